@@ -1,0 +1,1 @@
+"""Regression under selection bias, from a causal graph to a corrected model."""

@@ -1,0 +1,1 @@
+"""What a graph with roles implies. No data is involved."""

@@ -1,0 +1,157 @@
+"""A graph together with the roles of its nodes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from causal_pmar._notebook import Displayable
+from causal_pmar.analysis.annotations import Annotations, FrozenMap
+from causal_pmar.errors import PmarError, listing, unknown
+from causal_pmar.graph.admg import ADMG, Names, as_names
+from causal_pmar.graph.edges import Edge, EdgeLike
+
+#: Each role, with the word that marks it in a dagitty file.
+ROLES = {
+    "features": "exposure",
+    "response": "outcome",
+    "selection": "selected",
+    "privileged": "adjusted",
+    "latent": "latent",
+}
+
+
+@dataclass(frozen=True, init=False)
+class Problem(Displayable):
+    """A causal graph, and which of its nodes are X, Y, S and Z.
+
+    Parameters
+    ----------
+    graph : ADMG
+    features : X, known both in training and at prediction time
+    response : Y, seen only on selected rows
+    selection : S, which is 1 where Y is seen
+    privileged : Z, known in training only
+    latent : nodes that cannot be measured
+    costs : the cost of measuring a node, where it is not 1
+    uncertain : edges of the graph that may be absent, such as `"Z -> Y"`
+    annotations : positions, descriptions and reasons; they play no part in equality
+    name : a title for reports and results; it plays no part in equality
+    """
+
+    graph: ADMG
+    features: tuple[str, ...]
+    response: str
+    selection: str
+    privileged: tuple[str, ...]
+    latent: tuple[str, ...]
+    costs: Mapping[str, float]
+    uncertain: tuple[Edge, ...]
+    annotations: Annotations = field(compare=False, repr=False)
+    name: str = field(compare=False)
+
+    def __init__(
+        self,
+        graph: ADMG,
+        features: Names = (),
+        response: Names = (),
+        selection: Names = (),
+        privileged: Names | None = (),
+        latent: Names | None = (),
+        costs: Mapping[str, float] | None = None,
+        *,
+        uncertain: Iterable[EdgeLike] = (),
+        annotations: Annotations | None = None,
+        name: str = "",
+    ) -> None:
+        if not isinstance(graph, ADMG):
+            raise PmarError(
+                f"A Problem needs an ADMG, not a {type(graph).__name__}; "
+                "use parse() for text and load() for a file."
+            )
+        given = (features, response, selection, privileged, latent)
+        roles = {role: tuple(sorted(as_names(n))) for role, n in zip(ROLES, given, strict=True)}
+        _validate_roles(graph, roles)
+        vars(self).update(
+            roles,
+            graph=graph,
+            response=roles["response"][0],
+            selection=roles["selection"][0],
+            costs=FrozenMap(_valid_costs(graph, costs or {})),
+            uncertain=_valid_edges(graph, uncertain),
+            annotations=annotations or Annotations(),
+            name=name,
+        )
+
+    @property
+    def measurable(self) -> tuple[str, ...]:
+        """The nodes that could serve in Z: all but X, Y, S and the latent ones."""
+        taken = {*self.features, self.response, self.selection, *self.latent}
+        return tuple(node for node in self.graph.nodes if node not in taken)
+
+    def cost(self, nodes: Names) -> float:
+        """The total cost of measuring these nodes."""
+        return math.fsum(self.costs.get(node, 1) for node in as_names(nodes))
+
+    def replace(self, **changes: Any) -> Problem:
+        """A copy with other values for some of the constructor's arguments."""
+        return Problem(**{f.name: getattr(self, f.name) for f in fields(self)} | changes)
+
+
+def with_privileged(problem: Problem, privileged: Names | None) -> Problem:
+    """The problem with another Z, or with its own if `privileged` is None."""
+    if not isinstance(problem, Problem):
+        raise PmarError(
+            f"Expected a Problem, not a {type(problem).__name__}; get one from load(path), "
+            "parse(text) or Problem(graph, features, response, selection)."
+        )
+    return problem if privileged is None else problem.replace(privileged=privileged)
+
+
+def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]]) -> None:
+    holder: dict[str, str] = {}
+    for role, nodes in roles.items():
+        for node in nodes:
+            if node not in graph:
+                raise unknown("node", node, graph.nodes, where=f"given as {role}")
+            if holder.setdefault(node, role) != role:
+                raise PmarError(
+                    f"{node!r} is given both as {holder[node]} and as {role}. A node has one "
+                    f"role: change its mark in the graph, or set --{holder[node]} or --{role}."
+                )
+    if missing := [role for role in ("features", "response", "selection") if not roles[role]]:
+        raise PmarError(
+            f"No node is given as {listing(missing, word='or')}. In the graph, mark "
+            f"{listing(f'NAME [{ROLES[role]}]' for role in missing)}; or pass "
+            f"{listing(f'--{role}' for role in missing)} "
+            f"({listing(f'{role}=' for role in missing)} in Python). "
+            f"The nodes are: {listing(graph.nodes) or 'none'}."
+        )
+    for role in ("response", "selection"):
+        if len(roles[role]) > 1:
+            raise PmarError(
+                f"There can be only one {role} node, but {listing(roles[role])} are marked; "
+                f"choose one with --{role} ({role}= in Python)."
+            )
+
+
+def _valid_costs(graph: ADMG, costs: Mapping[str, float]) -> dict[str, float]:
+    for node, cost in costs.items():
+        if node not in graph:
+            raise unknown("node", node, graph.nodes, where="among the costs")
+        if not isinstance(cost, Real) or not 0 <= float(cost) < math.inf:
+            raise PmarError(
+                f"The cost of {node!r} must be a finite number of at least 0, not {cost!r}. "
+                "Mark a node that cannot be measured as latent."
+            )
+    return {node: float(costs[node]) for node in sorted(costs)}
+
+
+def _valid_edges(graph: ADMG, edges: Iterable[EdgeLike]) -> tuple[Edge, ...]:
+    read = sorted(set(map(Edge.of, [edges] if isinstance(edges, str) else edges)))
+    if read and (absent := set(read).difference(graph.edges)):
+        raise unknown("edge", str(min(absent)), graph.edges, where="marked as uncertain")
+    return tuple(read)

@@ -1,0 +1,50 @@
+"""The error and the warning that users see, and the phrases that messages share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class PmarError(ValueError):
+    """A mistake in what the user supplied. The message names the cause and the mend."""
+
+
+class PmarWarning(UserWarning):
+    """The result stands, but something about it needs the user's attention."""
+
+
+def listing(names: Iterable[object], *, word: str = "and", most: int = 12) -> str:
+    """Join names as prose ("a, b and c"), cutting a long list short."""
+    items = [str(name) for name in names]
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {word} {items[-1]}"
+
+
+def counted(number: int, noun: str) -> str:
+    """Write a number with its noun: "1 row", "2,000 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, known: Iterable[object], *, where: str = "") -> PmarError:
+    """Build the error for a name that does not exist, with the nearest one that does."""
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    start = f"Unknown {kind} {name!r}{f' {where}' if where else ''}"
+    if close:
+        return PmarError(f"{start}; did you mean {folded[close[0]]!r}?")
+    if not names:
+        return PmarError(f"{start}: there are none to choose from.")
+    return PmarError(f"{start}; choose from {listing(map(repr, names), word='or')}.")
+
+
+def require_count(name: str, value: object, *, least: int = 1) -> int:
+    """Return `value` as an int, or say that it is no whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise PmarError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
