@@ -1,0 +1,109 @@
+"""The true E[Y|X] of a structural model: in closed form if there is one, else by Monte Carlo."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import csr_array, hstack
+
+from causal_pmar.simulation.functions import LinearFunction
+from causal_pmar.simulation.mechanisms import Additive, Columns, Discrete
+from causal_pmar.simulation.model import StructuralModel
+
+Mean = Callable[[Columns, int], np.ndarray]
+
+_DRAWS = 100_000
+_KNOTS = 41
+
+
+def exact_mean(model: StructuralModel) -> Mean | None:
+    """E[Y|X] where X holds Y's parents and none of its effects, or all is linear and Gaussian."""
+    features, response = model.problem.features, model.problem.response
+    mechanism = model.mechanisms[response]
+    if (
+        isinstance(mechanism, Additive | Discrete)
+        and set(model.dag.parents(response)) <= set(features)
+        and model.dag.descendants(response).isdisjoint(features)
+    ):
+        return mechanism.mean
+    relevant = model.dag.ancestors([*features, response])
+    linear = {
+        n: m for n, m in model.mechanisms.items() if n in relevant and isinstance(m, Additive)
+    }
+    if model.settings.mechanism != "linear" or len(linear) < len(relevant):
+        return None
+    return _gaussian_mean(linear, features, response)
+
+
+def _gaussian_mean(linear: dict[str, Additive], features: tuple[str, ...], response: str) -> Mean:
+    """Write X and Y as affine in the independent noises, from the effects back to the causes."""
+    effect = {node: np.zeros(len(features) + 1) for node in linear}
+    for i, node in enumerate([*features, response]):
+        effect[node][i] = 1
+    means, covariance = np.zeros(len(features) + 1), np.zeros((len(features) + 1,) * 2)
+    for node, mechanism in reversed(linear.items()):
+        covariance += mechanism.noise_scale**2 * np.outer(effect[node], effect[node])
+        if mechanism.inputs:
+            assert isinstance(mechanism.function, LinearFunction)
+            scaled = effect[node] / mechanism.standardise.scale
+            means -= mechanism.standardise.mean * scaled
+            for parent, weight in zip(mechanism.inputs, mechanism.function.weights, strict=True):
+                effect[parent] += weight * scaled
+    slopes = np.linalg.solve(covariance[:-1, :-1], covariance[:-1, -1])
+    return partial(_affine, features, slopes, means[-1] - means[:-1] @ slopes)
+
+
+def _affine(
+    features: tuple[str, ...], slopes: np.ndarray, intercept: float, columns: Columns, n: int
+) -> np.ndarray:
+    return intercept + np.column_stack([columns[name] for name in features]) @ slopes
+
+
+class MonteCarloMean:
+    """A regression of Y on X over many fresh, complete rows.
+
+    It is an additive spline, and with several features also boosted trees for their interactions.
+    """
+
+    def __init__(self, model: StructuralModel, rng: np.random.Generator) -> None:
+        self._features, response = model.problem.features, model.problem.response
+        columns, _ = model.draw(_DRAWS, rng, only=model.dag.ancestors([*self._features, response]))
+        x, y = self._matrix(columns), columns[response]
+        self._range = y.min(), y.max()
+        self._knots = [_knots(column) for column in x.T]
+        basis = self._basis(x)
+        self._weights = np.linalg.lstsq((basis.T @ basis).toarray(), basis.T @ y, rcond=1e-10)[0]
+        self._trees = None
+        if len(self._features) > 1:
+            from sklearn.ensemble import HistGradientBoostingRegressor
+
+            self._trees = HistGradientBoostingRegressor(
+                max_iter=500, min_samples_leaf=100, random_state=0
+            ).fit(x, y - basis @ self._weights)
+
+    def _matrix(self, columns: Columns) -> np.ndarray:
+        return np.column_stack([columns[name] for name in self._features]).astype(float)
+
+    def _basis(self, x: np.ndarray) -> csr_array:
+        pairs = zip(x.T, self._knots, strict=True)
+        return hstack(
+            [BSpline.design_matrix(np.clip(c, t[0], t[-1]), t, 1) for c, t in pairs]
+        ).tocsr()
+
+    def __call__(self, columns: Columns, n: int) -> np.ndarray:
+        x = self._matrix(columns)
+        mean = self._basis(x) @ self._weights
+        return np.clip(mean if self._trees is None else mean + self._trees.predict(x), *self._range)
+
+
+def _knots(values: np.ndarray) -> np.ndarray:
+    """Knots of a broken line: the distinct values if few, else quantiles, denser in the tails."""
+    inner = np.unique(values)
+    if len(inner) > _KNOTS:
+        inner = np.unique(np.quantile(values, (1 - np.cos(np.linspace(0, np.pi, _KNOTS))) / 2))
+    elif len(inner) == 1:
+        inner = inner[0] + np.arange(2)
+    return np.concatenate([inner[:1], inner, inner[-1:]])
