@@ -1,0 +1,1 @@
+"""Plain scikit-learn regressors and classifiers, which know nothing of selection."""

@@ -1,0 +1,105 @@
+"""The scikit-learn protocol, written once: a learner supplies only `_fit` and `_mean`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from causal_pmar.errors import PmarError
+from causal_pmar.learners.rows import Array, Rows, tidy
+
+
+class Learner(BaseEstimator, ABC):
+    """Estimates the mean of a numeric or 0/1 response."""
+
+    @abstractmethod
+    def _fit(self, rows: Rows) -> None:
+        """Fit to rows whose response varies, as does each of their one or more columns."""
+
+    @abstractmethod
+    def _mean(self, X: Array) -> Array:
+        """The fitted mean of the response."""
+
+    def _fit_arrays(self, X: Array, y: Array, sample_weight: ArrayLike | None) -> Self:
+        rows = tidy(X, y, _weights(sample_weight, len(y)))
+        self._used = _varies(rows.X) & _varies(rows.y[:, None])
+        self._level = rows.mean
+        if self._used.any():
+            self._fit(Rows(rows.X[:, self._used], rows.y, rows.weight))
+        return self
+
+    def _predict_mean(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        if not self._used.any():
+            return np.full(len(table), self._level)
+        return self._mean(table[:, self._used])
+
+
+class Regressor(RegressorMixin, Learner):
+    """A learner of a numeric response."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model. Only the ratios between the weights matter."""
+        table, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        return self._fit_arrays(table, response.astype(np.float64), sample_weight)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Predict the mean of the response."""
+        return self._predict_mean(X)
+
+
+class Classifier(ClassifierMixin, Learner):
+    """A learner of a response with two classes, or with one."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model. Only the ratios between the weights matter."""
+        table, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_, codes = np.unique(labels, return_inverse=True)
+        if len(self.classes_) > 2:
+            raise PmarError(
+                f"Only binary classification is supported. y has {len(self.classes_)} classes."
+            )
+        return self._fit_arrays(table, codes.astype(np.float64), sample_weight)
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Predict the probability of each class in `classes_`."""
+        second = self._predict_mean(X)
+        return np.column_stack([1 - second, second])[:, : len(self.classes_)]
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Predict the likelier class."""
+        likelier = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likelier]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def _varies(table: Array) -> np.ndarray:
+    """Which columns differ between rows by more than rounding error."""
+    low, high = np.array([(column.min(), column.max()) for column in table.T]).T
+    return high - low > 1e-14 * np.maximum(np.abs(low), np.abs(high))
+
+
+def _weights(sample_weight: ArrayLike | None, count: int) -> Array:
+    if sample_weight is None:
+        return np.ones(count)
+    weight = np.asarray(sample_weight, dtype=np.float64)
+    if weight.shape != (count,):
+        raise PmarError(f"sample_weight must have shape ({count},), not {weight.shape}.")
+    if not np.isfinite(weight).all() or weight.min() < 0:
+        raise PmarError("sample_weight must be finite and not negative.")
+    if not weight.any():
+        raise PmarError("Every sample weight is zero; at least one must be positive.")
+    return weight

@@ -1,0 +1,37 @@
+"""A few points that stand for many, on which a kernel's basis is built."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from causal_pmar.learners.rows import Array
+
+_SAMPLE = 2000
+
+
+def sample_with_extremes(X: Array) -> Array:
+    """The first rows of a shuffled table, and those that hold a column's least or most."""
+    if len(X) <= _SAMPLE:
+        return X
+    return X[np.union1d(np.arange(_SAMPLE), [X.argmin(axis=0), X.argmax(axis=0)])]
+
+
+def place_knots(points: Array, count: int) -> tuple[Array, Array]:
+    """Cover the points with at most `count` cells; return their centres and their sizes.
+
+    Each cell is seeded at the point farthest from the earlier seeds (Gonzalez, 1985), so the edges
+    of the data, which decide how a fit extrapolates, are covered, and an outlier costs one knot.
+    """
+    if len(points) <= count:
+        return points, np.ones(len(points))
+    distances = np.empty((count, len(points)))
+    nearest = np.full(len(points), np.inf)
+    seed = np.einsum("ij,ij->i", points, points).argmax()
+    for row in distances:
+        cdist(points[seed, None], points, "sqeuclidean", out=row[None])
+        seed = np.minimum(nearest, row, out=nearest).argmax()
+    cell = distances.argmin(axis=0)
+    sizes = np.bincount(cell).astype(np.float64)
+    sums = np.column_stack([np.bincount(cell, column) for column in points.T])
+    return sums[sizes > 0] / sizes[sizes > 0, None], sizes[sizes > 0]

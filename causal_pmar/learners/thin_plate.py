@@ -1,0 +1,137 @@
+"""Thin-plate regression splines, the paper's learner.
+
+A thin-plate spline is a plane plus a sum of radial functions, r³ in one dimension and r² log r in
+two, penalised by its bending energy. Wood (2003) keeps only the leading eigenvectors of the radial
+functions' matrix. Here they come from a few weighted knots and not from all rows, which is what
+makes the fit fast. Columns are standardised first, so their units do not matter.
+
+Beyond two dimensions r² log r still gives a valid spline whose unpenalised part is a plane (Duchon,
+1977). Columns with two values enter linearly. With more than two columns the slopes are lightly
+penalised too, so that columns may outnumber rows.
+
+References
+----------
+Wood (2003), Thin plate regression splines, JRSS B 65(1).
+Duchon (1977), Splines minimizing rotation-invariant semi-norms in Sobolev spaces.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from causal_pmar.errors import require_count
+from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar.learners.knots import place_knots, sample_with_extremes
+from causal_pmar.learners.logistic import akaike, fit_logistic
+from causal_pmar.learners.ridge import RidgePath, evaluate, moments
+from causal_pmar.learners.rows import Array, Rows, distinct
+
+_KNOTS_PER_RANK = 3
+_SLOPE_SCALE = 3.0
+
+
+class _Basis:
+    """Maps rows to a constant, the columns, and radial functions of unit bending energy."""
+
+    def __init__(self, X: Array, rank: int | None) -> None:
+        sample = sample_with_extremes(X)
+        self.centre, self.scale = sample.mean(axis=0), sample.std(axis=0)
+        self.curved = ((sample > sample.min(axis=0)) & (sample < sample.max(axis=0))).any(axis=0)
+        self.free = X.shape[1] + 1 if X.shape[1] <= 2 else 1
+        dimension = int(self.curved.sum())
+        self.knots, self.mixing = np.empty((0, dimension)), np.empty((0, 0))
+        if dimension:
+            rank = rank or {1: 10, 2: 30}.get(dimension, 60 + dimension)
+            points = distinct(self._standardise(sample)[:, self.curved])
+            self.knots, sizes = place_knots(points, _KNOTS_PER_RANK * rank)
+            self.mixing = self._truncate(np.sqrt(sizes)[:, None], rank)
+
+    def __call__(self, X: Array) -> Array:
+        points = self._standardise(X)
+        bends = self._radial(points[:, self.curved]) @ self.mixing
+        return np.column_stack([np.ones(len(X)), _SLOPE_SCALE * points, bends])
+
+    def _standardise(self, X: Array) -> Array:
+        return (X - self.centre) / self.scale
+
+    def _radial(self, points: Array) -> Array:
+        if points.shape[1] == 1:
+            distance = np.abs(points - self.knots.T)
+            distance *= distance * distance
+            return distance
+        squared = cdist(points, self.knots, "sqeuclidean")
+        squared += np.finfo(float).tiny
+        squared *= np.log(squared)
+        return squared
+
+    def _truncate(self, root_sizes: Array, rank: int) -> Array:
+        """The leading combinations of radial functions that are orthogonal to every plane."""
+        values, vectors = np.linalg.eigh(root_sizes * self._radial(self.knots) * root_sizes.T)
+        leading = np.argsort(-np.abs(values))[:rank]
+        values, vectors = values[leading], root_sizes * vectors[:, leading]
+        planes = np.column_stack([np.ones(len(self.knots)), self.knots])
+        left, singular, _ = np.linalg.svd(vectors.T @ planes)
+        allowed = left[:, np.count_nonzero(singular > 1e-9 * singular[0]) :]
+        energy, modes = np.linalg.eigh(allowed.T * values @ allowed)
+        kept = energy > 1e-14 * np.abs(values[0])
+        return vectors @ allowed @ (modes[:, kept] / np.sqrt(energy[kept]))
+
+
+class _ThinPlate(Learner):
+    _basis: _Basis
+    _coefficients: Array
+
+    def __init__(self, rank: int | None = None) -> None:
+        self.rank = rank
+
+    def _build_basis(self, X: Array) -> _Basis:
+        return _Basis(X, None if self.rank is None else require_count("rank", self.rank, least=3))
+
+    def _spline(self, X: Array) -> Array:
+        return evaluate(lambda block: self._basis(block) @ self._coefficients, X)
+
+
+class ThinPlateRegressor(Regressor, _ThinPlate):
+    """A thin-plate regression spline whose penalty minimises generalised cross-validation.
+
+    It follows mgcv's `gam(y ~ s(..., bs="tp"))` on standardised columns.
+
+    Parameters
+    ----------
+    rank : the size of the smooth's basis, its plane included. By default 10 for one column, 30
+        for two, and 60 plus their number for more.
+    """
+
+    def _fit(self, rows: Rows) -> None:
+        self._basis = self._build_basis(rows.X)
+        centred = Rows(rows.X, rows.y - rows.mean, rows.weight)
+        path = RidgePath(moments(self._basis, centred), self._basis.free)
+        spare = len(rows) - path.freedom
+        # The criterion is 0/0 at a fit that interpolates, so such fits are left out.
+        usable = max(1, np.count_nonzero(spare >= 0.2 * len(rows)))
+        score = path.error[:usable] / np.maximum(spare[:usable], 1e-9) ** 2
+        self._coefficients = path.coefficients(int(score.argmin()))
+        self._coefficients[0] += rows.mean
+
+    def _mean(self, X: Array) -> Array:
+        return self._spline(X)
+
+
+class ThinPlateClassifier(Classifier, _ThinPlate):
+    """A thin-plate regression spline for the log odds, whose penalty minimises UBRE.
+
+    It follows mgcv's `gam(y ~ s(..., bs="tp"), family=binomial)` on standardised columns.
+
+    Parameters
+    ----------
+    rank : as in `ThinPlateRegressor`
+    """
+
+    def _fit(self, rows: Rows) -> None:
+        self._basis = self._build_basis(rows.X)
+        self._coefficients = fit_logistic(self._basis, rows, self._basis.free, akaike).coefficients
+
+    def _mean(self, X: Array) -> Array:
+        return expit(self._spline(X))
