@@ -26,10 +26,11 @@ def implications(problem: Problem, observed: Collection[str]) -> Iterator[Implic
     """One minimal independence for each pair of `observed` nodes that has a testable one.
 
     Y is seen only where S = 1, so a statement that involves Y is testable only if it holds given S
-    as well. That excludes Y ⊥ S | X, Z: no data of this shape can test PMAR.
+    as well. That excludes Y ⊥ S | X, Z: no data of this shape can test PMAR. The pairs with Y
+    or S come first.
     """
     y, s = problem.response, problem.selection
-    for a, b in combinations(sorted({*observed, y, s}), 2):
+    for a, b in combinations([y, s, *sorted(set(observed) - {y, s})], 2):
         for on_selected, unusable in ((False, y), (True, s)):
             if unusable in (a, b):
                 continue

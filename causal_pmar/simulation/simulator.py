@@ -20,6 +20,12 @@ PROBABILITY_COLUMN = "P(S=1|parents)"
 MEAN_COLUMN = "E[Y|X]"
 
 
+def weights_are_valid(problem: Problem) -> bool:
+    """Whether neither X nor Y descends from S."""
+    downstream = problem.graph.descendants(problem.selection)
+    return downstream.isdisjoint([*problem.features, problem.response])
+
+
 class Simulator:
     """Draws independent rows from a random structural model that obeys the problem's graph.
 
@@ -74,16 +80,21 @@ class Simulator:
         causes, `"P(S=1|parents)"` and `"E[Y|X]"`. The rows drawn are the same either way.
         """
         rng = self._rows if random_state is None else generator(random_state)
+        if complete:
+            return self._revealed(n, rng, with_mean=True)
+        columns, _ = self._model.draw(require_count("n", n), rng)
+        response, selected = self.problem.response, columns[self.problem.selection] == 1
+        return self._table(columns | {response: np.where(selected, columns[response], np.nan)}, ())
+
+    def _revealed(self, n: int, rng: np.random.Generator, *, with_mean: bool) -> pd.DataFrame:
+        """Complete rows. Sweeps leave out E[Y|X], whose Monte Carlo estimate is the costly part."""
         columns, probability = self._model.draw(require_count("n", n), rng)
-        problem = self.problem
-        if not complete:
-            selected = columns[problem.selection] == 1
-            columns[problem.response] = np.where(selected, columns[problem.response], np.nan)
-            return self._table(columns, ())
-        truth = {PROBABILITY_COLUMN: probability, MEAN_COLUMN: self._mean(columns, n)}
-        for name in truth.keys() & columns.keys():
+        truth = {PROBABILITY_COLUMN: probability}
+        if with_mean:
+            truth[MEAN_COLUMN] = self._mean(columns, n)
+        for name in sorted(truth.keys() & columns.keys()):
             raise PmarError(f"The name {name!r} is kept for the ground truth; rename that node.")
-        return self._table(columns | truth, (*problem.latent, *self._model.hidden, *truth))
+        return self._table(columns | truth, (*self.problem.latent, *self._model.hidden, *truth))
 
     def sample_external(
         self, n: int, n_external: int | None = None, *, random_state: Seed = None
@@ -128,9 +139,7 @@ class Simulator:
 
         It does only when neither descends from S.
         """
-        problem = self.problem
-        downstream = problem.graph.descendants(problem.selection)
-        return downstream.isdisjoint([*problem.features, problem.response])
+        return weights_are_valid(self.problem)
 
     @cached_property
     def _mean(self) -> Mean:

@@ -61,7 +61,7 @@ def test_implications_are_true_testable_and_complete():
         problem = oracles.random_problem(seed, others=4)
         dag = oracles.as_dag(problem.graph)
         observed = set(problem.graph.nodes) - set(problem.latent)
-        found = {(i.left, i.right): i for i in implications(problem, observed)}
+        found = {tuple(sorted([i.left, i.right])): i for i in implications(problem, observed)}
         for a, b in combinations(sorted(observed), 2):
             testable = [
                 w

@@ -1,0 +1,1 @@
+"""Estimators that correct for selection, and their scores, bands and diagnostics."""

@@ -1,0 +1,49 @@
+"""From probabilities of selection to importance weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from causal_pmar.errors import PmarError, unknown
+
+#: Each way to clip, with its default level.
+CLIPS = {"quantile": 0.01, "linear": 1 / 20, "none": 0.0}
+
+_TINY = 1e-12
+
+
+def require_clip(clip: str | None, level: float | None) -> None:
+    if clip is not None and clip not in CLIPS:
+        raise unknown("value", clip, CLIPS, where="for clip")
+    if level is not None and not 0 < level < 1:
+        raise PmarError(f"The clip level must lie between 0 and 1, not at {level}.")
+
+
+def importance_weights(
+    propensity: np.ndarray,
+    selected: np.ndarray,
+    clip: str | None = None,
+    level: float | None = None,
+) -> np.ndarray:
+    """The selected rows' weights, proportional to 1 / propensity and with mean 1.
+
+    "linear" first maps all rows' propensities linearly onto [level, 1], as the paper does, unless
+    they are constant. "quantile" floors them at that quantile of the selected rows' values; a
+    quantile of all rows would be near 0 just when overlap is poor.
+    """
+    kept = propensity[selected]
+    level = level or CLIPS[clip or "none"]
+    if clip == "quantile":
+        kept = np.maximum(kept, np.quantile(kept, level))
+    elif clip == "linear":
+        # A density ratio has no natural top, and one wild value must not flatten all the others.
+        low, high = np.nanmin(propensity), min(np.nanmax(propensity), 1)
+        if high - low > _TINY:
+            kept = level + (1 - level) * (np.minimum(kept, 1) - low) / (high - low)
+    weights = 1 / np.maximum(kept, _TINY)
+    return weights / weights.mean()
+
+
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's effective sample size: how many equally weighted rows would be as precise."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
