@@ -1,0 +1,1 @@
+"""Graph files and tables, in and out; networkx and pgmpy objects."""

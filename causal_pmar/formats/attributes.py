@@ -1,0 +1,143 @@
+"""Between a Diagram and the flat `key=value` attributes in which other formats carry it."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+
+from causal_pmar.analysis.annotations import Annotations
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import ROLES
+from causal_pmar.errors import PmarError
+from causal_pmar.formats.files import warn
+from causal_pmar.graph.admg import ADMG
+from causal_pmar.graph.edges import Edge
+
+#: A key without a value, such as a role's mark, has the empty string.
+Attributes = dict[str, str]
+
+_SYNONYMS = {
+    "features": ("source", "e", "feature"),
+    "response": ("target", "o"),
+    "selection": ("s",),
+    "privileged": ("a",),
+    "latent": ("unobserved", "l", "u"),
+}
+_ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role, ROLES[role], *words)}
+_SWITCHES = dict.fromkeys(("", "true", "yes", "1"), True) | dict.fromkeys(
+    ("false", "no", "0"), False
+)
+_NOTES = ("pos", "description", "reason", "bb")
+
+
+class Draft:
+    """Collects what a reader finds, in any order and with repeats."""
+
+    def __init__(self) -> None:
+        self.name = ""
+        self.nodes: dict[str, Attributes] = {}
+        self.edges: dict[Edge, Attributes] = {}
+        self._graph: Attributes = {}
+        self._marks: dict[tuple[str, str], bool] = {}
+        self._costs: dict[str, float] = {}
+        self._uncertain: dict[Edge, bool] = {}
+        self._strays: dict[str, str] = {}
+
+    def add_node(self, node: str, attributes: Mapping[str, str]) -> None:
+        notes = self.nodes.setdefault(node, {})
+        for key, value in attributes.items():
+            word, switch = key.lower(), _SWITCHES.get(value.lower())
+            if word in _ROLE_OF and switch is not None:
+                self._marks[_ROLE_OF[word], node] = switch
+            elif word == "role" and value.lower() in _ROLE_OF:
+                self._marks[_ROLE_OF[value.lower()], node] = True
+            elif word == "cost":
+                self._costs[node] = read_cost(node, value)
+            else:
+                self._note(notes, key, value, node)
+
+    def add_edge(self, edge: Edge, attributes: Mapping[str, str]) -> None:
+        if edge.tail == edge.head:
+            raise PmarError(f"The edge {edge} is a cycle of one node; remove it.")
+        notes = self.edges.setdefault(edge, {})
+        for key, value in attributes.items():
+            if key.lower() == "uncertain":
+                self._uncertain[edge] = _SWITCHES.get(value.lower(), True)
+            else:
+                self._note(notes, key, value, str(edge))
+
+    def add_settings(self, attributes: Mapping[str, str]) -> None:
+        for key, value in attributes.items():
+            if key.lower() == "name":
+                self.name = value
+            else:
+                self._note(self._graph, key, value, "the graph")
+
+    def _note(self, notes: Attributes, key: str, value: str, owner: str) -> None:
+        if key.lower() in _NOTES:
+            notes[key.lower()] = value
+        else:
+            notes[key] = value
+            self._strays.setdefault(key, owner)
+
+    def finish(self) -> Diagram:
+        for key, owner in list(self._strays.items())[:100]:
+            _warn_if_misplaced(key, owner)
+        roles: dict[str, list[str]] = {role: [] for role in ROLES}
+        for role, node in sorted(mark for mark, on in self._marks.items() if on):
+            roles[role].append(node)
+        return Diagram(
+            ADMG.from_edges(self.edges, self.nodes),
+            {role: tuple(nodes) for role, nodes in roles.items() if nodes},
+            dict(sorted(self._costs.items())),
+            tuple(sorted(edge for edge, on in self._uncertain.items() if on)),
+            Annotations(self.nodes, self.edges, self._graph),
+            self.name,
+        )
+
+
+def _warn_if_misplaced(key: str, owner: str) -> None:
+    """Unknown keys are kept, so a misspelt `latent` would otherwise change a result unseen."""
+    words = [*ROLES, *ROLES.values(), "unobserved", "cost", "uncertain"]
+    if close := difflib.get_close_matches(key.lower(), words, n=1, cutoff=0.8):
+        mend = (
+            "Roles stand bare after a node, costs after a node, and `uncertain` after an edge."
+            if close[0] == key.lower()
+            else f"Did you mean {close[0]!r}?"
+        )
+        warn(f"The attribute {key!r} of {owner} has no effect. {mend}")
+
+
+def read_cost(node: str, value: str) -> float:
+    """The cost that a file gives a node."""
+    try:
+        cost = float(value)
+    except ValueError:
+        cost = math.nan
+    if not 0 <= cost < math.inf:
+        raise PmarError(
+            f"The cost of {node!r} must be a number of at least 0, such as 2.5, not {value!r}. "
+            "Mark a node that cannot be measured as latent."
+        )
+    return cost
+
+
+def node_attributes(diagram: Diagram) -> dict[str, Attributes]:
+    """Each node's marks, then its cost, then its annotations."""
+    nodes: dict[str, Attributes] = {node: {} for node in diagram.graph.nodes}
+    for role, mark in ROLES.items():
+        for node in diagram.roles.get(role, ()):
+            nodes[node][mark] = ""
+    for node, attributes in nodes.items():
+        if node in diagram.costs:
+            attributes["cost"] = repr(float(diagram.costs[node])).removesuffix(".0")
+        attributes.update(diagram.annotations.nodes.get(node, {}))
+    return nodes
+
+
+def edge_attributes(diagram: Diagram) -> dict[Edge, Attributes]:
+    """Each edge's `uncertain` mark, then its annotations."""
+    marks = {edge: {"uncertain": ""} for edge in diagram.uncertain}
+    notes = diagram.annotations.edges
+    return {edge: {**marks.get(edge, {}), **notes.get(edge, {})} for edge in diagram.graph.edges}

@@ -1,0 +1,126 @@
+"""dagitty's text format, which is also ours. We read more than dagitty does and write no more."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import ClassVar
+
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.formats.attributes import Attributes, edge_attributes, node_attributes
+from causal_pmar.formats.files import warn
+from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
+from causal_pmar.formats.scanner import place
+from causal_pmar.graph.edges import Edge
+
+
+class DagittyParser(Parser):
+    ESCAPES: ClassVar = {'\\"': '"', "\\\n": ""}
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        # An unquoted name of two words is valid dagitty with another meaning. These find it.
+        self._mentions: Counter[str] = Counter()
+        self._neighbours: dict[tuple[str, str], list[tuple[int, bool]]] = {}
+        self._last_word = ""
+        self._last_was_alone = False
+
+    def header(self) -> str:
+        start, words = self.tokens.start, super().header()
+        if words.endswith(("mag", "pag")):
+            raise self.tokens.error(
+                f"the edges of a {words[-3:].upper()} stand for ancestry, not for causes, and that "
+                "class of graph is not supported. Declare a causal graph: dag { ... }.",
+                start,
+            )
+        return words
+
+    def statement(self) -> tuple[Members, list[Link]]:
+        tokens = self.tokens
+        before, self._last_word, start = self._last_word, "", tokens.start
+        first = tokens.value if tokens.kind == "name" and tokens.gap in (" ", "\xa0") else ""
+        if setting := self.setting(("graph",)):
+            self.draft.add_settings(setting[1])
+            return {}, []
+        members, links = self.chain()
+        for link in links:
+            attributes = self._attributes() if link is links[-1] else {}
+            for edge in link.edges():
+                self.declare(link.offset, self.draft.add_edge, Edge.of(edge), attributes)
+        if not links and (attributes := self._attributes()):
+            for node in members:
+                self.declare(start, self.draft.add_node, node, attributes)
+        alone = not links and bool(self._last_word)
+        if before and first and not self.depth:
+            uneven = alone != self._last_was_alone
+            self._neighbours.setdefault((before, first), []).append((start, uneven))
+        self._last_was_alone = alone
+        if tokens.kind != "name":
+            self._last_word = ""
+        return members, links
+
+    def operand(self) -> Members:
+        tokens = self.tokens
+        if tokens.kind == "{":
+            members, self._last_word = self.group(), ""
+            return members
+        bare, name = tokens.kind == "name", self.node_name()
+        self._last_word = name if bare else ""
+        self._mentions[name] += 1
+        self.draft.add_node(name, {})
+        return {name: None}
+
+    def _attributes(self) -> Attributes:
+        if self.tokens.kind == "[":
+            self._last_word = ""
+        attributes = self.attributes()
+        if self.tokens.kind in ARROWS:
+            raise self.tokens.error(
+                "an edge cannot go on after [...]. Give a node its attributes in a statement of "
+                "its own, as in: X [exposure]; X -> Y"
+            )
+        return attributes
+
+    def finish(self) -> Diagram:
+        for (a, b), sightings in self._neighbours.items():
+            inseparable = len(sightings) == self._mentions[a] == self._mentions[b]
+            if inseparable or any(uneven for _, uneven in sightings):
+                warn(
+                    f"{place(self.tokens.text, sightings[0][0])}: {a} and {b} were read as two "
+                    f'nodes. Write "{a} {b}" in quotes if it is one, or put ; between them.'
+                )
+                break
+        return self.draft.finish()
+
+
+def write_dagitty(diagram: Diagram) -> str:
+    settings = dict(diagram.annotations.graph)
+    # dagitty recognises its wrapper only if the graph's name is a plain word.
+    plain = re.fullmatch(r"[A-Za-z0-9_]*", diagram.name)
+    if not plain:
+        settings["name"] = diagram.name
+    lines = [f"{_word(key)}={_quoted(value)}" for key, value in settings.items()]
+    for node, attributes in node_attributes(diagram).items():
+        lines.append(_word(node) + _brackets(attributes))
+    for (a, arrow, b), attributes in edge_attributes(diagram).items():
+        lines.append(f"{_word(a)} {arrow} {_word(b)}{_brackets(attributes)}")
+    opening = f"dag {diagram.name} {{" if plain and diagram.name else "dag {"
+    return "\n  ".join([opening, *lines]) + "\n}\n"
+
+
+def _brackets(attributes: Attributes) -> str:
+    items = []
+    for key, value in attributes.items():
+        label = _word(key) if key[:1].isalpha() else _quoted(key)
+        items.append(f"{label}={_word(value)}" if value else label)
+    return f" [{', '.join(items)}]" if items else ""
+
+
+def _word(text: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z0-9_.]+", text) and text.lower() != "graph"
+    return text if plain else _quoted(text)
+
+
+def _quoted(text: str) -> str:
+    # A backslash has no escape. An escaped line break keeps it from a quote or a real line break.
+    return '"' + re.sub(r"\\(?=\n|\Z)", "\\\\\\\\\n", text).replace('"', '\\"') + '"'

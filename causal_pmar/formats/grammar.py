@@ -1,0 +1,198 @@
+"""The statements that dagitty and DOT share: nodes, chains of edges, groups and attributes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import ClassVar, NamedTuple
+
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.errors import PmarError
+from causal_pmar.formats.attributes import Attributes, Draft
+from causal_pmar.formats.scanner import Scanner, clean_name
+from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
+
+MAX_DEPTH = 100
+MAX_EDGES = 2_000_000
+
+WORDS = ("name", "quoted")
+ARROWS = {"right": DIRECTED, "left": REVERSED, "both": BIDIRECTED}
+
+#: Nodes in the order of their first mention.
+Members = dict[str, None]
+
+
+class Link(NamedTuple):
+    """One arrow of a chain, with the nodes on either side."""
+
+    left: Members
+    arrow: str
+    right: Members
+    offset: int
+
+    def edges(self) -> Iterator[tuple[str, str, str]]:
+        return ((a, self.arrow, b) for a in self.left for b in self.right)
+
+
+class Parser(ABC):
+    """Recursive descent, in which only groups recurse. A dialect says what statements mean."""
+
+    ESCAPES: ClassVar[dict[str, str]]
+
+    def __init__(self, text: str) -> None:
+        self.tokens = Scanner(text, self.ESCAPES)
+        self.draft = Draft()
+        self.depth = 0
+        self._edges = 0
+
+    def parse(self) -> Diagram:
+        tokens = self.tokens
+        if self.header():
+            opened = tokens.start
+            tokens.take()
+            self._statements()
+            self._close("}", opened)
+            while tokens.accept(";"):
+                pass
+            wanted = "nothing after the graph's closing brace"
+        else:
+            self._statements()
+            wanted = "a node's name"
+        if tokens.kind != "end":
+            raise tokens.unexpected(wanted)
+        return self.finish()
+
+    def header(self) -> str:
+        """Read `[strict] type [name]` up to its brace, and return the words before the name."""
+        tokens, words = self.tokens, []
+        for allowed in (("strict",), ("dag", "digraph", "graph", "pdag", "mag", "pag")):
+            if tokens.kind == "name" and tokens.value.lower() in allowed:
+                words.append(tokens.take().lower())
+        if words and words != ["strict"]:
+            name = tokens.take() if tokens.kind in WORDS else ""
+            if tokens.kind == "{":
+                self.draft.name = name
+                return " ".join(words)
+        tokens.seek(0)
+        return ""
+
+    @abstractmethod
+    def statement(self) -> tuple[Members, list[Link]]:
+        """Read one statement, and return the nodes that it mentions and its arrows."""
+
+    @abstractmethod
+    def operand(self) -> Members:
+        """Read what stands on one side of an arrow."""
+
+    @abstractmethod
+    def finish(self) -> Diagram:
+        """Build the result, once all is read."""
+
+    def _statements(self) -> Members:
+        tokens = self.tokens
+        members: Members = {}
+        comma: tuple[int, bool] | None = None
+        while tokens.kind not in ("}", "end"):
+            if tokens.accept(";"):
+                continue
+            mentioned, links = self.statement()
+            members |= mentioned
+            if comma and comma[1] != bool(links):
+                raise tokens.error(
+                    "a comma here can be read in two ways. Write { a b } -> c for several nodes "
+                    "at one end of an edge, or ; between statements.",
+                    comma[0],
+                )
+            comma = (tokens.start, bool(links))
+            if not tokens.accept(",") or "\n" in tokens.gap:
+                comma = None
+        return members
+
+    def chain(self) -> tuple[Members, list[Link]]:
+        """Read `operand (arrow operand)*`."""
+        tokens, links = self.tokens, []
+        left = self.operand()
+        members = dict(left)
+        while tokens.kind in ARROWS:
+            arrow, offset = ARROWS[tokens.kind], tokens.start
+            tokens.take()
+            right = self.operand()
+            self._edges += len(left) * len(right)
+            if self._edges > MAX_EDGES:
+                raise tokens.error(f"the graph passes the limit of {MAX_EDGES:,} edges.", offset)
+            links.append(Link(left, arrow, right, offset))
+            members |= right
+            left = right
+        return members, links
+
+    def group(self) -> Members:
+        """Read `{ statements }`."""
+        opened = self.tokens.start
+        if not self.tokens.accept("{"):
+            raise self.tokens.unexpected("{")
+        if self.depth == MAX_DEPTH:
+            raise self.tokens.error(
+                f"groups nest more than {MAX_DEPTH} deep; flatten them.", opened
+            )
+        self.depth += 1
+        members = self._statements()
+        self.depth -= 1
+        self._close("}", opened)
+        return members
+
+    def word(self, wanted: str) -> str:
+        """Read a bare or quoted word."""
+        if self.tokens.kind not in WORDS:
+            raise self.tokens.unexpected(wanted)
+        return self.tokens.take()
+
+    def node_name(self) -> str:
+        offset = self.tokens.start
+        if not (name := clean_name(self.word("a node's name"))):
+            raise self.tokens.error("a node's name cannot be empty.", offset)
+        return name
+
+    def setting(self, keywords: tuple[str, ...]) -> tuple[str, Attributes] | None:
+        """Read `keyword [attributes]`, or `key=value`, which is a setting of the graph."""
+        tokens = self.tokens
+        if tokens.kind not in WORDS:
+            return None
+        start, keyword = tokens.start, tokens.kind == "name" and tokens.value.lower() in keywords
+        key = tokens.take()
+        if keyword and tokens.kind == "[":
+            return key.lower(), self.attributes()
+        if tokens.accept("="):
+            return "graph", {key: self.word(f"a value for {key!r}")}
+        tokens.seek(start)
+        return None
+
+    def attributes(self) -> Attributes:
+        """Read any number of `[key, key=value ...]` lists."""
+        tokens, found = self.tokens, {}
+        while tokens.kind == "[":
+            opened = tokens.start
+            tokens.take()
+            while tokens.kind not in ("]", "}", "[", "end", *ARROWS):
+                if tokens.accept(",") or tokens.accept(";"):
+                    continue
+                if tokens.kind == "name" and tokens.value.lstrip("-.")[:1].isdigit():
+                    raise tokens.error(
+                        f"{tokens.value} stands where an attribute's name should. Write numbers "
+                        'as in cost=1250.5, and positions in quotes, as in pos="1,2".'
+                    )
+                key = self.word("an attribute or ]")
+                found[key] = self.word(f"a value for {key!r}") if tokens.accept("=") else ""
+            self._close("]", opened)
+        return found
+
+    def declare(self, offset: int, add: Callable[..., None], *arguments: object) -> None:
+        """Add something to the draft, and give any complaint its place."""
+        try:
+            add(*arguments)
+        except PmarError as error:
+            raise self.tokens.error(str(error), offset) from None
+
+    def _close(self, bracket: str, opened: int) -> None:
+        if not self.tokens.accept(bracket):
+            opening = self.tokens.text[opened]
+            raise self.tokens.error(f"this {opening} is never closed; add {bracket}.", opened)

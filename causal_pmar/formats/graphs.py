@@ -1,0 +1,141 @@
+"""Graph files in and out. What is read is recognised by its content, whatever its suffix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import Problem
+from causal_pmar.errors import PmarError, listing, unknown
+from causal_pmar.formats.dagitty import DagittyParser, write_dagitty
+from causal_pmar.formats.dot import DotParser, write_dot
+from causal_pmar.formats.files import PathLike, about, read_text, write_atomic
+from causal_pmar.formats.jsongraph import read_json, write_json
+from causal_pmar.formats.legacy import is_legacy, read_legacy
+from causal_pmar.formats.pictures import write_mermaid, write_tikz
+from causal_pmar.formats.snippet import without_r
+from causal_pmar.graph.admg import ADMG, Names
+
+_WRITERS: dict[str, Callable[[Diagram], str]] = {
+    "dagitty": write_dagitty,
+    "dot": write_dot,
+    "json": write_json,
+    "tikz": write_tikz,
+    "mermaid": write_mermaid,
+}
+FORMATS = tuple(_WRITERS)
+SUFFIXES = {
+    ".dag": "dagitty",
+    ".dagitty": "dagitty",
+    ".txt": "dagitty",
+    ".dot": "dot",
+    ".gv": "dot",
+    ".json": "json",
+    ".tex": "tikz",
+    ".tikz": "tikz",
+    ".mmd": "mermaid",
+    ".mermaid": "mermaid",
+}
+_MAX_SIZE = 50_000_000
+
+_JSON = re.compile(r"""\s*+(?:\[|\{\s*+(?:["'“][^"'”\n]*+["'”]|format)\s*+:)""")
+_PICTURE = re.compile(r"\s*+(?:%|\\[a-z]|(?:flowchart|graph) +(?:T[DB]|LR|RL|BT)\b(?!\s*+\{))")
+
+
+def load(
+    path: PathLike,
+    *,
+    features: Names | None = None,
+    response: str | None = None,
+    selection: str | None = None,
+    privileged: Names | None = None,
+    latent: Names | None = None,
+    costs: Mapping[str, float] | None = None,
+) -> Problem:
+    """Read a problem from a dagitty, DOT or JSON file. Keywords override the file's roles."""
+    roles = {"features": features, "response": response, "selection": selection}
+    diagram = read_diagram(path)
+    with about(path):
+        return diagram.to_problem(**roles, privileged=privileged, latent=latent, costs=costs)
+
+
+def parse(
+    text: str,
+    *,
+    features: Names | None = None,
+    response: str | None = None,
+    selection: str | None = None,
+    privileged: Names | None = None,
+    latent: Names | None = None,
+    costs: Mapping[str, float] | None = None,
+) -> Problem:
+    """Read a problem from dagitty, DOT or JSON text. Keywords override the text's roles."""
+    roles = {"features": features, "response": response, "selection": selection}
+    diagram = parse_diagram(text)
+    return diagram.to_problem(**roles, privileged=privileged, latent=latent, costs=costs)
+
+
+def parse_graph(text: str) -> ADMG:
+    """Read the structure alone; no roles are needed."""
+    return parse_diagram(text).graph
+
+
+def read_diagram(path: PathLike) -> Diagram:
+    """Read all that a file declares. A graph without a name takes the file's."""
+    if re.search(r"->|<-|\{.*\n", str(path)):
+        raise PmarError("This looks like a graph, not a file's name; use parse() for text.")
+    if str(path).lower().endswith((".csv", ".tsv", ".xlsx", ".parquet")):
+        raise PmarError(f"{path} is a table, but a graph is needed here, such as a .dag file.")
+    text = read_text(path, limit=_MAX_SIZE)
+    with about(path):
+        diagram = parse_diagram(text)
+    return diagram if diagram.name else replace(diagram, name=Path(path).stem)
+
+
+def parse_diagram(text: str) -> Diagram:
+    """Read all that a text declares."""
+    if not isinstance(text, str):
+        raise PmarError(
+            f"Expected a graph as text, not a {type(text).__name__}; load() reads files."
+        )
+    if len(text) > _MAX_SIZE:
+        raise PmarError(f"The text is over the limit of {_MAX_SIZE:,} characters for a graph.")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if _JSON.match(text):
+        return read_json(text)
+    if _PICTURE.match(text):
+        raise PmarError("TikZ and Mermaid are written but not read; use dagitty, DOT or JSON.")
+    text = without_r(text)
+    if is_legacy(text):
+        return read_legacy(text)
+    header = DotParser(text).header()
+    diagram = (DotParser if header.endswith("graph") else DagittyParser)(text).parse()
+    if not (header or diagram.graph.edges or diagram.roles):
+        raise PmarError(
+            "There is no graph here: no edges and no roles. A graph looks like "
+            "dag { X -> Y; X -> Z -> S }. In Python, load() reads a file and parse() reads text."
+        )
+    return diagram
+
+
+def dumps(item: Diagram | Problem | ADMG, format: str = "dagitty") -> str:
+    """Write a problem or graph as dagitty, dot, json, tikz or mermaid text."""
+    if not isinstance(item, Diagram | Problem | ADMG):
+        raise PmarError(f"Expected a Problem or an ADMG to write, not a {type(item).__name__}.")
+    if str(format).lower() not in _WRITERS:
+        raise unknown("format", format, FORMATS)
+    return _WRITERS[format.lower()](Diagram.of(item))
+
+
+def save(item: Diagram | Problem | ADMG, path: PathLike, *, format: str | None = None) -> None:
+    """Write a problem or graph to a file, in the format that its suffix names."""
+    suffix = Path(str(path)).suffix.lower() or ".dag"
+    if format is None and suffix not in SUFFIXES:
+        raise PmarError(
+            f"Cannot tell a graph format from {path}. End the name in "
+            f"{listing(SUFFIXES, word='or')}, or choose with --to (format= in Python)."
+        )
+    write_atomic(path, dumps(item, format or SUFFIXES[suffix]))

@@ -1,0 +1,169 @@
+"""The versioned JSON form of a graph. Its keys mirror the arguments of `ADMG` and `Problem`."""
+
+from __future__ import annotations
+
+import difflib
+import json
+from collections import Counter
+from typing import Any
+
+from causal_pmar.analysis.annotations import Annotations
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import ROLES, Problem
+from causal_pmar.errors import PmarError, unknown
+from causal_pmar.formats.attributes import read_cost
+from causal_pmar.graph.admg import ADMG
+from causal_pmar.graph.edges import Edge
+
+_MARKER = "causal-pmar-graph"
+_VERSION = 1
+
+#: What each key holds: `[item]` is a list, `{str: item}` an object, and a tuple a fixed list.
+_EDGE = (str, str, str)
+_SHAPES: dict[str, Any] = {
+    "name": str,
+    "nodes": [str],
+    "directed": [(str, str)],
+    "bidirected": [(str, str)],
+    "roles": {str: [str]},
+    "costs": {str: float},
+    "uncertain": [_EDGE],
+    "node_attributes": {str: {str: str}},
+    "edge_attributes": [(_EDGE, {str: str})],
+    "graph_attributes": {str: str},
+}
+
+
+def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
+    """The graph as plain lists and dictionaries. Optional keys are left out when empty."""
+    diagram = Diagram.of(item)
+    graph, notes = diagram.graph, diagram.annotations
+    record = {
+        "format": _MARKER,
+        "version": _VERSION,
+        "name": diagram.name,
+        "nodes": list(graph.nodes),
+        "directed": list(map(list, graph.directed)),
+        "bidirected": list(map(list, graph.bidirected)),
+        "roles": {role: sorted(diagram.roles[role]) for role in ROLES if diagram.roles.get(role)},
+        "costs": {node: float(cost) for node, cost in sorted(diagram.costs.items())},
+        "uncertain": sorted(map(list, diagram.uncertain)),
+        "node_attributes": {n: dict(notes.nodes[n]) for n in graph.nodes if n in notes.nodes},
+        "edge_attributes": [
+            [list(edge), dict(notes.edges[edge])] for edge in graph.edges if edge in notes.edges
+        ],
+        "graph_attributes": dict(notes.graph),
+    }
+    always = ("nodes", "directed", "bidirected")
+    return {key: value for key, value in record.items() if value or key in always}
+
+
+def from_record(record: Any) -> Diagram:
+    """The inverse of `to_record`. Further keys, such as an export's `status`, are passed over."""
+    _check_version(record)
+    absent = [key for key in _SHAPES if key not in record]
+    for key in record:
+        if key not in _SHAPES and difflib.get_close_matches(str(key).lower(), absent, cutoff=0.8):
+            raise unknown("key", key, absent)
+    given = {key: record[key] for key in _SHAPES if record.get(key) is not None}
+    for key, value in given.items():
+        _check_shape(value, _SHAPES[key], key)
+    fields = {key: type(shape)() if shape is not str else "" for key, shape in _SHAPES.items()}
+    return _diagram(fields | given)
+
+
+def _diagram(fields: dict[str, Any]) -> Diagram:
+    graph = ADMG(fields["directed"], fields["bidirected"], fields["nodes"])
+    roles, costs, notes = fields["roles"], fields["costs"], fields["node_attributes"]
+    for role in roles:
+        if role not in ROLES:
+            raise unknown("role", role, ROLES)
+    mentions = {"costs": costs, "node_attributes": notes} | roles
+    if fields["nodes"]:
+        mentions["the edges"] = graph.nodes
+    declared = set(fields["nodes"] or graph.nodes)
+    for where, nodes in mentions.items():
+        for node in nodes:
+            if node not in declared:
+                raise unknown("node", node, sorted(declared), where=f"in {where}")
+    uncertain = sorted(set(map(Edge.of, fields["uncertain"])))
+    edge_notes = {Edge.of(edge): attributes for edge, attributes in fields["edge_attributes"]}
+    if stray := {*uncertain, *edge_notes}.difference(graph.edges):
+        raise unknown("edge", str(min(stray)), graph.edges, where="in uncertain or edge_attributes")
+    return Diagram(
+        graph,
+        {role: tuple(sorted(set(roles[role]))) for role in ROLES if roles.get(role)},
+        {node: read_cost(node, str(costs[node])) for node in sorted(costs)},
+        tuple(uncertain),
+        Annotations(notes, edge_notes, fields["graph_attributes"]),
+        fields["name"],
+    )
+
+
+def _check_version(record: Any) -> None:
+    if not isinstance(record, dict) or record.get("format") != _MARKER:
+        raise PmarError(
+            f'This JSON is not a graph: it lacks "format": "{_MARKER}". '
+            "`causal-pmar convert GRAPH --to json` shows the layout."
+        )
+    version = record.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise PmarError(f'"version" must be the number {_VERSION}, not {version!r:.40}.')
+    if version > _VERSION:
+        raise PmarError(
+            f"This graph is in version {version} of the format, and this release reads up to "
+            f"version {_VERSION}. Upgrade causal-pmar."
+        )
+
+
+def _check_shape(value: Any, shape: Any, where: str) -> None:
+    if isinstance(shape, dict):
+        wanted, fits = "an object", isinstance(value, dict)
+        parts = [(key, item, shape[str]) for key, item in value.items()] if fits else []
+    elif isinstance(shape, list | tuple):
+        fixed = isinstance(shape, tuple)
+        wanted = f"a list of {len(shape)} items" if fixed else "a list"
+        fits = isinstance(value, list | tuple) and (not fixed or len(value) == len(shape))
+        parts = [(i, item, shape[i * fixed]) for i, item in enumerate(value)] if fits else []
+    else:
+        wanted, parts = "text in quotes" if shape is str else "a number", []
+        fits = isinstance(value, str if shape is str else int | float)
+    if not fits:
+        raise PmarError(f"{where} must be {wanted}, not {value!r:.60}.")
+    for key, item, inner in parts:
+        _check_shape(item, inner, f"{where}[{key!r}]")
+
+
+def read_json(text: str) -> Diagram:
+    try:
+        record = json.loads(text, object_pairs_hook=_without_repeats, strict=False)
+    except json.JSONDecodeError as error:
+        mend = (
+            "Keep one graph in each file."
+            if error.msg == "Extra data"
+            else "JSON has straight double quotes, no comments and no trailing commas."
+        )
+        raise PmarError(f"Line {error.lineno}, column {error.colno}: {error.msg}. {mend}") from None
+    except PmarError:
+        raise
+    except (RecursionError, ValueError):
+        raise PmarError(
+            "This JSON nests too deeply or has too long a number for a graph."
+        ) from None
+    return from_record(record)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise PmarError(f"The key {key!r} stands twice in one object; merge the two.")
+    return found
+
+
+def write_json(diagram: Diagram) -> str:
+    """One line for each key, which reads better than one for each name."""
+    lines = [
+        f'  "{key}": {json.dumps(value, ensure_ascii=False)}'
+        for key, value in to_record(diagram).items()
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
