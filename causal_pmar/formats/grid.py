@@ -1,0 +1,144 @@
+"""Where the table is among a file's rows: its header, below any title, and its last row."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from causal_pmar.errors import PmarError, counted
+from causal_pmar.formats.columns import column_key
+from causal_pmar.formats.files import warn
+
+#: The header must be among this many first rows.
+HEAD = 200
+
+Row = Sequence[str]
+
+_NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[\d., ]*([eE][-+]?\d+)?\s*")
+_TOTAL = re.compile(r"(grand )?(totals?|totaal|totale|sum|summe|gesamt|mean|average)\W*", re.I)
+_NOTE = re.compile(
+    r"#\s|\*|\(?\d+ (rows?|records?)\b|(sources?|notes?|exported|generated)\b.", re.I
+)
+_MOST_FOOTERS = 10
+
+
+@dataclass
+class Grid:
+    """The cells of a table as text, before any is read as a number."""
+
+    headers: list[str]
+    columns: list[pa.ChunkedArray]
+    #: Each row's number in the file, and the word for one.
+    lines: np.ndarray
+    unit: str = "line"
+    #: For a spreadsheet's columns, which cells it stores as numbers.
+    stored: list[pa.ChunkedArray] | None = None
+    #: Whether the file comes from a place where 1.234 may be a thousand and more.
+    continental: bool = False
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def keep(self, rows: np.ndarray) -> None:
+        if rows.all():
+            return
+        self.lines = self.lines[rows]
+        for columns in (self.columns, self.stored or []):
+            for i, column in enumerate(columns):
+                columns[i] = column.filter(rows)
+
+
+def used_width(row: Row) -> int:
+    """The number of cells up to the last that holds something."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
+
+
+def numeric_share(row: Row) -> float:
+    """How many of the filled cells are numbers. Those of a header are not."""
+    return statistics.fmean([bool(_NUMERIC.fullmatch(c)) for c in row if c.strip()] or [0])
+
+
+def find_header(head: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
+    """The index of the header among the first rows, and how many of `names` it has.
+
+    It is the row with most of the names, or else the first that is not a title.
+    """
+    keys, widths = set(map(column_key, names)), list(map(used_width, head))
+    if not any(widths):
+        raise PmarError("The table is empty; check that this is the right file.")
+    typical = statistics.median_high(filter(None, widths))
+    titles = [
+        not width or (width < typical and sum(bool(cell.strip()) for cell in row) <= 2)
+        for row, width in zip(head, widths, strict=True)
+    ]
+    found = [len(keys.intersection(map(column_key, row))) if keys else 0 for row in head]
+    best = max(range(len(head)), key=lambda i: (found[i], not titles[i]))
+    return best, found[best]
+
+
+def check_header(head: Sequence[Row], index: int, found: int, place: str, source: str) -> None:
+    """Where no name vouches for the header, say what was assumed."""
+    if found:
+        return
+    if numeric_share(head[index]) == 1:
+        raise PmarError(f"There are numbers in {place}, not headers; add a row of column names.")
+    if titles := [row for row in head[:index] if used_width(row)]:
+        warn(
+            f"{source}: the headers were taken from {place}, passing over "
+            f"{counted(len(titles), 'row')} of titles: {' '.join(titles[0]).strip()[:40]!r}."
+        )
+
+
+def trim(grid: Grid, source: str) -> None:
+    """Remove empty unnamed columns, empty rows, and totals and notes below the table."""
+    filled = [
+        pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() for column in grid.columns
+    ]
+    for i in reversed(range(len(filled))):
+        if not grid.headers[i].strip() and not filled[i].any():
+            for parallel in (grid.headers, grid.columns, filled, grid.stored):
+                if parallel is not None:
+                    del parallel[i]
+    if len(filled) == 1:  # a gap in the only column is an empty line, and still a row
+        return
+    rows = np.logical_or.reduce(filled)
+    if footer := _footer(grid, np.flatnonzero(rows)):
+        text = next(filter(None, _cells(grid, footer[0])))
+        warn(
+            f"{source}: left out {counted(len(footer), 'row')} of totals or notes, from "
+            f"{grid.place(footer[0])} on: {text[:40]!r}."
+        )
+        rows[footer] = False
+    grid.keep(rows)
+
+
+def _cells(grid: Grid, row: int) -> list[str]:
+    return [column[row].as_py().strip() for column in grid.columns]
+
+
+def _footer(grid: Grid, rows: np.ndarray) -> list[int]:
+    """The last rows, if they are totals or lone notes that cannot be records."""
+    tail = rows[1:][-_MOST_FOOTERS:].tolist()
+    start = len(tail)
+    for i in reversed(range(len(tail))):
+        cells = _cells(grid, tail[i])
+        first, text = next((j, cell) for j, cell in enumerate(cells) if cell)
+        earlier = rows[: len(rows) - len(tail) + i]
+        above = grid.columns[first].take(earlier[-HEAD:]).to_pylist()
+        if _TOTAL.fullmatch(text) and text not in above:
+            start = i
+        elif used_width(cells) > 1 or _NUMERIC.fullmatch(text) or text in above:
+            break
+        elif (
+            _NOTE.match(text)
+            or tail[i] - earlier[-1] > 1 + (earlier[-1] - earlier[0] >= len(earlier))
+            or (" " in text and numeric_share(above) > 0.5)
+        ):
+            start = i
+    return tail[start:]
