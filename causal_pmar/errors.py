@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -13,6 +14,10 @@ class PmarError(ValueError):
 
 class PmarWarning(UserWarning):
     """The result stands, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PmarWarning, stacklevel=2)
 
 
 def listing(names: Iterable[object], *, word: str = "and", most: int = 12) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,10 +59,7 @@ class Assessment:
         if sum(member.effect == "redundant" for member in self.members) > 1:
             notes.append("Drop redundant members one at a time: they may stand in for each other.")
         if self.informative:
-            notes.append(
-                f"Adding {listing(self.informative)} to Z is safe and says more about the "
-                "response, which helps repeated regression to extrapolate."
-            )
+            notes.append(informative_note(self.informative))
         return tuple(notes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,6 +78,13 @@ class Assessment:
         lines = [f"  {m.name} is {m.effect}: {m.reason}" for m in self.members]
         blocks = ["\n".join(["Members of Z:", *lines])] if lines else []
         return "\n\n".join([*blocks, *map(paragraphs, self.notes)])
+
+
+def informative_note(nodes: Iterable[str]) -> str:
+    return (
+        f"Adding {listing(nodes)} to Z is safe and says more about the response, which helps "
+        "repeated regression to extrapolate."
+    )
 
 
 def assess(problem: Problem, privileged: Names | None = None) -> Assessment:

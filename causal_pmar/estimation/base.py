@@ -15,10 +15,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar._random import Seed, generator
-from causal_pmar.errors import PmarError, counted, listing
+from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.estimation.columns import Columns, as_column, encoder_for, take
 from causal_pmar.estimation.correction import Correction, Recipe
-from causal_pmar.estimation.data import Data, Table, gather, incomplete_rows, warn
+from causal_pmar.estimation.data import Data, Table, gather, incomplete_rows
 from causal_pmar.estimation.resampling import bootstrap_band, cross_validated_scores
 from causal_pmar.estimation.scores import Scorer, score_table
 from causal_pmar.estimation.weights import importance_weights
@@ -51,7 +51,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         correction = Correction(data, recipe)
         self._curve = correction.curve(method)
         self._correction, self.method_ = correction, method
-        vars(self).pop("_judge", None)
+        self.__dict__.pop("_judge", None)
 
     @cached_property
     def _judge(self) -> Correction:

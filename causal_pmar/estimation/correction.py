@@ -99,10 +99,10 @@ class Correction:
             stages = (self.stage(learner, inputs, rows, data.y[rows], self._kind, weights),)
         return Curve(stages, data.binary)
 
-    def baseline(self) -> Curve:
-        """The naive fit on every feature, including any that only selection makes relevant."""
-        recipe = replace(self.recipe, final_inputs=self.recipe.features)
-        return Correction(self.data, recipe).curve("naive")
+    @property
+    def baseline(self) -> Correction:
+        """For a naive fit to compare with: on every feature, as someone without a graph would."""
+        return Correction(self.data, replace(self.recipe, final_inputs=self.recipe.features))
 
     def stage(
         self,

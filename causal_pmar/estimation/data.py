@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, PmarWarning, counted, listing, unknown
+from causal_pmar.errors import PmarError, counted, listing, unknown, warn
 from causal_pmar.estimation.columns import Columns, as_column, as_numbers, joined, take
 from causal_pmar.estimation.outcomes import is_blank, read_response, read_selection
 
@@ -70,10 +69,6 @@ class Table:
     selection: pd.Series | None = None
     external: Mapping[str, Any] | None = None
     propensity: Any = None
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, PmarWarning, stacklevel=2)
 
 
 def gather(

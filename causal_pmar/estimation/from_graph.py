@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from causal_pmar._random import Seed
 from causal_pmar.analysis.plan import Plan, make_plan
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.errors import PmarError, unknown
+from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.data import Table, warn
+from causal_pmar.estimation.data import Table
 from causal_pmar.estimation.frames import as_table, available_nodes, pick
 from causal_pmar.estimation.stage import Learner, require_learner
 

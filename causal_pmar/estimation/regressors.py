@@ -59,12 +59,17 @@ class _ArrayRegressor(SelectionRegressor):
         privileged: Any = None,
         selected: Any = None,
         propensity: Any = None,
+        sample_weight: None = None,
     ) -> float:
         """R² on the selected rows, importance-weighted so that it describes the population.
 
         The weights need `propensity`, or `privileged` if `fit` had it. Without either, the score
         is unweighted and favours the naive fit.
         """
+        if sample_weight is not None:  # in the signature because Pipeline.score always routes it
+            raise PmarError(
+                "score sets its own weights; pass propensity= instead of sample_weight."
+            )
         check_is_fitted(self, "method_")
         table = self._assemble(self._features(X), y, privileged, selected, propensity, None)
         return self._score(table, weighted=privileged is not None or not self._privileged_names)
@@ -123,7 +128,7 @@ class _ArrayRegressor(SelectionRegressor):
             )
         size = len(next(iter(features.values())))
         inputs = self._with_privileged(features, privileged)
-        population = None
+        population: Mapping[str, Any] | None = None
         if isinstance(external, pd.DataFrame):
             if absent := [repr(name) for name in inputs if name not in external.columns]:
                 raise PmarError(

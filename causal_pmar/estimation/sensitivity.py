@@ -131,5 +131,5 @@ def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = Non
             "that is selected: pass --selection-rate (selection_rate= in Python), between 0 and 1."
         )
     rows = take(data.columns, data.population), len(unselected)
-    correction = model._curve.predict(*rows) - fitted.baseline().predict(*rows)
+    correction = model._curve.predict(*rows) - fitted.baseline.curve("naive").predict(*rows)
     return Sensitivity(model, unselected, float(correction.mean()))

@@ -1,0 +1,66 @@
+"""Every check of a fitted model against its training data, in one place."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from causal_pmar.errors import PmarWarning
+from causal_pmar.estimation.curves import Panel, feature_panels
+from causal_pmar.estimation.from_graph import GraphRegressor
+from causal_pmar.estimation.independence import ImplicationTests, check_implications
+from causal_pmar.estimation.overlap import Overlap, overlap
+from causal_pmar.estimation.sensitivity import Sensitivity, sensitivity
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What `fit` warns about and the report shows."""
+
+    overlap: Overlap
+    implications: ImplicationTests
+    #: None with an external table whose selection rate is not known.
+    sensitivity: Sensitivity | None
+
+    @classmethod
+    def of(
+        cls,
+        model: GraphRegressor,
+        table: pd.DataFrame,
+        external: pd.DataFrame | None,
+        selection_rate: float | None,
+    ) -> Diagnostics:
+        with warnings.catch_warnings(action="ignore", category=PmarWarning):  # fit gave them
+            tests = check_implications(
+                model.problem,
+                table,
+                external=external,
+                positive=model.positive,
+                random_state=model.random_state,
+            )
+        known = external is None or selection_rate is not None
+        return cls(
+            overlap(model),
+            tests,
+            sensitivity(model, selection_rate=selection_rate) if known else None,
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        parts = (self.implications, self.overlap, self.sensitivity)
+        return tuple(text for part in parts if part for text in part.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: part and part.to_dict() for name, part in vars(self).items()}
+
+    def panels(self, model: GraphRegressor, **bands: Any) -> tuple[Panel, ...]:
+        """The model's curves, and the same shifted by the yardstick δ in each direction."""
+        shifted = {}
+        if (moved := self.sensitivity) is not None:
+            shifted["shifted_down"] = partial(moved.predict, delta=-moved.unit)
+            shifted["shifted_up"] = partial(moved.predict, delta=moved.unit)
+        return feature_panels(model, shifted, **bands)
