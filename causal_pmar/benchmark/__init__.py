@@ -1,0 +1,1 @@
+"""Sweeps over datasets with ground truth, and the paper's experiments."""

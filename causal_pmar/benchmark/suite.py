@@ -1,0 +1,65 @@
+"""A benchmark's datasets as files, for other tools to compete on."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from causal_pmar._parallel import one_thread
+from causal_pmar._version import __version__
+from causal_pmar.benchmark.sources import ROWS, as_sources, dataset_seed, halves
+from causal_pmar.benchmark.sweep import source_record
+from causal_pmar.errors import require_count
+from causal_pmar.formats.files import check_output, write_atomic
+from causal_pmar.formats.tables import write_table
+
+
+def export_suite(
+    sources: Any,
+    out: str | Path,
+    *,
+    repeats: int = 10,
+    rows: int = ROWS,
+    simulation: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Path:
+    """Write the very datasets that `run_benchmark` uses, and return the path of their manifest.
+
+    Each has a training file, as a user would have it, and a test file with the ground truth. The
+    manifest is written last, so a folder that has one is complete.
+    """
+    require_count("The number of repeats", repeats)
+    require_count("The seed", seed, least=0)
+    chosen, manifest = as_sources(sources, rows, simulation), Path(out, "manifest.json")
+    check_output(manifest)
+    manifest.unlink(missing_ok=True)
+    datasets = []
+    tasks = [(i, source, repeat) for i, source in enumerate(chosen, 1) for repeat in range(repeats)]
+    for number, source, repeat in tqdm(tasks, unit=" datasets", disable=not progress):
+        problem, seeds = source.problem, dataset_seed(seed, source, repeat)
+        with one_thread():
+            train, test = halves(source.draw(np.random.default_rng(seeds), with_mean=True))
+        seen = train[[*problem.features, *problem.measurable, problem.selection]]
+        seen = seen.join(train[problem.response].where(train[problem.selection] == 1))
+        stem = f"{number}_{re.sub(r'[^A-Za-z0-9_-]', '_', problem.name)[:60]}/{repeat}"
+        files = {"train": f"{stem}_train.csv", "test": f"{stem}_test.csv"}
+        write_table(seen, Path(out, files["train"]))
+        write_table(test, Path(out, files["test"]))
+        datasets.append({"graph": problem.name, "repeat": repeat, "seed": seeds, **files})
+    record = {
+        "format": "causal-pmar-suite",
+        "version": 1,
+        "causal_pmar": __version__,
+        "seed": seed,
+        "sources": list(map(source_record, chosen)),
+        "datasets": datasets,
+    }
+    write_atomic(manifest, json.dumps(record, indent=1) + "\n")
+    return manifest

@@ -1,0 +1,170 @@
+"""One dataset, fitted by every contender and scored."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from causal_pmar._parallel import one_thread
+from causal_pmar.analysis.plan import make_plan
+from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
+from causal_pmar.errors import PmarError, unknown
+from causal_pmar.estimation.correction import Correction, Recipe
+from causal_pmar.estimation.data import Data, gather
+from causal_pmar.estimation.frames import as_table
+from causal_pmar.estimation.scores import Scorer
+from causal_pmar.estimation.stage import Learner, require_learner, seeded
+from causal_pmar.estimation.weights import require_clip
+from causal_pmar.simulation.simulator import PROBABILITY_COLUMN
+
+#: -t weights by the simulator's probabilities, and -e by estimated ones.
+METHODS = ("naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e", "oracle")
+#: What stands in the learner column for a user's whole estimator.
+OWN = "own"
+
+
+@dataclass(frozen=True)
+class Contenders:
+    """Methods × learners, and users' own estimators. `run_benchmark` documents them."""
+
+    methods: tuple[str, ...]
+    learners: Mapping[str, Learner]
+    estimators: Mapping[str, Any]
+    clip: str | None
+    prune: bool
+
+    def __post_init__(self) -> None:
+        for method in self.methods:
+            if method not in METHODS:
+                raise unknown("method", method, METHODS)
+        for learner in self.learners.values():
+            require_learner(learner)
+        for name, estimator in self.estimators.items():
+            if not (hasattr(estimator, "fit") or callable(estimator)):
+                raise PmarError(
+                    f"The estimator {name!r} must have fit and predict, or be a function that "
+                    "builds one from a Problem."
+                )
+        require_clip(self.clip, None)
+        if not self.labels:
+            raise PmarError("There is nothing to compare; name a method and a learner.")
+
+    @property
+    def labels(self) -> list[tuple[str, str]]:
+        """Each fit's learner and method."""
+        built_in = [(learner, method) for learner in self.learners for method in self.methods]
+        return built_in + [(OWN, name) for name in self.estimators]
+
+
+def describe(value: Any) -> Any:
+    """A setting as JSON, spelt the same way in every process."""
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return list(map(describe, sorted(value) if isinstance(value, set | frozenset) else value))
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
+    if hasattr(value, "get_params"):
+        return {type(value).__qualname__: describe(value.get_params(deep=False))}
+    return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def run_trial(
+    source: Source, repeat: int, seed: int, contenders: Contenders
+) -> list[dict[str, Any]]:
+    """One record for each fit: its scores, or the error that it raised."""
+    with one_thread(), warnings.catch_warnings(action="ignore"):
+        trial = _Trial(source, dataset_seed(seed, source, repeat), contenders)
+        fits: list[Callable[[], np.ndarray]] = [
+            partial(trial.built_in, learner, method)
+            for learner in contenders.learners
+            for method in contenders.methods
+        ]
+        fits += [partial(trial.own, estimator) for estimator in contenders.estimators.values()]
+        return [
+            {"learner": learner, "method": method, **trial.outcome(fit)}
+            for (learner, method), fit in zip(contenders.labels, fits, strict=True)
+        ]
+
+
+class _Trial:
+    def __init__(self, source: Source, seed: list[int], contenders: Contenders) -> None:
+        self._source, self._problem, self._contenders = source, source.problem, contenders
+        self._plan = make_plan(self._problem, method="dr", prune=contenders.prune, force=True)
+        rng = np.random.default_rng(seed)
+        self._table = source.draw(rng)
+        self._seed = int(rng.integers(2**31))
+        inputs = self._problem.features + self._plan.privileged
+        rows = as_table(self._problem, inputs, self._table, propensity=PROBABILITY_COLUMN)
+        data = gather(rows, missing="error", revealed=True)
+        first_half = np.arange(len(data)) < len(data) // 2
+        self._revealed, self._test = data.take(first_half), data.take(~first_half)
+        y = np.where(self._revealed.selected, self._revealed.y, np.nan)
+        self._train = replace(self._revealed, y=y)
+        self._corrections = {
+            name: self._correction(self._train, learner)
+            for name, learner in contenders.learners.items()
+        }
+
+    def _correction(self, data: Data, learner: Learner) -> Correction:
+        plan = self._plan
+        inputs = plan.final_inputs, plan.imputation_inputs, plan.propensity_inputs
+        recipe = Recipe(self._problem.features, *inputs, learner, clip=self._contenders.clip)
+        return Correction(data, replace(recipe, seed=self._seed))
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        """One judge for all contenders: the first built-in learner, whose stages it shares."""
+        learners = self._contenders.learners
+        named = (self._corrections[name] for name in learners if isinstance(learners[name], str))
+        return Scorer(next(named, self._correction(self._train, "auto")), self._test)
+
+    def outcome(self, fit: Callable[[], np.ndarray]) -> dict[str, Any]:
+        try:
+            predictions = np.asarray(fit(), dtype=float).ravel()
+            if len(predictions) != len(self._test) or not np.isfinite(predictions).all():
+                raise PmarError("predict must return one finite number for each row.")
+            return {name: v for name, v in self._scorer(predictions).items() if np.isfinite(v)}
+        except Exception as error:  # whatever a learner raises is a result of the benchmark
+            return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:300]}
+
+    def built_in(self, learner: str, method: str) -> np.ndarray:
+        correction, test = self._corrections[learner], self._test
+        if method == "oracle" and isinstance(self._source, Example1):
+            return self._source.mean(test.columns["X"])
+        if method == "oracle":
+            everything = replace(self._revealed, selected=self._revealed.population)
+            curve = Correction(everything, correction.recipe).baseline.curve("naive")
+        elif method == "naive":
+            curve = correction.baseline.curve("naive")
+        else:
+            curve = correction.curve(method[:2], known=method.endswith("-t"))
+        return curve.predict(test.columns, len(test))
+
+    def own(self, estimator: Any) -> np.ndarray:
+        """A user's estimator sees the training rows as a user would, and the test rows' X alone."""
+        problem, (train, test) = self._problem, halves(self._table)
+        x, y = list(problem.features), pd.Series(self._train.y, name=problem.response)
+        if not hasattr(estimator, "fit"):
+            model = estimator(problem)
+            model.fit(train[[*x, *problem.measurable, problem.selection]].join(y))
+            return model.predict(test[x])
+        model = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
+        model = seeded(model, self._seed)
+        if "privileged" in inspect.signature(model.fit).parameters:
+            z = list(self._plan.privileged)
+            model.fit(train[x], y, privileged=train[z] if z else None)
+        else:
+            model.fit(train.loc[y.notna(), x], y.dropna())
+        return model.predict(test[x])
