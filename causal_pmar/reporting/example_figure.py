@@ -1,0 +1,77 @@
+"""The figure of the paper's Example 1: what each method does with one dataset."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+
+from causal_pmar.benchmark.sources import Example1, dataset_seed, halves
+from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
+from causal_pmar.estimation.regressors import NaiveRegressor
+from causal_pmar.reporting.canvas import BLUE, GREEN, GREY, INK, ORANGE, PINK, house_style
+from causal_pmar.simulation.simulator import PROBABILITY_COLUMN
+
+
+def example_1_figure(seed: int) -> Figure:
+    """Naive, imputed, weighted, and DR repairing a polynomial, on the benchmark's first dataset."""
+    source = Example1()
+    rows = halves(source.draw(np.random.default_rng(dataset_seed(seed, source, 0))))[0]
+    rows = rows.sort_values("X")
+    x, selected = rows["X"], rows["S"] == 1
+    table = rows.assign(Y=rows["Y"].where(selected))
+    polynomial = make_pipeline(StandardScaler(), PolynomialFeatures(5), LinearRegression())
+
+    def fitted(method: str, known: bool = True, **options: object) -> GraphRegressor:
+        model = build_estimator(
+            source.problem, method=method, learner="thin-plate", clip="linear", **options
+        )
+        return model.fit(table, propensity=PROBABILITY_COLUMN if known else None)
+
+    naive = NaiveRegressor("thin-plate").fit(table[["X"]], table["Y"])
+    repeated, weighted, rigid = fitted("rr"), fitted("iw"), fitted("rr", outer_learner=polynomial)
+    residuals = table.assign(Y=table["Y"] - rigid.predict(table))
+    repair = build_estimator(source.problem, method="iw", learner="thin-plate", clip="linear")
+    repair.fit(residuals, propensity=PROBABILITY_COLUMN)
+    panels = {
+        "Naive: the selected rows alone": [("naive", naive.predict(table[["X"]]), ORANGE, "--")],
+        "Repeated regression: impute, then regress": [("RR", repeated.predict(table), BLUE, "-")],
+        "Importance weighting: area shows weight": [
+            ("IW, true weights", weighted.predict(table), GREEN, "-"),
+            ("IW, estimated", fitted("iw", known=False).predict(table), PINK, "--"),
+        ],
+        "DR repairs a polynomial where there is data": [
+            ("RR, degree 5", rigid.predict(table), BLUE, "--"),
+            ("DR", rigid.predict(table) + repair.predict(table), GREEN, "-"),
+        ],
+    }
+    with house_style():
+        figure = Figure(figsize=(9.6, 6.8), layout="constrained")
+        grid = figure.subplots(2, 2, sharex=True, sharey=True)
+        for i, (axes, (title, curves)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
+            if i == 1:
+                imputed = repeated._correction.pseudo_labels
+                axes.scatter(x, imputed, 12, BLUE, "+", lw=0.6, alpha=0.5, label="imputed")
+            else:
+                axes.scatter(
+                    x[~selected],
+                    rows["Y"][~selected],
+                    6,
+                    GREY,
+                    lw=0,
+                    alpha=0.45,
+                    label="unselected",
+                )
+            size = 9 * weighted.weights_ if i == 2 else 8
+            axes.scatter(
+                x[selected], rows["Y"][selected], size, INK, lw=0, alpha=0.75, label="selected"
+            )
+            axes.plot(x, source.mean(x), ":", color=INK, lw=1.8, label="E[Y|X]")
+            for label, values, colour, dashes in curves:
+                axes.plot(x, values, dashes, color=colour, lw=2.2, label=label)
+            axes.set(title=title, xlabel="X", ylabel="Y", ylim=(-14, 17))
+            axes.label_outer()
+            axes.legend(loc="upper left", ncols=2, columnspacing=1)
+    return figure

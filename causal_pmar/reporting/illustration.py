@@ -1,0 +1,63 @@
+"""What a report shows in place of data: its plan, tried on simulations from the graph."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from causal_pmar.errors import PmarWarning
+from causal_pmar.estimation.curves import Panel, feature_panels
+from causal_pmar.estimation.from_graph import GraphRegressor
+from causal_pmar.estimation.regressors import NaiveRegressor
+from causal_pmar.simulation.simulator import Simulator
+
+SIMULATED_MODELS, SIMULATED_ROWS, SIMULATED_OVERLAP = 9, 2000, 0.05
+MOST_SIMULATED_NODES = 100
+
+
+@dataclass(frozen=True)
+class Illustration:
+    """The plan tried on several random models of the graph."""
+
+    #: For each model, the test MSE of the naive fit, of the plan, and of a fit that sees every Y.
+    errors: pd.DataFrame
+    #: The curves for the model whose naive fit has the median excess error.
+    panels: tuple[Panel, ...]
+
+    @classmethod
+    def of(cls, model: GraphRegressor, seed: int) -> Illustration:
+        problem = model.problem
+        x, y, s = list(problem.features), problem.response, problem.selection
+        fits, errors = [], []
+        for number in range(SIMULATED_MODELS):
+            rng = np.random.default_rng([seed, number])
+            simulator = Simulator(problem, rng, overlap=SIMULATED_OVERLAP)
+            train, test = (
+                simulator._revealed(SIMULATED_ROWS, rng, with_mean=False) for _ in range(2)
+            )
+            seen = train.assign(**{y: train[y].where(train[s] == 1)})
+            with warnings.catch_warnings(action="ignore", category=PmarWarning):
+                contenders = {
+                    "naive": NaiveRegressor(model.learner).fit(seen[x], seen[y]),
+                    "corrected": clone(model).set_params(positive=None).fit(seen),
+                    "oracle": NaiveRegressor(model.learner).fit(train[x], train[y]),
+                }
+            errors.append(
+                {n: np.mean((m.predict(test[x]) - test[y]) ** 2) for n, m in contenders.items()}
+            )
+            fits.append((contenders["corrected"], {"truth": simulator.conditional_mean}))
+        table = pd.DataFrame(errors)
+        middle = np.argsort(table["naive"] - table["oracle"])[SIMULATED_MODELS // 2]
+        return cls(table, feature_panels(*fits[middle], n_resamples=0, n_jobs=None))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "simulated": True,
+            "test_mse": self.errors.to_dict("list"),
+            "curves": [panel.to_dict() for panel in self.panels],
+        }

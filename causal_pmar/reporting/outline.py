@@ -1,0 +1,83 @@
+"""The order of a report's sections, its methods paragraph and its provenance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from causal_pmar._version import __version__
+from causal_pmar.analysis.plan import METHODS
+from causal_pmar.errors import listing
+from causal_pmar.reporting import data_sections as data
+from causal_pmar.reporting import graph_sections as graph
+from causal_pmar.reporting.blocks import Block, Items, Section, Table, Text
+from causal_pmar.reporting.findings import Findings
+
+_REFERENCE = (
+    "Boeken, de Kroon, de Jong, Mooij and Zoeter (2023). Correcting for Selection Bias and Missing "
+    "Response in Regression using Privileged Information. UAI 2023."
+)
+
+
+def methods_paragraph(found: Findings) -> str:
+    """A description of the analysis to paste into a paper."""
+    plan, p = found.plan, found.verdict.problem
+    x, y, s = listing(p.features), p.response, p.selection
+    text = (
+        f"The response, {y}, is observed only for units with {s} = 1. We stated our assumptions as "
+        f"an acyclic directed mixed graph on {len(p.graph.nodes):,} variables and analysed it by "
+        f"m-separation with causal-pmar {__version__}. "
+    )
+    if not found.valid:
+        return text + (
+            f"In this graph the path {found.verdict.path} stays open, so selection is not "
+            f"ignorable, and a regression of {y} on {x} over the selected units may be biased."
+        )
+    if plan.verdict.status == "ignorable":
+        text += f"In this graph {y} is independent of selection given {x} (missing at random). "
+    else:
+        text += (
+            f"In this graph {y} is independent of selection given {x} together with "
+            f"{listing(plan.privileged)}, which we use in training only (privilegedly missing at "
+            "random; Boeken et al., 2023). "
+        )
+    verb = "estimated" if found.diagnostics else "plan to estimate"
+    text += f"We {verb} the conditional mean of {y} given {x} by {METHODS[plan.method]}"
+    if found.diagnostics:
+        overlap, learner = found.diagnostics.overlap, found.model.learner
+        name = learner if isinstance(learner, str) else type(learner).__name__
+        text += (
+            f", with the learner '{name}', from {overlap.selected_rows:,} selected units and a "
+            f"population sample of {overlap.population_rows:,}. The estimate is an extrapolation "
+            f"for {overlap.extrapolated_share:.0%} of that sample"
+        )
+        if rejected := sum(test.rejected for test in found.diagnostics.implications.tests):
+            text += f". The data contradicted {rejected} of the graph's testable implications"
+    return text + (
+        ". That independence cannot be tested with the observed data, and we also assume "
+        "positivity: every kind of unit has some chance of being selected."
+    )
+
+
+def sections(found: Findings) -> list[Section]:
+    verdict = found.verdict
+    parts: dict[str, Iterable[Block]] = {
+        f"Verdict: {verdict.status}": graph.verdict_blocks(found),
+        "The graph": graph.graph_blocks(verdict),
+        "The three conditions for PMAR": graph.condition_blocks(verdict),
+        "The choice of Z": graph.choice_blocks(found),
+        "Edges, present and absent": graph.edge_blocks(found),
+        "Identification and plan": graph.plan_blocks(found),
+        "Assumed, and not testable": [Items(graph.assumptions(found))],
+    }
+    if checks := found.diagnostics:
+        parts["Overlap"] = data.overlap_blocks(checks.overlap)
+        parts["Fitted curves"] = data.curve_blocks(found)
+        parts["Testable implications"] = data.implication_blocks(checks.implications)
+        parts["Sensitivity"] = data.sensitivity_blocks(found, checks.sensitivity)
+    elif found.illustration:
+        parts["A simulation from this graph"] = data.simulation_blocks(found, found.illustration)
+    parts["Methods paragraph"] = [Text(methods_paragraph(found), "quote"), Text(_REFERENCE)]
+    provenance = [("causal-pmar", __version__), ("Seed", str(found.seed))]
+    provenance += [(f"SHA-256 of {name}", digest) for name, digest in found.hashes.items()]
+    parts["Provenance"] = [Table(["Item", "Value"], provenance)]
+    return [Section(title, list(blocks)) for title, blocks in parts.items()]

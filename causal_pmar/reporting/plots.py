@@ -1,0 +1,158 @@
+"""Plots of fitted curves, of overlap and of benchmark results."""
+
+from __future__ import annotations
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from causal_pmar.benchmark.results import BenchmarkResult
+from causal_pmar.estimation.curves import Panel
+from causal_pmar.estimation.overlap import Overlap
+from causal_pmar.reporting.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
+
+
+def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(4.6, 3.7), layout="constrained")
+    axes = figure.subplots()
+    axes.set(xlabel=_wrapped(x_label, 50), ylabel=_wrapped(y_label, 36))
+    return figure, axes
+
+
+def _wrapped(text: object, width: int) -> str:
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
+
+
+def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
+    """Axes for a panel, with its extrapolated stretches hatched; and the grid's positions."""
+    figure, axes = _axes(panel.feature, response)
+    if isinstance(panel.grid, pd.Categorical):
+        x = np.arange(len(panel.grid), dtype=float)
+        rotation, align = (35, "right") if len(x) > 4 else (0, "center")
+        axes.set_xticks(x, [_wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
+    else:
+        x = panel.grid
+    half = (np.diff(x).min() if len(x) > 1 else 1) / 2
+    changes = np.flatnonzero(np.diff(panel.extrapolated, prepend=False, append=False))
+    for i, (start, stop) in enumerate(changes.reshape(-1, 2)):
+        label = None if i else "extrapolation"
+        limits = x[start] - half, x[stop - 1] + half
+        axes.axvspan(*limits, fc="#f1f1f1", ec="#d4d4d4", hatch="//", lw=0, label=label, zorder=0)
+    axes.set_xlim(x[0] - half, x[-1] + half)
+    return figure, axes, x
+
+
+def _curve(
+    axes: Axes, x: np.ndarray, panel: Panel, name: str, label: str, colour: str, dashes: str
+) -> None:
+    """A line with its band; for a few separate values, markers with bars."""
+    y, lower, upper = (panel.curves.get(name + end) for end in ("", "_lower", "_upper"))
+    if y is None:
+        return
+    if isinstance(panel.grid, pd.Categorical) or len(x) <= 2:
+        step, marker = {"-": (0.06, "o"), "--": (-0.06, "s"), ":": (0, "x")}[dashes]
+        x = x + step * (np.diff(x).min() if len(x) > 1 else 1)
+        axes.plot(x, y, marker, color=colour, label=label)
+        if lower is not None and upper is not None:
+            axes.vlines(x, lower, upper, color=colour)
+    else:
+        axes.plot(x, y, dashes, color=colour, lw=2, label=label)
+        if lower is not None and upper is not None:
+            axes.fill_between(x, lower, upper, color=colour, alpha=0.16, lw=0)
+
+
+def curves_figure(panel: Panel, response: str, corrected: str) -> Figure:
+    """Naive against corrected, whose label is given, and the truth if it is known."""
+    with house_style():
+        figure, axes, x = _along(panel, response)
+        if not isinstance(panel.grid, pd.Categorical) and len(x) > 2:
+            axes.plot(*panel.dots, ".", color=GREY, ms=3, alpha=0.5, mew=0, label="selected rows")
+        _curve(axes, x, panel, "naive", "naive", ORANGE, "--")
+        _curve(axes, x, panel, "corrected", corrected, BLUE, "-")
+        _curve(axes, x, panel, "truth", "truth", INK, ":")
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def sensitivity_figure(panel: Panel, response: str, corrected: str, delta: float) -> Figure:
+    """The range over which the estimate moves for δ between -`delta` and `delta`."""
+    with house_style():
+        figure, axes, x = _along(panel, response)
+        limits, label = (
+            (panel.curves["shifted_down"], panel.curves["shifted_up"]),
+            f"δ within ±{delta:.2g}",
+        )
+        shown = "corrected" if "corrected" in panel.curves else "naive"
+        curves = {name: panel.curves[name] for name in {"naive", shown}}
+        curves |= {f"{shown}_lower": limits[0], f"{shown}_upper": limits[1]}
+        ranged = Panel(panel.feature, panel.grid, panel.extrapolated, curves, panel.dots)
+        _curve(
+            axes,
+            x,
+            ranged,
+            "naive",
+            f"naive, {label}" if shown == "naive" else "naive",
+            ORANGE,
+            "--",
+        )
+        _curve(axes, x, ranged, "corrected", f"{corrected}, {label}", BLUE, "-")
+        figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def overlap_figure(overlap: Overlap) -> Figure:
+    """The propensities of the selected rows beside those of the others."""
+    with house_style():
+        name = "relative propensity" if overlap.two_tables else "probability of selection"
+        figure, axes = _axes(name, "rows")
+        values, bins = overlap.propensities.clip(0, 1), np.linspace(0, 1, 26)
+        rest = "external rows" if overlap.two_tables else "unselected rows"
+        axes.hist(
+            values[overlap.selected], bins.tolist(), color=BLUE, alpha=0.55, label="selected rows"
+        )
+        axes.hist(values[~overlap.selected], bins.tolist(), histtype="step", color=INK, label=rest)
+        figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def benchmark_figure(result: BenchmarkResult) -> Figure:
+    """The distribution of each fit's error: on all rows, in interpolation and in extrapolation."""
+    fits = list(result.runs.groupby(["learner", "method"], sort=False))
+    titles = {"mse": "All test rows", "mse_interp": "Interpolation", "mse_extrap": "Extrapolation"}
+    with house_style():
+        figure = Figure(figsize=(10, 1.5 + 0.34 * len(fits)), layout="constrained")
+        panels = figure.subplots(1, 3, sharey=True)
+        for axes, (score, title) in zip(panels, titles.items(), strict=True):
+            values = [runs[score].dropna().to_numpy() for _, runs in fits]
+            axes.boxplot(
+                values,
+                orientation="horizontal",
+                whis=(5, 95),
+                showfliers=False,
+                showmeans=True,
+                widths=0.6,
+                medianprops={"color": BLUE, "lw": 2},
+                meanprops={"marker": "D", "mfc": ORANGE, "mec": "none"},
+            )
+            axes.set_title(title)
+            if any((column > 0).any() for column in values):
+                axes.set_xscale("log")
+                decades = np.ptp(np.log10(axes.get_xlim()))
+                steps = (
+                    (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.2 else (1,)
+                )
+                axes.xaxis.set_major_locator(LogLocator(subs=steps))
+                axes.xaxis.set(
+                    major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
+                )
+        labels = [_wrapped(f"{learner} {method}", 30) for (learner, method), _ in fits]
+        panels[0].set_yticks(range(1, len(fits) + 1), labels)
+        panels[0].invert_yaxis()
+        figure.supxlabel(
+            "MSE. Line: median; box: quartiles; whiskers: 5% to 95%; diamond: mean.", size=10
+        )
+    return figure

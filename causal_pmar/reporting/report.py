@@ -1,0 +1,131 @@
+"""The assumptions report."""
+
+from __future__ import annotations
+
+import html
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from causal_pmar.analysis.problem import Problem
+from causal_pmar.errors import PmarError
+from causal_pmar.formats.files import check_output, write_atomic
+from causal_pmar.reporting.blocks import Pictures, Section
+from causal_pmar.reporting.canvas import save_figure
+from causal_pmar.reporting.findings import Findings, investigate, sha256
+from causal_pmar.reporting.graph_sections import assumptions
+from causal_pmar.reporting.markup import fill
+from causal_pmar.reporting.outline import methods_paragraph, sections
+
+_FORMATS = {".html": "html", ".htm": "html", ".md": "md", ".tex": "tex", ".json": "json"}
+_FIGURES = {"md": "png", "tex": "pdf"}
+
+
+def report_format(path: str | Path) -> str:
+    """The format that a file's name asks for."""
+    if (suffix := Path(path).suffix.lower()) not in _FORMATS:
+        raise PmarError(
+            f"Cannot tell the format of {path}; end its name in .html, .md, .tex or .json."
+        )
+    return _FORMATS[suffix]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The result of `report`. Every format is a view of the same findings."""
+
+    _findings: Findings = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The cautions that follow the verdict."""
+        return self._findings.warnings
+
+    def _with_files(self, contents: Mapping[str, bytes]) -> Report:
+        """The same report, with the hashes of the files that its inputs were read from."""
+        hashes = {name: sha256(content) for name, content in contents.items()}
+        return Report(replace(self._findings, hashes=hashes))
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        return sections(self._findings)
+
+    def _filled(self, format: str, folder: str = "") -> str:
+        name = self._findings.verdict.problem.name
+        title = f"Assumptions report: {name}" if name else "Assumptions report"
+        return fill(f"report.{format}", title=title, sections=self._sections, folder=folder)
+
+    def to_html(self) -> str:
+        """One self-contained page, which needs no network and no script."""
+        return self._filled("html")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The findings as plain values, ready for JSON."""
+        found = self._findings
+        return found.to_dict() | {
+            "assumptions": assumptions(found),
+            "methods": methods_paragraph(found),
+        }
+
+    def save(self, path: str | Path) -> None:
+        """Write .html, .json, .md or .tex. The last two get a folder of figures beside them."""
+        format, path = report_format(path), Path(path)
+        check_output(path)
+        if format == "json":
+            write_atomic(path, json.dumps(self.to_dict(), indent=1) + "\n")
+            return
+        folder = re.sub(r"[^A-Za-z0-9-]", "_", path.stem) + "_figures"
+        for block in (block for section in self._sections for block in section.blocks):
+            if format in _FIGURES and isinstance(block, Pictures):
+                for name, figure in block.figures.items():
+                    save_figure(figure, path.parent / folder / f"{name}.{_FIGURES[format]}")
+        write_atomic(path, self._filled(format, folder))
+
+    def _repr_html_(self) -> str:
+        page = html.escape(self.to_html())
+        return f'<iframe srcdoc="{page}" style="width: 100%; height: 40rem; border: 0"></iframe>'
+
+
+def report(
+    problem: Problem,
+    data: pd.DataFrame | None = None,
+    *,
+    external: pd.DataFrame | None = None,
+    propensity: Any = None,
+    selection_rate: float | None = None,
+    n_resamples: int = 100,
+    n_jobs: int | None = None,
+    random_state: int = 0,
+    **options: Any,
+) -> Report:
+    """Write up the verdict and all that it assumes; call `.save(path)` on the result.
+
+    With `data`, the report adds overlap, curves with bands, tests of the graph's implications and
+    a sensitivity analysis. Without, it shows a simulation from the graph.
+
+    Parameters
+    ----------
+    data, external, propensity : as in the `fit` of `build_estimator`'s model
+    selection_rate : the share of the population that is selected, if there is an external table
+    n_resamples : bootstrap resamples for the bands; 0 for no bands
+    options : those of `build_estimator`
+    """
+    return Report(
+        investigate(
+            problem,
+            data,
+            external=external,
+            propensity=propensity,
+            selection_rate=selection_rate,
+            n_resamples=n_resamples,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            **options,
+        )
+    )
