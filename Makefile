@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PMAR := $(BIN)/causal-pmar
+
+.PHONY: demo test lint
+
+demo: $(VENV)/installed
+	rm -rf demo
+	$(PMAR) check graphs/loan.dag
+	$(PMAR) suggest graphs/loan.dag --all
+	$(PMAR) simulate graphs/loan.dag -n 2000 --overlap 0.05 --out demo/loans.csv
+	$(PMAR) fit graphs/loan.dag demo/loans.csv --out demo/predictions.csv
+	$(PMAR) benchmark graphs/loan.dag --overlap 0.05 --methods naive rr oracle --repeats 20 --out demo/benchmark
+	$(PMAR) report graphs/loan.dag --data demo/loans.csv --out demo/report.html
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "causal-pmar needs Python 3.11 or later; name one with PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,87 @@
+"""The command line: arguments and printing only.
+
+Each command's module has `configure(parser)` and `run(args)`, and only the chosen one is imported.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from causal_pmar._version import __version__
+from causal_pmar.analysis.plan import Refusal
+from causal_pmar.cli.console import note, prepare_streams, show_warning
+from causal_pmar.errors import PmarError, PmarWarning, unknown
+
+COMMANDS = {
+    "check": "say whether selection is ignorable, and whether Z corrects it",
+    "suggest": "find the cheapest Z, or list the minimal ones",
+    "enumerate": "list, count or sample the graphs that have a given status",
+    "simulate": "draw a table from a graph",
+    "fit": "fit the estimator that the graph calls for, and predict",
+    "benchmark": "compare estimators on data with ground truth",
+    "report": "write the assumptions up as HTML, Markdown, LaTeX or JSON",
+    "draw": "draw a graph as SVG, PNG or PDF",
+    "convert": "write a graph in another format",
+    "gallery": "list the example graphs, or copy one to start from",
+}
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="causal-pmar",
+        description="Fit E[Y|X] when Y is seen only on selected rows, from a causal graph.",
+        epilog="Exit status: 0 done; 1 nonignorable, or no Z exists; 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"causal-pmar {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
+        raise unknown("command", words[0], COMMANDS)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        if name in words[:1]:
+            module = import_module(f"{__name__}.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    if not words:
+        parser.print_help(sys.stderr)
+        return 2
+    args = parser.parse_args(words)
+    return int(args.run(args) or 0)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    prepare_streams()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", PmarWarning)
+            warnings.showwarning = show_warning
+            status = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+        return status
+    except PmarError as error:
+        note(f"Error: {error}")
+        return 1 if isinstance(error, Refusal) else 2
+    except KeyboardInterrupt:
+        note("Interrupted. No output file is left half written.")
+        return 130
+    except MemoryError:
+        note("Error: Out of memory. Use fewer rows, columns or jobs.")
+        return 2
+    except OSError as error:
+        # Python flushes stdout once more on exit, and that must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if isinstance(error, BrokenPipeError):
+            return 141
+        note(f"Error: Cannot use {error.filename or 'the output'}: {error.strerror or error}.")
+        return 2

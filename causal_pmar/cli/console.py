@@ -1,0 +1,50 @@
+"""Printing: results to stdout, all else to stderr, on any console."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import json
+import sys
+from pathlib import Path
+
+from causal_pmar.formats.files import write_atomic
+
+_STAND_INS = {"⊥": "_||_", "δ": "delta", "→": "->", "↔": "<->"}
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    return "".join(_STAND_INS.get(sign, ascii(sign)[1:-1]) for sign in signs), error.end
+
+
+def prepare_streams() -> None:
+    """Make a console that is not UTF-8 print stand-ins for the signs that it lacks."""
+    codecs.register_error("causal-pmar", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="causal-pmar")
+
+
+def note(text: object) -> None:
+    print(text, file=sys.stderr)
+
+
+def show_warning(message: object, *details: object, **more: object) -> None:
+    note(f"Warning: {message}")
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def deliver(content: str, out: str | Path | None) -> None:
+    """Write a file's content to `out`, or else to stdout, where it stays UTF-8 for a redirect."""
+    if out is not None:
+        write_atomic(out, content)
+    elif isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content.encode())
+    else:
+        print(content, end="")

@@ -1,0 +1,123 @@
+"""Groups of arguments that several commands share."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import ROLES, Problem
+from causal_pmar.formats.files import about, check_output
+from causal_pmar.formats.graphs import read_diagram
+
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+ANY_NUMBER: dict[str, Any] = SEVERAL | {"nargs": "*"}
+
+
+def count(least: int = 1) -> Callable[[str], int]:
+    """The type of an argument that is a whole number."""
+
+    def parse(text: str) -> int:
+        if not text.replace("_", "").isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"expected a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def assignment(number: Callable[[str], float]) -> Callable[[str], tuple[str, float]]:
+    """The type of an argument of the form NAME=NUMBER."""
+
+    def parse(text: str) -> tuple[str, float]:
+        name, _, value = text.rpartition("=")
+        try:
+            if name:
+                return name, number(value)
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
+
+    return parse
+
+
+def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The arguments that the user set, so that the library's defaults hold for the others."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def add_graph(parser: ArgumentParser, **how_many: Any) -> None:
+    parser.add_argument("graph", metavar="GRAPH", help="a dagitty, DOT or JSON file", **how_many)
+    group = parser.add_argument_group("roles, which override the file's")
+    group.add_argument("--features", **SEVERAL, help="X")
+    group.add_argument("--response", metavar="NAME", help="Y")
+    group.add_argument("--selection", metavar="NAME", help="S")
+    group.add_argument("--privileged", **ANY_NUMBER, help="Z; no names for none")
+    group.add_argument("--latent", **ANY_NUMBER, help="nodes that cannot be measured")
+    priced: dict[str, Any] = SEVERAL | {"metavar": "NAME=COST", "type": assignment(float)}
+    group.add_argument("--cost", **priced, help="what measuring a node costs, if not 1")
+
+
+def problem_from(args: Namespace, path: str | None = None) -> Problem:
+    path = path or args.graph
+    diagram = read_diagram(path)
+    with about(path):
+        return diagram.to_problem(costs=dict(args.cost or ()), **given(args, ROLES))
+
+
+def graph_from(args: Namespace) -> Problem | Diagram:
+    """The problem if the roles are complete, or else the graph with such roles as it has."""
+    diagram = read_diagram(args.graph)
+    settled = diagram.with_roles(**given(args, ROLES))
+    single = all(len(settled.roles.get(role, ())) == 1 for role in ("response", "selection"))
+    if args.cost or (single and "features" in settled.roles):
+        return problem_from(args)
+    return settled if given(args, ROLES) else diagram
+
+
+def require_output(args: Namespace, *outputs: str | None) -> None:
+    """Refuse, before any work, an output that cannot be written or is one of the inputs."""
+    names = ("graph", "data", "external", "predict")
+    inputs = [path for name in names if (path := getattr(args, name, None))]
+    for path in outputs:
+        if path is not None:
+            check_output(path, inputs)
+
+
+def add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=count(0), default=0, help="the random seed (default: 0)")
+
+
+def add_jobs(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, help="processes to use, -1 for all (default: 1)")
+
+
+def add_simulation(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("simulation")
+    group.add_argument("--mechanism", help="gp (default), linear or neural")
+    group.add_argument("--noise", type=float, help="noise relative to signal (default: 0.5)")
+    group.add_argument("--overlap", type=float, help="lowest chance of selection (default: 0)")
+    group.add_argument(
+        "--selection-rate", type=float, metavar="SHARE", help="the share of rows to select"
+    )
+    group.add_argument("--binary", **SEVERAL, help="nodes that are 0 or 1")
+    levels: dict[str, Any] = SEVERAL | {"metavar": "NAME=LEVELS", "type": assignment(int)}
+    group.add_argument("--categorical", **levels, help="nodes that take labels")
+
+
+def simulation_from(args: Namespace) -> dict[str, Any]:
+    options = given(args, ["mechanism", "noise", "overlap", "selection_rate", "binary"])
+    return options | ({"categorical": dict(args.categorical)} if args.categorical else {})
+
+
+def add_table_format(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("tables, if they are ambiguous")
+    group.add_argument("--encoding", help="such as cp1250 or shift_jis")
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
+    )
+    group.add_argument("--sheet", help="a workbook's sheet")
+
+
+def table_format_from(args: Namespace) -> dict[str, Any]:
+    return given(args, ["encoding", "decimal", "sheet"])

@@ -1,0 +1,51 @@
+"""`causal-pmar report`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from causal_pmar.cli import modelling, options
+from causal_pmar.cli.console import note, show_warning
+from causal_pmar.formats.files import read_bytes
+from causal_pmar.reporting.report import report, report_format
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_graph(parser)
+    parser.add_argument(
+        "--data", metavar="FILE", help="a table; without one, a simulation is shown"
+    )
+    parser.add_argument("--out", metavar="FILE", required=True, help=".html, .md, .tex or .json")
+    parser.add_argument(
+        "--resamples",
+        type=options.count(0),
+        default=100,
+        metavar="N",
+        help="for the bands; 0 for none (default: 100)",
+    )
+    modelling.add_model(parser)
+
+
+def run(args: Namespace) -> None:
+    problem = options.problem_from(args)
+    report_format(args.out)
+    options.require_output(args, args.out)
+    table, external = modelling.tables_from(args, problem)
+    note("Fitting and resampling..." if args.data else "Simulating from the graph...")
+    result = report(
+        problem,
+        table,
+        external=external,
+        propensity=args.propensity,
+        selection_rate=args.selection_rate,
+        n_resamples=args.resamples,
+        n_jobs=args.jobs,
+        **modelling.model_from(args),
+    )
+    files = options.given(args, ["graph", "data", "external"])
+    result._with_files({f"the {role} file": read_bytes(path) for role, path in files.items()}).save(
+        args.out
+    )
+    for text in result.warnings:
+        show_warning(text)
+    note(f"Wrote {args.out}.")

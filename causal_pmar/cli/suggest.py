@@ -1,0 +1,60 @@
+"""`causal-pmar suggest`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from itertools import islice
+
+from causal_pmar.analysis.assessment import assess, informative_note
+from causal_pmar.analysis.suggestion import minimal_sets, suggest
+from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.cli import options
+from causal_pmar.cli.console import print_json
+from causal_pmar.errors import counted
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_graph(parser)
+    parser.add_argument("--all", action="store_true", help="list the minimal sets too")
+    parser.add_argument(
+        "--limit", type=options.count(), default=100, help="most sets to list (default: 100)"
+    )
+    parser.add_argument("--include", **options.SEVERAL, default=[], help="nodes that Z must hold")
+    parser.add_argument(
+        "--exclude", **options.SEVERAL, default=[], help="nodes that Z may not hold"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(args: Namespace) -> int:
+    problem = options.problem_from(args)
+    suggestion = suggest(problem, args.include, args.exclude)
+    helpful = []
+    if suggestion.privileged:
+        informative = assess(problem, suggestion.privileged).informative
+        helpful = [node for node in informative if node not in args.exclude]
+    sets = []
+    if args.all:
+        sets = list(islice(minimal_sets(problem, args.include, args.exclude), args.limit + 1))
+    shown, truncated = sets[: args.limit], len(sets) > args.limit
+    if args.json:
+        record = suggestion.to_dict() | {"informative": helpful}
+        if args.all:
+            listed = [{"privileged": sorted(z), "cost": problem.cost(z)} for z in shown]
+            record |= {"minimal_sets": listed, "truncated": truncated}
+        print_json(record)
+    else:
+        print(suggestion)
+        if helpful:
+            print(f"\n{paragraphs(informative_note(helpful))}")
+        if shown and suggestion.privileged:
+            aside = " but those included" if args.include else ""
+            lines = (f"{braces(z)}  cost {problem.cost(z):,.10g}" for z in shown)
+            print(
+                f"\nMinimal sets (no member{aside} can be dropped; not ordered by cost):",
+                *lines,
+                sep="\n  ",
+            )
+        if truncated:
+            print(f"Stopped at {counted(args.limit, 'minimal set')}; raise --limit to see more.")
+    return int(suggestion.privileged is None)
