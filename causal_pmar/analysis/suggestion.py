@@ -171,11 +171,11 @@ def _obstacle(problem: Problem, include: tuple[str, ...], exclude: tuple[str, ..
         else f"the {'latent' if node in problem.latent else 'excluded'} node {node}"
         for node in sorted(cut - usable)
     )
-    reason = (
-        f"The path {path} stays open, or another opens in its place, whichever usable variables "
-        f"are in Z. You would have to measure {listing(wanted)}."
-    )
-    return Obstacle(path, wanted, reason)
+    if len(path.nodes) == 2:
+        reason = f"The edge {path} cannot be blocked by any variable in the graph."
+    else:
+        reason = f"Whichever usable variables are in Z, a path such as {path} stays open."
+    return Obstacle(path, wanted, f"{reason} You would have to measure {listing(wanted)}.")
 
 
 def _common_effect(graph: ADMG, y: str, s: str, given: tuple[str, ...]) -> Obstacle:

@@ -34,7 +34,8 @@ def add_model(parser: ArgumentParser) -> None:
     model = parser.add_argument_group("model")
     model.add_argument("--method", choices=METHODS, help="default: what the graph calls for")
     model.add_argument("--learner", metavar="NAME", help=f"{', '.join(LEARNERS)} (default: auto)")
-    model.add_argument("--outer-learner", metavar="NAME", help="for pseudo-labels and residuals")
+    model.add_argument("--outer-learner", metavar="NAME", help="for the pseudo-labels")
+    model.add_argument("--residual-learner", metavar="NAME", help="for DR's residuals")
     model.add_argument("--propensity-learner", metavar="NAME", help="for the propensity")
     model.add_argument("--clip", choices=CLIPS, help="how to tame weights (default: quantile)")
     model.add_argument(
@@ -53,7 +54,7 @@ def add_model(parser: ArgumentParser) -> None:
 
 def model_from(args: Namespace) -> dict[str, Any]:
     names = ["method", "learner", "outer_learner", "propensity_learner", "clip", "clip_level"]
-    names += ["cross_fit", "missing", "positive", "prune"]
+    names += ["residual_learner", "cross_fit", "missing", "positive", "prune"]
     return options.given(args, names) | {"random_state": args.seed}
 
 

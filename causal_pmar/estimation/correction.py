@@ -17,7 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Recipe:
     learner: Learner = "auto"
     outer_learner: Learner = None
     propensity_learner: Learner = None
+    residual_learner: Learner = None
     clip: str | None = "quantile"
     clip_level: float | None = None
     cross_fit: int | None = None
@@ -46,7 +47,7 @@ class Recipe:
 
     def validate(self) -> None:
         require_learner(self.learner)
-        for learner in (self.outer_learner, self.propensity_learner):
+        for learner in (self.outer_learner, self.propensity_learner, self.residual_learner):
             if learner is not None:
                 require_learner(learner)
         require_clip(self.clip, self.clip_level)
@@ -82,22 +83,19 @@ class Correction:
 
     def curve(self, method: str, *, known: bool | None = None) -> Curve:
         """Fit one method. Known propensities are used if there are any, unless `known` is False."""
-        data, inputs = self.data, self.recipe.final_inputs
-        rows, weights = data.selected, self.weights(known=known) if method in ("iw", "dr") else None
-        stages: tuple[Stage, ...]
+        data, recipe = self.data, self.recipe
         if method == "rr":
-            stages = (self._repeated,)
-        elif method == "dr":
-            residuals = data.y[rows] - self._repeated.predict(take(data.columns, rows), rows.sum())
+            return Curve((self._repeated,), data.binary)
+        weights = None if method == "naive" else self.weights(known=known)
+        fit = partial(self.stage, inputs=recipe.final_inputs, rows=data.selected, weights=weights)
+        if method != "dr":
+            stage = fit(recipe.learner, target=data.y[data.selected], kind=self._kind)
+            return Curve((stage,), data.binary)
+        learner = recipe.residual_learner
+        if learner is None:
             learner = "auto" if classifies(self._outer) else self._outer
-            stages = (
-                self._repeated,
-                self.stage(learner, inputs, rows, residuals, "number", weights),
-            )
-        else:
-            learner = self.recipe.learner
-            stages = (self.stage(learner, inputs, rows, data.y[rows], self._kind, weights),)
-        return Curve(stages, data.binary)
+        stage = fit(learner, target=self._residuals, kind="number")
+        return Curve((self._repeated, stage), data.binary)
 
     @property
     def baseline(self) -> Correction:
@@ -124,6 +122,11 @@ class Correction:
         return self.stage(
             self._outer, self.recipe.final_inputs, rows, self.pseudo_labels[rows], kind
         )
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        seen = self.data.take(self.data.selected)
+        return seen.y - self._repeated.predict(seen.columns, len(seen))
 
     @cached_property
     def _imputation(self) -> Stage:

@@ -31,6 +31,7 @@ class GraphRegressor(SelectionRegressor):
         learner: Learner = "auto",
         outer_learner: Learner = None,
         propensity_learner: Learner = None,
+        residual_learner: Learner = None,
         clip: str | None = "quantile",
         clip_level: float | None = None,
         cross_fit: int | None = None,
@@ -45,6 +46,7 @@ class GraphRegressor(SelectionRegressor):
         self.learner = learner
         self.outer_learner = outer_learner
         self.propensity_learner = propensity_learner
+        self.residual_learner = residual_learner
         self.clip = clip
         self.clip_level = clip_level
         self.cross_fit = cross_fit
@@ -126,8 +128,9 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     method : "naive", "rr", "iw" or "dr", in place of the plan's choice
     learner : "auto", "thin-plate", "gam", "tree", "boosting", "linear", or any scikit-learn
         regressor or classifier
-    outer_learner : for the regression of pseudo-labels and of residuals; by default `learner`
+    outer_learner : for the regression of pseudo-labels on X; by default `learner`
     propensity_learner : by default `learner` if that is a name, else "auto"
+    residual_learner : for DR's residuals; by default `outer_learner`, or "auto" for a classifier
     clip : "quantile" floors the selected rows' propensities at their `clip_level` quantile (0.01);
         "linear" maps all propensities onto [`clip_level`, 1] (1/20), as the paper does; or None
     cross_fit : a number of folds, to take pseudo-labels and propensities from out-of-fold models

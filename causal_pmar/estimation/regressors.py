@@ -281,6 +281,7 @@ class DoublyRobustRegressor(_ArrayRegressor):
         *,
         outer_learner: Learner = None,
         propensity_learner: Learner = None,
+        residual_learner: Learner = None,
         clip: str | None = "quantile",
         clip_level: float | None = None,
         cross_fit: int | None = None,
@@ -291,6 +292,7 @@ class DoublyRobustRegressor(_ArrayRegressor):
         self.learner = learner
         self.outer_learner = outer_learner
         self.propensity_learner = propensity_learner
+        self.residual_learner = residual_learner
         self.clip = clip
         self.clip_level = clip_level
         self.cross_fit = cross_fit

@@ -119,8 +119,8 @@ def _unfitted(learner: Learner, kind: Target, seed: int) -> Any:
     model = seeded(clone(learner, safe=False), seed)
     if classifies(model) and kind == "number":
         raise PmarError(
-            f"{type(model).__name__} is a classifier, but the response is not binary; pass a "
-            "regressor as the learner."
+            f"{type(model).__name__} is a classifier, but its stage's target is not binary; pass "
+            "a regressor as that learner."
         )
     if classifies(model) and not hasattr(model, "predict_proba"):
         from sklearn.calibration import CalibratedClassifierCV

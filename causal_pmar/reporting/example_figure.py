@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -19,34 +20,32 @@ def example_1_figure(seed: int) -> Figure:
     """Naive, imputed, weighted, and DR repairing a polynomial, on the benchmark's first dataset."""
     source = Example1()
     rows = halves(source.draw(np.random.default_rng(dataset_seed(seed, source, 0))))[0]
-    rows = rows.sort_values("X")
     x, selected = rows["X"], rows["S"] == 1
     table = rows.assign(Y=rows["Y"].where(selected))
     polynomial = make_pipeline(StandardScaler(), PolynomialFeatures(5), LinearRegression())
 
     def fitted(method: str, known: bool = True, **options: object) -> GraphRegressor:
-        model = build_estimator(
-            source.problem, method=method, learner="thin-plate", clip="linear", **options
-        )
+        options |= {"method": method, "learner": "thin-plate", "clip": "linear"}
+        model = build_estimator(source.problem, **options)
         return model.fit(table, propensity=PROBABILITY_COLUMN if known else None)
 
-    naive = NaiveRegressor("thin-plate").fit(table[["X"]], table["Y"])
-    repeated, weighted, rigid = fitted("rr"), fitted("iw"), fitted("rr", outer_learner=polynomial)
-    residuals = table.assign(Y=table["Y"] - rigid.predict(table))
-    repair = build_estimator(source.problem, method="iw", learner="thin-plate", clip="linear")
-    repair.fit(residuals, propensity=PROBABILITY_COLUMN)
+    repeated, weighted = fitted("rr"), fitted("iw")
+    repaired = fitted("dr", outer_learner=polynomial, residual_learner="thin-plate")
     panels = {
-        "Naive: the selected rows alone": [("naive", naive.predict(table[["X"]]), ORANGE, "--")],
-        "Repeated regression: impute, then regress": [("RR", repeated.predict(table), BLUE, "-")],
+        "Naive: the selected rows alone": [
+            ("naive", NaiveRegressor("thin-plate").fit(table[["X"]], table["Y"]), ORANGE, "--")
+        ],
+        "Repeated regression: impute, then regress": [("RR", repeated, BLUE, "-")],
         "Importance weighting: area shows weight": [
-            ("IW, true weights", weighted.predict(table), GREEN, "-"),
-            ("IW, estimated", fitted("iw", known=False).predict(table), PINK, "--"),
+            ("IW, true weights", weighted, GREEN, "-"),
+            ("IW, estimated", fitted("iw", known=False), PINK, "--"),
         ],
         "DR repairs a polynomial where there is data": [
-            ("RR, degree 5", rigid.predict(table), BLUE, "--"),
-            ("DR", rigid.predict(table) + repair.predict(table), GREEN, "-"),
+            ("RR, degree 5", fitted("rr", outer_learner=polynomial), BLUE, "--"),
+            ("DR", repaired, GREEN, "-"),
         ],
     }
+    line = pd.DataFrame({"X": np.linspace(x.min(), x.max(), 200)})
     with house_style():
         figure = Figure(figsize=(9.6, 6.8), layout="constrained")
         grid = figure.subplots(2, 2, sharex=True, sharey=True)
@@ -68,9 +67,9 @@ def example_1_figure(seed: int) -> Figure:
             axes.scatter(
                 x[selected], rows["Y"][selected], size, INK, lw=0, alpha=0.75, label="selected"
             )
-            axes.plot(x, source.mean(x), ":", color=INK, lw=1.8, label="E[Y|X]")
-            for label, values, colour, dashes in curves:
-                axes.plot(x, values, dashes, color=colour, lw=2.2, label=label)
+            axes.plot(line["X"], source.mean(line["X"]), ":", color=INK, lw=1.8, label="E[Y|X]")
+            for label, model, colour, dashes in curves:
+                axes.plot(line["X"], model.predict(line), dashes, color=colour, lw=2.2, label=label)
             axes.set(title=title, xlabel="X", ylabel="Y", ylim=(-14, 17))
             axes.label_outer()
             axes.legend(loc="upper left", ncols=2, columnspacing=1)

@@ -64,6 +64,10 @@ def condition_blocks(verdict: Verdict) -> Iterator[Block]:
         for c in verdict.conditions
     ]
     yield Table(["Condition", "In symbols", "Result", "Open path"], rows)
+    yield Text(
+        "PMAR stands for privilegedly missing at random. A ⊥ B | C says that A and B are "
+        "independent given C, which the graph implies when C leaves no path between them open."
+    )
 
 
 def choice_blocks(found: Findings) -> Iterator[Block]:

@@ -36,6 +36,8 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
         axes.set_xticks(x, [_wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
     else:
         x = panel.grid
+        if len(x) <= 4:
+            axes.set_xticks(x)
     half = (np.diff(x).min() if len(x) > 1 else 1) / 2
     changes = np.flatnonzero(np.diff(panel.extrapolated, prepend=False, append=False))
     for i, (start, stop) in enumerate(changes.reshape(-1, 2)):
@@ -70,7 +72,7 @@ def curves_figure(panel: Panel, response: str, corrected: str) -> Figure:
     with house_style():
         figure, axes, x = _along(panel, response)
         if not isinstance(panel.grid, pd.Categorical) and len(x) > 2:
-            axes.plot(*panel.dots, ".", color=GREY, ms=3, alpha=0.5, mew=0, label="selected rows")
+            axes.plot(*panel.dots, ".", color=GREY, ms=5, alpha=0.55, mew=0, label="selected rows")
         _curve(axes, x, panel, "naive", "naive", ORANGE, "--")
         _curve(axes, x, panel, "corrected", corrected, BLUE, "-")
         _curve(axes, x, panel, "truth", "truth", INK, ":")

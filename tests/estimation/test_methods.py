@@ -55,7 +55,7 @@ def test_corrections_recover_the_truth_that_the_naive_fit_misses(method, shape):
 
 def test_weights_repair_a_wrong_imputation_model():
     table = cases.table(6000)
-    wrong = {"learner": DummyRegressor(), "outer_learner": "linear"}
+    wrong = {"learner": DummyRegressor(), "residual_learner": "linear"}
     errors = {
         method: rmse(pmar.build_estimator(PROBLEM, method=method, **wrong).fit(table).predict(GRID))
         for method in ("rr", "dr")
