@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.analysis.problem import ROLES
+from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import PmarError
 from causal_pmar.formats.files import warn
 from causal_pmar.graph.admg import ADMG
@@ -121,6 +121,13 @@ def read_cost(node: str, value: str) -> float:
             "Mark a node that cannot be measured as latent."
         )
     return cost
+
+
+def as_diagram(item: object) -> Diagram:
+    """What a user has passed to a writer."""
+    if not isinstance(item, Diagram | Problem | ADMG):
+        raise PmarError(f"Expected a Problem or an ADMG to write, not a {type(item).__name__}.")
+    return Diagram.of(item)
 
 
 def node_attributes(diagram: Diagram) -> dict[str, Attributes]:

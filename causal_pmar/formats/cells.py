@@ -83,7 +83,7 @@ class _Column:
         self._text = _without(text, _among(text, _GAPS))
         self._plain = self._plain_numbers()
         self.marks = self._find_marks()
-        if self._plain is not None and self.marks != ".,":
+        if self._plain is not None and "," not in self.marks:
             grid.columns[index] = self._text = self._plain  # frees the text of a large table
 
     def _plain_numbers(self) -> Array | None:

@@ -7,11 +7,15 @@ from collections import Counter
 from typing import ClassVar
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.errors import PmarError
 from causal_pmar.formats.attributes import Attributes, edge_attributes, node_attributes
 from causal_pmar.formats.files import warn
 from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
 from causal_pmar.formats.scanner import place
 from causal_pmar.graph.edges import Edge
+
+#: dagitty has no way to quote these.
+_CONTROL = re.compile(r"[\0-\x1f\x7f]")
 
 
 class DagittyParser(Parser):
@@ -94,6 +98,8 @@ class DagittyParser(Parser):
 
 
 def write_dagitty(diagram: Diagram) -> str:
+    if node := next(filter(_CONTROL.search, diagram.graph.nodes), None):
+        raise PmarError(f"dagitty cannot hold a name such as {node!r}; rename it, or write JSON.")
     settings = dict(diagram.annotations.graph)
     # dagitty recognises its wrapper only if the graph's name is a plain word.
     plain = re.fullmatch(r"[A-Za-z0-9_]*", diagram.name)
@@ -122,5 +128,6 @@ def _word(text: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    # A backslash has no escape. An escaped line break keeps it from a quote or a real line break.
-    return '"' + re.sub(r"\\(?=\n|\Z)", "\\\\\\\\\n", text).replace('"', '\\"') + '"'
+    escaped = _CONTROL.sub(" ", text).replace('"', '\\"')
+    # A backslash has no escape. An escaped line break keeps a last one from the closing quote.
+    return f'"{escaped}\\\n"' if text.endswith("\\") else f'"{escaped}"'

@@ -44,6 +44,8 @@ def read_delimited(data: bytes, names: Sequence[str], encoding: str | None, sour
         data = decode(data, encoding=encoding, source=source, mend=mend).encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.startswith(b"```"):  # pasted from Markdown
+        data = re.sub(rb"(?m)^```\w* *$", b"", data)
     candidates = "\t;,|"
     if declared := re.match(rb'"?sep=([\t -~])"?[\t;, ]*(?=\n)', data, re.IGNORECASE):
         candidates, data = declared[1].decode().replace('"', ","), data[declared.end() :]
@@ -68,7 +70,10 @@ def _unguarded(cell: str) -> str:
 
 def _spaced(data: bytes, delimiter: str) -> bool:
     """Whether spaces stand before opening quotes, as in typed files."""
-    return b'"' in data and f'{delimiter} "'.encode() in data
+    if b'"' not in data or (sign := f'{delimiter} "'.encode()) not in data:
+        return False
+    quoted_cell = rf'(?<![^\n{re.escape(delimiter)}])"(?:[^"]++|"")*+"?'
+    return sign in re.sub(quoted_cell.encode(), b"", data)
 
 
 def _records(data: bytes, delimiter: str, *, spaced: bool) -> Iterator[_Record]:

@@ -48,7 +48,7 @@ class DotParser(Parser):
         return words
 
     def word(self, wanted: str) -> str:
-        """Also read `<HTML>` and `"strings" + "joined"`."""
+        """Also read `<HTML>`, as the text between its tags."""
         tokens = self.tokens
         if tokens.kind == "<":
             start, depth = tokens.start, 0
@@ -58,10 +58,7 @@ class DotParser(Parser):
                     tokens.seek(bracket.end())
                     return re.sub("<[^<>]*>", "", tokens.text[start + 1 : bracket.start()])
             raise tokens.error("this < is never closed; add >.")
-        parts = [super().word(wanted)]
-        while tokens.accept("+"):
-            parts.append(super().word("a string after +"))
-        return "".join(parts)
+        return super().word(wanted)
 
     def statement(self) -> tuple[Members, list[Link]]:
         start, subgraph = self.tokens.start, self._at_subgraph()

@@ -33,6 +33,9 @@ _ACCENTS = {
     "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d",
     "\u0326": "c", "\u0327": "c", "\u0328": "k",
 }  # fmt: skip
+_MATH_ACCENTS = {
+    "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0308": "ddot",
+}  # fmt: skip
 _LATEX = (
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     # Braces keep these from being read as part of a preceding `\\` or `\item`.
@@ -70,7 +73,10 @@ def _cluster(cluster: str) -> str:
         return f"\\ensuremath{{\\not{_MATH[base]}}}"
     if marks and set(marks) <= set(_ACCENTS) and "[U+" not in (result := _cluster(base)):
         for mark in marks:
-            result = f"\\{_ACCENTS[mark]}{{{result}}}"
+            if result.startswith("\\ensuremath") and mark in _MATH_ACCENTS:
+                result = f"\\ensuremath{{\\{_MATH_ACCENTS[mark]}{{{result}}}}}"
+            else:
+                result = f"\\{_ACCENTS[mark]}{{{result}}}"
         return result
     plain = unicodedata.normalize("NFKC", cluster)
     if plain != cluster and "[U+" not in (result := latex(plain)):

@@ -26,6 +26,10 @@ _BOMS = {
 }
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850"]
 _CODE_PAGES += ["cp1252", "cp932", "cp949", "gb18030", "big5", "mac_roman"]
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d\xa4\xa6\xa8\xaf\xb8]"
+    rb"|[A-Za-z][\x82-\x89\x8b\xa1-\xae\xb3\xb9-\xbf][a-z]"
+)
 _SAVE_AS_UTF8 = "save the file as UTF-8"
 
 _MENDS = {
@@ -107,8 +111,7 @@ def _code_page(data: bytes) -> str | None:
         return None
     # Detectors need more text than a header gives, so Western text is recognised first: it has
     # single accents among plain letters, and no symbols inside words.
-    odd = rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x82-\x89\x8b\xa1-\xaf\xb9-\xbf][a-z]"
-    if re.search(odd, sample):
+    if _NOT_WESTERN.search(sample):
         from charset_normalizer import from_bytes
 
         guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]

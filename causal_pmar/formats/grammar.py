@@ -9,12 +9,13 @@ from typing import ClassVar, NamedTuple
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.errors import PmarError
 from causal_pmar.formats.attributes import Attributes, Draft
-from causal_pmar.formats.scanner import Scanner, clean_name
+from causal_pmar.formats.scanner import Scanner, tidy
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
 
-MAX_DEPTH = 100
-MAX_EDGES = 2_000_000
+_MAX_DEPTH = 100
+_MAX_EDGES = 2_000_000
 
+_TYPES = ("dag", "digraph", "graph", "pdag", "mag", "pag")
 WORDS = ("name", "quoted")
 ARROWS = {"right": DIRECTED, "left": REVERSED, "both": BIDIRECTED}
 
@@ -65,7 +66,7 @@ class Parser(ABC):
     def header(self) -> str:
         """Read `[strict] type [name]` up to its brace, and return the words before the name."""
         tokens, words = self.tokens, []
-        for allowed in (("strict",), ("dag", "digraph", "graph", "pdag", "mag", "pag")):
+        for allowed in (("strict",), _TYPES):
             if tokens.kind == "name" and tokens.value.lower() in allowed:
                 words.append(tokens.take().lower())
         if words and words != ["strict"]:
@@ -73,6 +74,10 @@ class Parser(ABC):
             if tokens.kind == "{":
                 self.draft.name = name
                 return " ".join(words)
+        elif tokens.kind == "name":
+            start, word = tokens.start, tokens.take()
+            if tokens.kind == "{" and "\n" not in tokens.gap:
+                raise tokens.error(f"{word!r} is no type of graph; write dag {{ ... }}.", start)
         tokens.seek(0)
         return ""
 
@@ -118,8 +123,8 @@ class Parser(ABC):
             tokens.take()
             right = self.operand()
             self._edges += len(left) * len(right)
-            if self._edges > MAX_EDGES:
-                raise tokens.error(f"the graph passes the limit of {MAX_EDGES:,} edges.", offset)
+            if self._edges > _MAX_EDGES:
+                raise tokens.error(f"the graph passes the limit of {_MAX_EDGES:,} edges.", offset)
             links.append(Link(left, arrow, right, offset))
             members |= right
             left = right
@@ -130,9 +135,9 @@ class Parser(ABC):
         opened = self.tokens.start
         if not self.tokens.accept("{"):
             raise self.tokens.unexpected("{")
-        if self.depth == MAX_DEPTH:
+        if self.depth == _MAX_DEPTH:
             raise self.tokens.error(
-                f"groups nest more than {MAX_DEPTH} deep; flatten them.", opened
+                f"groups nest more than {_MAX_DEPTH} deep; flatten them.", opened
             )
         self.depth += 1
         members = self._statements()
@@ -141,14 +146,20 @@ class Parser(ABC):
         return members
 
     def word(self, wanted: str) -> str:
-        """Read a bare or quoted word."""
-        if self.tokens.kind not in WORDS:
-            raise self.tokens.unexpected(wanted)
-        return self.tokens.take()
+        """Read a bare word, or `"quoted" + "pieces"`."""
+        tokens = self.tokens
+        if tokens.kind not in WORDS:
+            raise tokens.unexpected(wanted)
+        quoted, pieces = tokens.kind == "quoted", [tokens.take()]
+        while quoted and tokens.accept("+"):
+            if tokens.kind != "quoted":
+                raise tokens.unexpected("quoted text after +")
+            pieces.append(tokens.take())
+        return tidy("".join(pieces))
 
     def node_name(self) -> str:
         offset = self.tokens.start
-        if not (name := clean_name(self.word("a node's name"))):
+        if not (name := self.word("a node's name")):
             raise self.tokens.error("a node's name cannot be empty.", offset)
         return name
 
@@ -176,9 +187,9 @@ class Parser(ABC):
                 if tokens.accept(",") or tokens.accept(";"):
                     continue
                 if tokens.kind == "name" and tokens.value.lstrip("-.")[:1].isdigit():
-                    raise tokens.error(
-                        f"{tokens.value} stands where an attribute's name should. Write numbers "
-                        'as in cost=1250.5, and positions in quotes, as in pos="1,2".'
+                    raise tokens.unexpected(
+                        "an attribute",
+                        'Write numbers as in cost=1250.5, and positions as in pos="1,2".',
                     )
                 key = self.word("an attribute or ]")
                 found[key] = self.word(f"a value for {key!r}") if tokens.accept("=") else ""

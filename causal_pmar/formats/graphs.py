@@ -10,6 +10,7 @@ from pathlib import Path
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, listing, unknown
+from causal_pmar.formats.attributes import as_diagram
 from causal_pmar.formats.dagitty import DagittyParser, write_dagitty
 from causal_pmar.formats.dot import DotParser, write_dot
 from causal_pmar.formats.files import PathLike, about, read_text, write_atomic
@@ -41,7 +42,7 @@ SUFFIXES = {
 }
 _MAX_SIZE = 50_000_000
 
-_JSON = re.compile(r"""\s*+(?:\[|\{\s*+(?:["'“][^"'”\n]*+["'”]|format)\s*+:)""")
+_JSON = re.compile(r"""(?:\s|(?:#|//).*)*+(?:\[|\{\s*+(?:["'“][^"'”\n]*+["'”]|format)\s*+:)""")
 _PICTURE = re.compile(r"\s*+(?:%|\\[a-z]|(?:flowchart|graph) +(?:T[DB]|LR|RL|BT)\b(?!\s*+\{))")
 
 
@@ -104,6 +105,7 @@ def parse_diagram(text: str) -> Diagram:
     if len(text) > _MAX_SIZE:
         raise PmarError(f"The text is over the limit of {_MAX_SIZE:,} characters for a graph.")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # pasted from Markdown
     if _JSON.match(text):
         return read_json(text)
     if _PICTURE.match(text):
@@ -123,11 +125,9 @@ def parse_diagram(text: str) -> Diagram:
 
 def dumps(item: Diagram | Problem | ADMG, format: str = "dagitty") -> str:
     """Write a problem or graph as dagitty, dot, json, tikz or mermaid text."""
-    if not isinstance(item, Diagram | Problem | ADMG):
-        raise PmarError(f"Expected a Problem or an ADMG to write, not a {type(item).__name__}.")
     if str(format).lower() not in _WRITERS:
         raise unknown("format", format, FORMATS)
-    return _WRITERS[format.lower()](Diagram.of(item))
+    return _WRITERS[format.lower()](as_diagram(item))
 
 
 def save(item: Diagram | Problem | ADMG, path: PathLike, *, format: str | None = None) -> None:

@@ -108,6 +108,9 @@ def trim(grid: Grid, source: str) -> None:
     if len(filled) == 1:  # a gap in the only column is an empty line, and still a row
         return
     rows = np.logical_or.reduce(filled)
+    if rows[:1].any() and re.fullmatch("[-–—=:]+", "".join(_cells(grid, 0))):
+        warn(f"{source}: left out {grid.place(0)}, which has only dashes below the headers.")
+        rows[0] = False
     if footer := _footer(grid, np.flatnonzero(rows)):
         text = next(filter(None, _cells(grid, footer[0])))
         warn(

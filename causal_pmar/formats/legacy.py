@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.formats.attributes import Attributes, Draft
-from causal_pmar.formats.scanner import clean_name
+from causal_pmar.formats.scanner import tidy
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 
 _NODE = re.compile(r"([^\s@<>{}\[\]→←↔]++)\s++([EOAUeoau]++|\d++)(?:\s*+@(\S++))?")
@@ -54,4 +54,4 @@ def read_legacy(text: str) -> Diagram:
 
 
 def _name(word: str) -> str:
-    return clean_name(unquote(word))
+    return tidy(unquote(word))

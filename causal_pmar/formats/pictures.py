@@ -13,7 +13,7 @@ from causal_pmar.graph.edges import BIDIRECTED
 Point = tuple[float, float]
 
 _TIKZ_STYLES = {
-    "variable": r"draw, rounded corners=8pt, minimum height=18pt, inner xsep=6pt, fill=white",
+    "vertex": r"draw, rounded corners=8pt, minimum height=18pt, inner xsep=6pt, fill=white",
     "features": "sharp corners",
     "response": "double, double distance=1.2pt",
     "selection": "sharp corners, line width=1.6pt",
@@ -37,7 +37,7 @@ def write_tikz(diagram: Diagram) -> str:
     lines += [f"  {name}/.style={{{style}}}," for name, style in _TIKZ_STYLES.items()]
     lines.append("]")
     for node, (x, y) in at.items():
-        style = ", ".join(["variable", *roles[node]])
+        style = ", ".join(["vertex", *roles[node]])
         place = f"({x:.2f}, {0 - y:.2f})"
         lines.append(f"  \\node[{style}] ({ids[node]}) at {place} {{{latex(node)}}};")
     for edge in diagram.graph.edges:
@@ -54,7 +54,7 @@ def write_tikz(diagram: Diagram) -> str:
 
 def _width(node: str) -> float:
     """A generous guess, in centimetres, at the room that a node takes."""
-    return 0.7 + 0.19 * len(re.sub(r"\\[A-Za-z]+\{\}", "x", latex(node)))
+    return 0.7 + 0.19 * len(re.sub(r"\\[A-Za-z]+|[\\{}]", "", latex(node).replace("{}", "x")))
 
 
 def _given_places(diagram: Diagram) -> dict[str, Point] | None:

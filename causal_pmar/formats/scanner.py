@@ -10,7 +10,7 @@ from causal_pmar.errors import PmarError
 # `\w` leaves out combining accents and the vowel signs of South and South-East Asian scripts.
 _LETTER = r"\w.\u0300-\u036f\u0900-\u0eff\u1000-\u109f\u3099\u309a"
 _DASHES = "[-‐‑–—−]{1,3}"
-COMMENT = r"\#[^\n]*|//[^\n]*|```[^\n]*"
+COMMENT = r"\#[^\n]*|//[^\n]*"
 _TOKEN = rf"""
     (?P<gap>(?:[\s\ufeff\u200b-\u200f\u2060\ufe0f]+|{COMMENT}|/\*.*?\*/)*+)
     (?:(?P<name>(?:-(?=\.?\d))?[{_LETTER}](?:[{_LETTER}'’]|[-‐‑](?=[{_LETTER}])|(?<=\d[eE])\+)*+)
@@ -32,11 +32,11 @@ def place(text: str, offset: int) -> str:
     return f"Line {line}, column {column}"
 
 
-def clean_name(name: str) -> str:
-    """Names that look alike are alike: accents are composed, and no-break spaces are spaces."""
-    if name.isascii():
-        return name
-    return re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", name))
+def tidy(word: str) -> str:
+    """Words that look alike are alike: accents are composed, and no-break spaces are spaces."""
+    if word.isascii():
+        return word
+    return re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", word))
 
 
 class Scanner:
@@ -93,7 +93,7 @@ class Scanner:
         where = place(self.text, self.start if offset is None else offset)
         return PmarError(f"{where}: {message}")
 
-    def unexpected(self, wanted: str) -> PmarError:
+    def unexpected(self, wanted: str, mend: str = "") -> PmarError:
         """The error for a token that does not belong here, with its likeliest mend."""
         if self.kind == "foreign":
             return self.error(
@@ -111,7 +111,6 @@ class Scanner:
         if self.text.startswith("/*", self.start):
             return self.error("this comment is never closed; add */.")
         found = "the end of the text" if self.kind == "end" else repr(self.value[:40])
-        mend = ""
         if len(self.kind) == 1 and self.kind not in "{}[];,":
-            mend = " Edges are written ->, <- or <->, and a name with other signs needs quotes."
-        return self.error(f"expected {wanted}, but found {found}.{mend}")
+            mend = "Edges are written ->, <- or <->, and a name with other signs needs quotes."
+        return self.error(f"expected {wanted}, but found {found}. {mend}".strip())

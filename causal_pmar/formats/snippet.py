@@ -10,7 +10,7 @@ from causal_pmar.formats.scanner import COMMENT, place
 
 # Comments and strings are matched only to be passed over.
 _CALLS = re.compile(
-    rf"""{COMMENT}|/\*.*?(?:\*/|\Z)|"(?:\\.|[^"])*+"
+    rf"""{COMMENT}|/\*.*?(?:\*/|\Z)|"(?:\\.|[^"])*+"?
     |(?P<call>\bdagitty\s*+\(\s*+(?:x\s*+=\s*+)?)
      (?:[rR]["'](?P<dashes>-*+)\((?P<raw>.*?)(?:\)(?P=dashes)["']|\Z)
        |(?P<string>"(?:\\.|[^"])*+"|'(?:\\.|[^'])*+'|‘.*?’(?=\s*+[,)])|“.*?”(?=\s*+[,)]))
