@@ -19,6 +19,8 @@ from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
 
 Neighbours = Sequence[Sequence[int]]
 
+_SOURCE, _UNSEEN = -1, -2
+
 
 class Adjacency(NamedTuple):
     """Neighbour lists by kind of edge."""
@@ -57,13 +59,16 @@ class Search:
         self._given = given
         self.open_colliders = closure(adjacency.parents, given)
         # Each state maps to 2 * (the previous state) + (whether that was left at an arrowhead).
-        self._came_from = {2 * source: -1 for source in sources}
+        self._came_from = [_UNSEEN] * (2 * len(adjacency.parents))
+        self._states = [2 * source for source in sources]
+        for state in self._states:
+            self._came_from[state] = _SOURCE
         self.found = self._explore(adjacency, targets)
 
     def _explore(self, adjacency: Adjacency, targets: Collection[int]) -> int | None:
         parents, children, spouses = adjacency
         came_from, given, open_colliders = self._came_from, self._given, self.open_colliders
-        queue = list(came_from)
+        queue = self._states
         for state in queue:
             node = state >> 1
             if node in targets:
@@ -71,30 +76,30 @@ class Search:
             passes = node not in given
             if passes:
                 for child in children[node]:
-                    if (new := 2 * child + 1) not in came_from:
+                    if came_from[new := 2 * child + 1] == _UNSEEN:
                         came_from[new] = 2 * state
                         queue.append(new)
             if node in open_colliders if state & 1 else passes:
                 for parent in parents[node]:
-                    if (new := 2 * parent) not in came_from:
+                    if came_from[new := 2 * parent] == _UNSEEN:
                         came_from[new] = 2 * state + 1
                         queue.append(new)
                 for spouse in spouses[node]:
-                    if (new := 2 * spouse + 1) not in came_from:
+                    if came_from[new := 2 * spouse + 1] == _UNSEEN:
                         came_from[new] = 2 * state + 1
                         queue.append(new)
         return None
 
     def reached(self) -> set[int]:
         """Every node at which an open path ends."""
-        return {state >> 1 for state in self._came_from}
+        return {state >> 1 for state in self._states}
 
     def exits(self) -> tuple[set[int], set[int]]:
         """The nodes from which an open path could go on at a tail, and at an arrowhead."""
         by_tail = {node for node in self.reached() if node not in self._given}
         by_head = {
             state >> 1
-            for state in self._came_from
+            for state in self._states
             if state >> 1 in (self.open_colliders if state & 1 else by_tail)
         }
         return by_tail, by_head

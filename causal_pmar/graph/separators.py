@@ -3,8 +3,9 @@
 Let A be the ancestors of a, b and the nodes that are conditioned on anyway. Every minimal
 separator lies in A, and a subset of A m-separates a from b exactly when it cuts them apart in the
 undirected graph that joins each district of A (a component of the bidirected edges) and its
-parents into a clique. Here a clique is one extra hub node, which keeps that graph linear in size
-even around a node with thousands of parents.
+parents into a clique. The cliques are never written out. Each node has a *family*, a hub joined to
+the node, to its parents and to its spouses' families, so the work stays linear even around a node
+with thousands of parents.
 
 References: van der Zander, Liśkiewicz and Textor, "Separators and adjustment sets in causal
 graphs", 2019; Takata, "Space-optimal, backtracking algorithms to list the minimal vertex
@@ -29,40 +30,28 @@ class Separators:
     ) -> None:
         self._names = graph.nodes
         self._a, self._b = graph._id(a), graph._id(b)
-        parents, _, spouses = graph._adjacency
-        removed = set(graph._ids(given))
-        ancestral = closure(parents, [self._a, self._b, *removed])
-        self._allowed = {graph._id(name) for name in allowed} & ancestral - removed
-        self._neighbours: list[list[int]] = [[] for _ in self._names]
-        while ancestral:
-            district = [ancestral.pop()]
-            members = set(district)
-            for node in district:
-                members.update(parents[node])
-                for spouse in spouses[node]:
-                    if spouse in ancestral:
-                        ancestral.remove(spouse)
-                        district.append(spouse)
-                        members.add(spouse)
-            members -= removed
-            if len(members) > 1:
-                for node in members:
-                    self._neighbours[node].append(len(self._neighbours))
-                self._neighbours.append(list(members))
+        self._adjacency, self._given = graph._adjacency, set(graph._ids(given))
+        self._ancestral = closure(self._adjacency.parents, [self._a, self._b, *self._given])
+        self._allowed = self._ancestral.intersection(map(graph._id, allowed)) - self._given
 
     def _flood(self, starts: Iterable[int], walls: Collection[int]) -> tuple[set[int], set[int]]:
         """The nodes reached from `starts` without entering a wall, and the walls that are met."""
-        inside, border = set(starts), set()
-        queue = list(inside)
-        for node in queue:
-            for other in self._neighbours[node]:
-                if other in inside:
+        parents, children, spouses = self._adjacency
+        inside, border, unvisited = set(starts), set(), self._ancestral.copy()
+        families = [family for node in inside for family in (node, *children[node])]
+        for family in families:
+            if family not in unvisited:
+                continue
+            unvisited.remove(family)
+            families += spouses[family]
+            for node in (family, *parents[family]):
+                if node in inside or node in self._given:
                     continue
-                if other in walls:
-                    border.add(other)
+                if node in walls:
+                    border.add(node)
                 else:
-                    inside.add(other)
-                    queue.append(other)
+                    inside.add(node)
+                    families += (node, *children[node])
         return inside, border
 
     def _nearest(self, side: Iterable[int]) -> set[int] | None:
@@ -116,14 +105,15 @@ class Separators:
         prices = {n: Fraction(str(costs.get(self._names[n], 1))) for n in self._allowed}
         unit = math.lcm(*(price.denominator for price in prices.values())) * (len(prices) + 1)
         # An allowed node n is split into an entrance n and an exit ~n; an arc without a capacity
-        # cannot be cut.
-        network = nx.DiGraph()
+        # cannot be cut. The families are numbered after the nodes.
+        network, hubs = nx.DiGraph(), len(self._names)
         network.add_edges_from((n, ~n, {"capacity": int(p * unit) + 1}) for n, p in prices.items())
-        network.add_edges_from(
-            (~node if node in prices else node, other)
-            for node, others in enumerate(self._neighbours)
-            for other in others
-        )
+        parents, _, spouses = self._adjacency
+        for family in self._ancestral:
+            hub = hubs + family
+            network.add_edges_from((hub, hubs + spouse) for spouse in spouses[family])
+            for node in {family, *parents[family]} - self._given:
+                network.add_edges_from([(hub, node), (~node if node in prices else node, hub)])
         _, (far, near) = nx.minimum_cut(
             network, self._b, self._a, flow_func=nx.flow.boykov_kolmogorov
         )
