@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from causal_pmar.errors import unknown
-from causal_pmar.learners import gam, standard, thin_plate
+from causal_pmar.learners import adaptive, gam, standard, thin_plate
 from causal_pmar.learners.base import Classifier, Regressor
 
 _CATALOG: dict[str, tuple[type[Regressor], type[Classifier]]] = {
-    "auto": (thin_plate.ThinPlateRegressor, thin_plate.ThinPlateClassifier),
+    "auto": (adaptive.AdaptiveRegressor, adaptive.AdaptiveClassifier),
     "thin-plate": (thin_plate.ThinPlateRegressor, thin_plate.ThinPlateClassifier),
     "gam": (gam.GamRegressor, gam.GamClassifier),
     "tree": (standard.TreeRegressor, standard.TreeClassifier),

@@ -17,6 +17,11 @@ def sample_with_extremes(X: Array) -> Array:
     return X[np.union1d(np.arange(_SAMPLE), [X.argmin(axis=0), X.argmax(axis=0)])]
 
 
+def takes_many_values(X: Array) -> np.ndarray:
+    """Which columns have more than two values, and so can bend."""
+    return (np.greater(X, X.min(axis=0)) & np.less(X, X.max(axis=0))).any(axis=0)
+
+
 def place_knots(points: Array, count: int) -> tuple[Array, Array]:
     """Cover the points with at most `count` cells; return their centres and their sizes.
 

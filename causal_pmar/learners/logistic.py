@@ -11,7 +11,7 @@ from scipy.special import expit
 from causal_pmar.learners.ridge import Basis, evaluate
 from causal_pmar.learners.rows import Array, Rows, blocks
 
-_TUNING_ROWS = 20_000
+TUNING_ROWS = 20_000
 _FREE_PRECISION = 1e-4  # keeps the free coefficients finite under perfect separation
 _STEP = 4.0
 _PATIENCE = 8.0
@@ -38,6 +38,12 @@ class LogisticFit:
         return self.information + np.diag(self.precision)
 
 
+def deviance(rows: Rows, logit: Array) -> float:
+    """Minus twice the weighted log likelihood of these log odds."""
+    softplus = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))
+    return 2 * float(rows.weight @ (softplus - rows.y * logit))
+
+
 def akaike(fit: LogisticFit) -> float:
     """Deviance plus twice the effective degrees of freedom, which orders fits as UBRE does."""
     return fit.deviance + 2 * float(np.trace(np.linalg.solve(fit.curvature, fit.information)))
@@ -51,7 +57,7 @@ def fit_logistic(
     The penalty is a prior precision, which does not depend on the number of rows, so on a long
     table it is chosen on a sample.
     """
-    sample = rows[:_TUNING_ROWS]
+    sample = rows[:TUNING_ROWS]
     design = Rows(evaluate(basis, sample.X), sample.y, sample.weight)
     penalised = np.arange(design.X.shape[1]) >= free
 
@@ -101,13 +107,14 @@ def _newton(basis: Basis, rows: Rows, precision: Array, start: LogisticFit) -> L
 
 def _measure(basis: Basis, rows: Rows, coefficients: Array, precision: Array) -> LogisticFit:
     size = len(coefficients)
-    deviance, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+    total, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
     for block in blocks(len(rows)):
-        design, y, weight = basis(rows.X[block]), rows.y[block], rows.weight[block]
+        part = rows[block]
+        design = basis(part.X)
         logit = design @ coefficients
         chance = expit(logit)
-        deviance += 2 * float(weight @ (np.logaddexp(0, logit) - y * logit))
-        gradient += (weight * (y - chance)) @ design
-        scaled = design * np.sqrt(weight * chance * (1 - chance))[:, None]
+        total += deviance(part, logit)
+        gradient += (part.weight * (part.y - chance)) @ design
+        scaled = design * np.sqrt(part.weight * chance * (1 - chance))[:, None]
         information += scaled.T @ scaled
-    return LogisticFit(coefficients, precision, deviance, gradient, information)
+    return LogisticFit(coefficients, precision, total, gradient, information)

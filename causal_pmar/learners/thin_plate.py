@@ -23,7 +23,7 @@ from scipy.special import expit
 
 from causal_pmar.errors import require_count
 from causal_pmar.learners.base import Classifier, Learner, Regressor
-from causal_pmar.learners.knots import place_knots, sample_with_extremes
+from causal_pmar.learners.knots import place_knots, sample_with_extremes, takes_many_values
 from causal_pmar.learners.logistic import akaike, fit_logistic
 from causal_pmar.learners.ridge import RidgePath, evaluate, moments
 from causal_pmar.learners.rows import Array, Rows, distinct
@@ -38,7 +38,7 @@ class _Basis:
     def __init__(self, X: Array, rank: int | None) -> None:
         sample = sample_with_extremes(X)
         self.centre, self.scale = sample.mean(axis=0), sample.std(axis=0)
-        self.curved = ((sample > sample.min(axis=0)) & (sample < sample.max(axis=0))).any(axis=0)
+        self.curved = takes_many_values(sample)
         self.free = X.shape[1] + 1 if X.shape[1] <= 2 else 1
         dimension = int(self.curved.sum())
         self.knots, self.mixing = np.empty((0, dimension)), np.empty((0, 0))
