@@ -1,0 +1,78 @@
+"""The README, the docs and the examples say what the product does."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import causal_pmar as pmar
+from causal_pmar.cli import COMMANDS, main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUNNABLE = ["README.md", "docs/tutorial.md", "docs/api.md", "docs/benchmarks.md"]
+
+
+@pytest.mark.parametrize("page", RUNNABLE)
+def test_the_code_on_a_page_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(
+        r"(?ms)^```(dagitty|python|console)\n(.*?)^```", (ROOT / page).read_text("utf-8")
+    )
+    assert blocks
+    names = {}
+    for language, code in blocks:
+        if language == "dagitty":
+            Path(code.split()[1]).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        else:
+            for command, shown in re.findall(r"(?m)^\$ causal-pmar (.*)\n((?:(?!\$ ).*\n)*)", code):
+                capsys.readouterr()
+                status, printed = main(shlex.split(command)), capsys.readouterr().out
+                assert status == printed.startswith("Verdict: nonignorable")
+                pattern = ".*".join(map(re.escape, (shown or "...\n").split("...\n")))
+                assert re.fullmatch(pattern, printed, re.DOTALL), printed
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("check_candidate", "voucher_spent is harmful"),
+        ("benchmark_graph", "forest     5       0"),
+        ("external_data", "corrected: prevalence"),
+        ("report_real_table", "Wrote wages.html"),
+    ],
+)
+def test_an_example_runs(script, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{script}.py"))
+    assert words in capsys.readouterr().out
+
+
+def test_every_public_name_exists_and_is_on_the_api_page():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert all(getattr(pmar, name) for name in pmar.__all__)
+    assert set(pmar.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
+
+
+def test_the_commands_page_names_every_flag_and_no_other(capsys):
+    for command in COMMANDS:
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+    flags = re.compile(r"(?m)(?:^  |, |`| )(--[a-z]+(?:-[a-z]+)*)(?![a-z-])")
+    page = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert set(flags.findall(page)) == set(flags.findall(capsys.readouterr().out))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")
+    ):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text("utf-8"))
+            assert anchor in {heading.lower().replace(" ", "-") for heading in headings}
