@@ -26,22 +26,18 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     problem = options.problem_from(args)
-    verdict, assessment = check(problem), assess(problem)
+    verdict, assessment = check(problem), assess(problem) if problem.privileged else None
     uncertain = robustness(problem) if problem.uncertain else None
     edges = list(islice(fragile_edges(problem), args.limit + 1)) if args.fragile else []
     shown, truncated = edges[: args.limit], len(edges) > args.limit
     if args.json:
-        record = verdict.to_dict() | {"assessment": assessment.to_dict()}
+        record = verdict.to_dict() | {"assessment": assessment and assessment.to_dict()}
         record["robustness"] = uncertain and uncertain.to_dict()
         if args.fragile:
             record |= {"fragile_edges": [edge.to_dict() for edge in shown], "truncated": truncated}
         print_json(record)
     else:
-        print(
-            "\n\n".join(
-                str(part) for part in (verdict, assessment, uncertain) if part and str(part)
-            )
-        )
+        print("\n\n".join(str(part) for part in (verdict, assessment, uncertain) if part))
         if shown:
             print("\nAbsent edges that would change the verdict:", *shown, sep="\n  ")
         elif args.fragile:

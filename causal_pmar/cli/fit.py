@@ -11,7 +11,7 @@ from causal_pmar.cli.console import note, show_warning
 from causal_pmar.errors import counted
 from causal_pmar.estimation.diagnostics import Diagnostics
 from causal_pmar.estimation.from_graph import build_estimator
-from causal_pmar.formats.tables import write_table
+from causal_pmar.formats.tables import table_suffix, write_table
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -51,6 +51,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     options.require_output(args, args.out)
+    table_suffix(args.out)
     model = build_estimator(problem, force=args.force, **modelling.model_from(args))
     table, external = modelling.tables_from(args, problem)
     assert table is not None

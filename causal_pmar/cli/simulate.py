@@ -8,7 +8,7 @@ from pathlib import Path
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.errors import PmarError, counted
-from causal_pmar.formats.tables import write_table
+from causal_pmar.formats.tables import table_suffix, write_table
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
 
 
@@ -34,6 +34,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     options.require_output(args, args.out, args.external_out)
+    for path in filter(None, [args.out, args.external_out]):
+        table_suffix(path)
     simulator = Simulator(problem, args.seed, **options.simulation_from(args))
     if args.external_out:
         if Path(args.out).resolve() == Path(args.external_out).resolve():
