@@ -13,7 +13,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.rows import Array, Rows
+
+_BINS = 255
 
 
 class _Standard(Learner):
@@ -26,8 +29,11 @@ class _Standard(Learner):
     def _build(self, rows: Rows) -> Any:
         """The unfitted model."""
 
+    def _fit_scaler(self, X: Array) -> Any:
+        return StandardScaler().fit(X)
+
     def _fit(self, rows: Rows) -> None:
-        self._scaler = StandardScaler().fit(rows.X)
+        self._scaler = self._fit_scaler(rows.X)
         self.estimator_ = self._build(rows)
         self.estimator_.fit(self._scaler.transform(rows.X), rows.y, sample_weight=rows.weight)
 
@@ -73,7 +79,25 @@ class TreeClassifier(Classifier, _Tree):
     """The tree that `TreeRegressor` grows on a 0/1 response."""
 
 
+class _Bins:
+    """Quantile bins. Given weights, scikit-learn 1.9 takes far longer to bin than to boost."""
+
+    def __init__(self, X: Array) -> None:
+        self._edges = []
+        for column in sample_with_extremes(X).T:
+            values = np.unique(column)
+            if len(values) > _BINS:
+                values = np.unique(np.quantile(column, np.linspace(0, 1, _BINS), method="lower"))
+            self._edges.append((values[:-1] + values[1:]) / 2)
+
+    def transform(self, X: Array) -> Array:
+        return np.column_stack(list(map(np.searchsorted, self._edges, X.T))).astype(np.float64)
+
+
 class _Boosting(_Seeded):
+    def _fit_scaler(self, X: Array) -> Any:
+        return _Bins(X)
+
     def _build(self, rows: Rows) -> Any:
         kind = (
             HistGradientBoostingClassifier if is_classifier(self) else HistGradientBoostingRegressor
