@@ -198,7 +198,9 @@ def write_delimited(table: pa.Table, stream: BinaryIO, delimiter: str) -> None:
 
 def _fields(column: pa.Array, alone: bool) -> pa.Array:
     text = column.cast(pa.string()).fill_null("")
-    if column.type == pa.string():
+    if pa.types.is_timestamp(column.type):
+        text = pc.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "")
+    elif column.type == pa.string():
         risky = pc.and_not(
             pc.match_substring_regex(text, f"^{_FORMULA}"),
             pc.match_substring_regex(text, _HARMLESS),

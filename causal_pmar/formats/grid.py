@@ -83,15 +83,14 @@ def find_header(head: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
 
 
 def check_header(head: Sequence[Row], index: int, found: int, place: str, source: str) -> None:
-    """Where no name vouches for the header, say what was assumed."""
-    if found:
-        return
-    if numeric_share(head[index]) == 1:
+    """Say what was passed over, unless names vouch for the header and the rest are mere titles."""
+    if not found and numeric_share(head[index]) == 1:
         raise PmarError(f"There are numbers in {place}, not headers; add a row of column names.")
-    if titles := [row for row in head[:index] if used_width(row)]:
+    least = max(used_width(head[index]), 2) if found else 1
+    if titles := [row for row in head[:index] if used_width(row) >= least]:
         warn(
             f"{source}: the headers were taken from {place}, passing over "
-            f"{counted(len(titles), 'row')} of titles: {' '.join(titles[0]).strip()[:40]!r}."
+            f"{counted(len(titles), 'row')}, first {' '.join(titles[0]).strip()[:40]!r}."
         )
 
 

@@ -45,7 +45,10 @@ def write_tikz(diagram: Diagram) -> str:
         style = "bidirected" if arrow == BIDIRECTED else "directed"
         style += ", uncertain" if edge in uncertain else ""
         angle = _bend(
-            at, a, b, (35, -35, 55, -55) if arrow == BIDIRECTED else (0, 25, -25, 45, -45)
+            at,
+            a,
+            b,
+            (35, -35, 55, -55, 20, -20, 75, -75) if arrow == BIDIRECTED else (0, 25, -25, 45, -45),
         )
         route = f"to[bend {'left' if angle > 0 else 'right'}={abs(angle)}]" if angle else "--"
         lines.append(f"  \\draw[{style}] ({ids[a]}) {route} ({ids[b]});")

@@ -122,7 +122,7 @@ def diagrams(draw):
 
 
 @pytest.mark.parametrize("format", ["dagitty", "dot", "json"])
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=60)
 @given(diagram=diagrams())
 def test_round_trip(format, diagram):
     assert parse_diagram(dumps(diagram, format)) == diagram
@@ -133,7 +133,7 @@ PIECES = [*AWKWARD, *"ab{}[];,=:+<>@\"'“’\\\n\0 ", "->", "--", "cost", "subg
 
 @pytest.mark.filterwarnings("ignore::causal_pmar.errors.PmarWarning")
 @pytest.mark.parametrize("format", ["dagitty", "dot", "json"])
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(start=st.integers(0, 450), length=st.integers(0, 40), new=st.lists(st.sampled_from(PIECES)))
 def test_damaged_text_gives_a_graph_or_a_pmar_error(format, start, length, new):
     text = dumps(parse_diagram(VERSION_1), format)

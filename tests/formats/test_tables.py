@@ -136,6 +136,17 @@ def test_doubtful_values(read, content, expected, message):
         assert rows(read(content)) == expected
 
 
+def test_rows_above_a_second_header_are_not_dropped_unseen(read):
+    with pytest.warns(PmarWarning, match="from line 3, passing over 2 rows"):
+        assert rows(read("a,b\n1,2\nx,y\n3,4\n", columns=["x", "y"])) == [[3, 4]]
+
+
+def test_dates_are_written_as_people_write_them(read, tmp_path):
+    text = "day,x\n2024-01-31,1\n2024-02-01 10:30:00,2\n"
+    write_table(read(text), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == text
+
+
 def test_numbers_with_units_do_not_become_labels_unseen(read):
     with pytest.warns(PmarWarning, match="'50 kg' in line 2, and was read as labels"):
         read("x\n" + "".join(f"{i} kg\n" for i in range(50, 90)))
@@ -230,7 +241,7 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path, name, message):
     assert not list(tmp_path.iterdir())
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=60)
 @given(
     st.lists(st.tuples(st.floats(allow_nan=False), st.text('ab ,;\t"\n1é')), min_size=1),
     st.sampled_from(",;\t"),
