@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Self, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,9 +35,16 @@ class Learner(BaseEstimator, ABC):
             self._fit(Rows(rows.X[:, self._used], rows.y, rows.weight))
         return self
 
+    def _is_clean(self, X: object) -> TypeGuard[Array]:
+        """Whether scikit-learn's validation, which costs as much as a small fit, can be skipped."""
+        return _is_finite_array(X, ndim=2) and not hasattr(self, "feature_names_in_")
+
     def _predict_mean(self, X: ArrayLike) -> Array:
-        check_is_fitted(self)
-        table = validate_data(self, X, dtype=np.float64, reset=False)
+        if self._is_clean(X) and X.shape[1] == len(getattr(self, "_used", ())):
+            table = X
+        else:
+            check_is_fitted(self)
+            table = validate_data(self, X, dtype=np.float64, reset=False)
         if not self._used.any():
             return np.full(len(table), self._level)
         return self._mean(table[:, self._used])
@@ -48,6 +55,9 @@ class Regressor(RegressorMixin, Learner):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Only the ratios between the weights matter."""
+        if self._is_clean(X) and _is_finite_array(y, ndim=1) and len(X) == len(y):
+            self.n_features_in_ = X.shape[1]
+            return self._fit_arrays(X, y, sample_weight)
         table, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         return self._fit_arrays(table, response.astype(np.float64), sample_weight)
 
@@ -84,6 +94,15 @@ class Classifier(ClassifierMixin, Learner):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+
+def _is_finite_array(values: object, *, ndim: int) -> TypeGuard[Array]:
+    return (
+        type(values) is np.ndarray
+        and (values.ndim, values.dtype) == (ndim, np.float64)
+        and values.size > 0
+        and bool(np.isfinite(values).all())
+    )
 
 
 def _varies(table: Array) -> np.ndarray:

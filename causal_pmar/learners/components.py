@@ -23,7 +23,12 @@ from enum import IntFlag, auto
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from causal_pmar.learners.knots import place_knots, sample_with_extremes, takes_many_values
+from causal_pmar.learners.knots import (
+    distances,
+    place_knots,
+    sample_with_extremes,
+    takes_many_values,
+)
 from causal_pmar.learners.rows import Array, Rows, distinct
 
 
@@ -51,7 +56,12 @@ _RELEVANCE_STEPS = 5
 
 def _matern(distance: Array, length: float) -> Array:
     scaled = distance * (-(5**0.5) / length)
-    return (1 + scaled * (scaled / 3 - 1)) * np.exp(scaled)
+    kernel = scaled * (1 / 3)  # in place from here: this is most of the time on a long table
+    kernel -= 1
+    kernel *= scaled
+    kernel += 1
+    kernel *= np.exp(scaled, out=scaled)
+    return kernel
 
 
 class _Curves:
@@ -60,15 +70,15 @@ class _Curves:
     def __init__(self, points: Array, scales: dict[Kind, tuple[float, int]], detail: float) -> None:
         count = int(1.5 * detail * max(rank for _, rank in scales.values()))
         self.knots, sizes = place_knots(distinct(points), count)
-        distance, emphasis = cdist(self.knots, self.knots), sizes[:, None] ** 0.25
+        distance, emphasis = distances(self.knots, self.knots), sizes[:, None] ** 0.25
         self.blocks: dict[Kind, tuple[float, Array]] = {}
         for kind, (length, rank) in scales.items():
             values, vectors = np.linalg.eigh(emphasis * _matern(distance, length) * emphasis.T)
-            kept = min(int(detail * rank), np.count_nonzero(values > 1e-11 * values[-1]))
+            kept = min(int(detail * rank), int(np.sum(values > 1e-11 * values[-1])))
             self.blocks[kind] = length, emphasis * vectors[:, -kept:] / np.sqrt(values[-kept:])
 
     def __call__(self, points: Array) -> list[Array]:
-        distance = cdist(points, self.knots)
+        distance = distances(points, self.knots)
         return [_matern(distance, length) @ mixing for length, mixing in self.blocks.values()]
 
 

@@ -20,7 +20,7 @@ from causal_pmar.learners.base import Classifier, Learner, Regressor
 from causal_pmar.learners.ridge import evaluate
 from causal_pmar.learners.rows import Array, Rows
 
-_PENALTIES = np.logspace(4, -2, 7)
+_PENALTIES = np.logspace(4, -2, 5)
 _MOST_SPLINES = 12
 _FEWEST_SPLINES = 5
 
@@ -51,7 +51,7 @@ class _Gam(Learner):
                 contextlib.redirect_stdout(io.StringIO()),
                 warnings.catch_warnings(action="ignore"),
             ):
-                fits.append(kind(TermList(*terms)).fit(X, y, weights=weight))
+                fits.append(kind(TermList(*terms), max_iter=25).fit(X, y, weights=weight))
         fits = [fit for fit in fits if np.isfinite(fit.statistics_[score])]
         if not fits:
             raise PmarError("pygam converged for no penalty; try the learner 'auto'.")

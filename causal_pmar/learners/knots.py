@@ -22,6 +22,14 @@ def takes_many_values(X: Array) -> np.ndarray:
     return (np.greater(X, X.min(axis=0)) & np.less(X, X.max(axis=0))).any(axis=0)
 
 
+def distances(points: Array, knots: Array) -> Array:
+    """The distance from each point to each knot."""
+    if points.shape[1] == 1:
+        gaps = points - knots.T
+        return np.abs(gaps, out=gaps)
+    return cdist(points, knots)
+
+
 def place_knots(points: Array, count: int) -> tuple[Array, Array]:
     """Cover the points with at most `count` cells; return their centres and their sizes.
 
@@ -30,13 +38,13 @@ def place_knots(points: Array, count: int) -> tuple[Array, Array]:
     """
     if len(points) <= count:
         return points, np.ones(len(points))
-    distances = np.empty((count, len(points)))
+    squared = np.empty((count, len(points)))
     nearest = np.full(len(points), np.inf)
     seed = np.einsum("ij,ij->i", points, points).argmax()
-    for row in distances:
+    for row in squared:
         cdist(points[seed, None], points, "sqeuclidean", out=row[None])
         seed = np.minimum(nearest, row, out=nearest).argmax()
-    cell = distances.argmin(axis=0)
+    cell = squared.argmin(axis=0)
     sizes = np.bincount(cell).astype(np.float64)
     sums = np.column_stack([np.bincount(cell, column) for column in points.T])
     return sums[sizes > 0] / sizes[sizes > 0, None], sizes[sizes > 0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -87,14 +87,16 @@ def fit_logistic(
 
 
 def _newton(basis: Basis, rows: Rows, precision: Array, start: LogisticFit) -> LogisticFit:
-    fit = LogisticFit(
-        start.coefficients, precision, start.deviance, start.gradient, start.information
-    )
+    fit = replace(start, precision=precision)
     for _ in range(50):
         slope = fit.gradient - precision * fit.coefficients
         step = np.linalg.solve(fit.curvature, slope)
-        if step @ slope < 1e-2:
-            break
+        if step @ slope < 0.02:  # so short a step that the quadratic model is as good as exact
+            gradient = fit.gradient - fit.information @ step
+            reached = fit.deviance - float(step @ (fit.gradient + gradient))
+            return LogisticFit(
+                fit.coefficients + step, precision, reached, gradient, fit.information
+            )
         for length in 0.5 ** np.arange(20):
             trial = _measure(basis, rows, fit.coefficients + length * step, precision)
             if trial.objective < fit.objective:

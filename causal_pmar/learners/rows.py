@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_BLOCK = 2048
+_BLOCK = 1024
 _MOST_COPIES = 3
 
 

@@ -23,7 +23,12 @@ from scipy.special import expit
 
 from causal_pmar.errors import require_count
 from causal_pmar.learners.base import Classifier, Learner, Regressor
-from causal_pmar.learners.knots import place_knots, sample_with_extremes, takes_many_values
+from causal_pmar.learners.knots import (
+    distances,
+    place_knots,
+    sample_with_extremes,
+    takes_many_values,
+)
 from causal_pmar.learners.logistic import akaike, fit_logistic
 from causal_pmar.learners.ridge import RidgePath, evaluate, moments
 from causal_pmar.learners.rows import Array, Rows, distinct
@@ -58,7 +63,7 @@ class _Basis:
 
     def _radial(self, points: Array) -> Array:
         if points.shape[1] == 1:
-            distance = np.abs(points - self.knots.T)
+            distance = distances(points, self.knots)
             distance *= distance * distance
             return distance
         squared = cdist(points, self.knots, "sqeuclidean")
