@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 
@@ -18,6 +19,16 @@ class PmarWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, PmarWarning, stacklevel=2)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back the warnings raised inside; afterwards the list has each PmarWarning's text."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PmarWarning)
+        yield texts
+    texts += dict.fromkeys(str(item.message) for item in caught if item.category is PmarWarning)
 
 
 def listing(names: Iterable[object], *, word: str = "and", most: int = 12) -> str:

@@ -30,7 +30,7 @@ class Member:
     def reason(self) -> str:
         return {
             "needed": f"it blocks {self.path or 'a path that no other member does'}",
-            "redundant": "the others suffice without it",
+            "redundant": "a Z that works can do without it",
             "harmful": f"conditioning on it opens a collider on {self.path}",
             "insufficient": "no Z that holds it works",
         }[self.effect]

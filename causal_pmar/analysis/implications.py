@@ -22,17 +22,19 @@ class Implication:
     statement: str
 
 
-def implications(problem: Problem, observed: Collection[str]) -> Iterator[Implication]:
+def implications(
+    problem: Problem, observed: Collection[str], *, selected_only: bool = False
+) -> Iterator[Implication]:
     """One minimal independence for each pair of `observed` nodes that has a testable one.
 
     Y is seen only where S = 1, so a statement that involves Y is testable only if it holds given S
     as well. That excludes Y ⊥ S | X, Z: no data of this shape can test PMAR. The pairs with Y
-    or S come first.
+    or S come first. With `selected_only`, every statement has to hold given S.
     """
     y, s = problem.response, problem.selection
     for a, b in combinations([y, s, *sorted(set(observed) - {y, s})], 2):
         for on_selected, unusable in ((False, y), (True, s)):
-            if unusable in (a, b):
+            if unusable in (a, b) or (selected_only and not on_selected):
                 continue
             allowed = {*observed, y} - {a, b, s, unusable}
             separators = Separators(problem.graph, a, b, given=[s] * on_selected, allowed=allowed)

@@ -128,7 +128,7 @@ def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]]) -> None:
             f"{listing(f'NAME [{ROLES[role]}]' for role in missing)}; or pass "
             f"{listing(f'--{role}' for role in missing)} "
             f"({listing(f'{role}=' for role in missing)} in Python). "
-            f"The nodes are: {listing(graph.nodes) or 'none'}."
+            f"The nodes are: {listing(graph.nodes, most=60) or 'none'}."
         )
     for role in ("response", "selection"):
         if len(roles[role]) > 1:

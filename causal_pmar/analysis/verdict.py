@@ -119,7 +119,9 @@ class Verdict(Displayable):
         p = self.problem
         x, y, both = listing(p.features), p.response, listing(p.features + p.privileged)
         if self.remedy is not None:
-            return f"Do not trust a regression on the selected rows. {self.remedy.summary}"
+            text = f"Do not trust a regression on the selected rows. {self.remedy.summary}"
+            how = " Declare it with --privileged, or mark its members [adjusted] in the graph."
+            return text + how * bool(self.remedy.privileged)
         if self.status == "ignorable":
             step, inputs = f"Regress {y} on {x} over the selected rows", x
         else:

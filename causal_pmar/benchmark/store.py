@@ -47,7 +47,7 @@ class Store:
             if changed := [key for key in settings if stored.get(key) != settings[key]]:
                 raise PmarError(
                     f"{self.folder} holds a run with other settings ({listing(changed)}). Resume "
-                    "it with the same ones, or choose another folder."
+                    "it with the same ones and the same code, or choose another folder."
                 )
         elif taken := [n for n in ("journal.jsonl", "results.csv") if (self.folder / n).exists()]:
             raise PmarError(

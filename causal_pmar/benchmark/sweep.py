@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -79,6 +80,8 @@ def run_benchmark(
         )
         finished = Parallel(-1 if scheduler else n_jobs, return_as="generator")(tasks)
         total = repeats * len(chosen)
+        if done and progress:
+            tqdm.write(f"Reusing {len(done):,} of {total:,} datasets from {out}.", sys.stderr)
         yield from tqdm(
             finished,
             total=total,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import inspect
 import re
+import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,9 +76,9 @@ def describe(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset):
         return list(map(describe, sorted(value) if isinstance(value, set | frozenset) else value))
     if hasattr(value, "__qualname__"):
-        return value.__qualname__
+        return f"{value.__module__}.{value.__qualname__}"
     if hasattr(value, "get_params"):
-        return {type(value).__qualname__: describe(value.get_params(deep=False))}
+        return {describe(type(value)): describe(value.get_params(deep=False))}
     return re.sub(r" at 0x\w+", "", repr(value))
 
 
@@ -137,7 +139,14 @@ class _Trial:
                 raise PmarError("predict must return one finite number for each row.")
             return {name: v for name, v in self._scorer(predictions).items() if np.isfinite(v)}
         except Exception as error:  # whatever a learner raises is a result of the benchmark
-            return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:300]}
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [
+                f
+                for f in frames
+                if not re.search(r"-packages|causal_pmar.\w+.\w+\.py$|^<", f.filename)
+            ]
+            place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+            return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:300] + place}
 
     def built_in(self, learner: str, method: str) -> np.ndarray:
         correction, test = self._corrections[learner], self._test
@@ -162,9 +171,12 @@ class _Trial:
             return model.predict(test[x])
         model = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
         model = seeded(model, self._seed)
-        if "privileged" in inspect.signature(model.fit).parameters:
+        parameters = inspect.signature(model.fit).parameters
+        if keyword := next((name for name in ("privileged", "Z", "z") if name in parameters), None):
             z = list(self._plan.privileged)
-            model.fit(train[x], y, privileged=train[z] if z else None)
+            model.fit(train[x], y, **{keyword: train[z] if z else None})
         else:
             model.fit(train.loc[y.notna(), x], y.dropna())
+        if self._train.binary and hasattr(model, "predict_proba"):
+            return np.asarray(model.predict_proba(test[x]))[:, -1]
         return model.predict(test[x])

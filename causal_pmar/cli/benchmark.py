@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import os
+import hashlib
+import runpy
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from importlib import import_module
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,9 @@ from causal_pmar.benchmark.trial import METHODS
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.cli.enumerate import add_filters, filters_from, problems_from
-from causal_pmar.errors import PmarError, listing
+from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.estimation.weights import CLIPS
-from causal_pmar.formats.files import check_output
+from causal_pmar.formats.files import check_output, read_bytes
 from causal_pmar.formats.tables import read_table, write_table
 from causal_pmar.learners.catalog import LEARNERS
 from causal_pmar.reporting.canvas import save_figure
@@ -55,10 +56,10 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--learners",
         **options.SEVERAL,
-        help=f"{', '.join(LEARNERS)} or MODULE:OBJECT (default: auto)",
+        help=f"{', '.join(LEARNERS)} or FILE.py:NAME (default: auto)",
     )
     parser.add_argument(
-        "--estimators", **options.SEVERAL, help="whole estimators of your own, as MODULE:OBJECT"
+        "--estimators", **options.SEVERAL, help="whole estimators of your own, as FILE.py:NAME"
     )
     parser.add_argument("--clip", choices=CLIPS, help="how to tame weights (default: linear)")
     parser.add_argument(
@@ -109,18 +110,31 @@ def _sources(args: Namespace) -> dict[str, Any]:
 
 
 def _imported(spec: str) -> Any:
-    """The object that `module:name` or `folder/module.py:name` stands for."""
-    module, _, name = spec.rpartition(":")
-    folder, module = os.path.split(module.removesuffix(".py"))
-    if not module:
-        raise PmarError(
-            f"Name your own estimator as MODULE:OBJECT, such as mine:Model, not {spec!r}."
-        )
-    sys.path.append(os.path.abspath(folder))
+    """The object that `file.py:name` or `module:name` stands for."""
+    place, _, name = spec.rpartition(":")
+    if not place:
+        raise PmarError(f"Name your own object as FILE:NAME, such as mine.py:Model, not {spec!r}.")
+    file = Path(place.removesuffix(".py") + ".py")
+    code = read_bytes(file) if file.is_file() or place.endswith(".py") else None
     try:
-        return attrgetter(name)(import_module(module))
-    except Exception as error:  # the user's module may raise anything
+        if code is None:
+            return getattr(import_module(place), name)
+        # No worker can import a module of this name, so its objects travel whole. The hash in it
+        # becomes part of the settings, so results of an edited file are not mixed with older ones.
+        sys.path.append(str(file.parent.resolve()))
+        names = runpy.run_path(str(file), run_name=f"own_{hashlib.sha256(code).hexdigest()[:12]}")
+    except Exception as error:  # the user's code may raise anything
         raise PmarError(f"Cannot load {spec}: {type(error).__name__}: {error}") from None
+    if name not in names:
+        raise unknown("name", name, [n for n in names if n[0] != "_"], where=f"in {file}")
+    return names[name]
+
+
+def _labelled(specs: list[str], load: Callable[[str], Any]) -> dict[str, Any]:
+    """Each object under its own name, or under its whole spec where names clash."""
+    names = [spec.rpartition(":")[2] for spec in specs]
+    pairs = zip(names, specs, strict=True)
+    return {name if names.count(name) == 1 else spec: load(spec) for name, spec in pairs}
 
 
 def _learner(spec: str) -> Any:
@@ -143,15 +157,15 @@ def run(args: Namespace) -> None:
         check_output(out / f"{name}.csv", [*args.graph, *filter(None, [args.data])])
     settings |= options.given(args, ["methods", "clip", "prune", "scheduler"])
     if args.learners:
-        settings["learners"] = {spec.rpartition(":")[2]: _learner(spec) for spec in args.learners}
-    settings["estimators"] = {
-        spec.rpartition(":")[2]: _imported(spec) for spec in args.estimators or ()
-    }
+        settings["learners"] = _labelled(args.learners, _learner)
+    settings["estimators"] = _labelled(args.estimators or [], _imported)
     try:
         result = run_benchmark(out=out, n_jobs=args.jobs, **settings)
     except KeyboardInterrupt:
         note("\nThe finished datasets are saved; run the same command again to resume.")
         raise
+    if result.runs["error"].notna().all():
+        raise PmarError(f"Every fit failed; {out} lists the errors. {result.notes[0]}")
     save_figure(benchmark_figure(result), out / "errors.png")
     print(result)
     if args.reproduce and len(table := paper.beside_published(args.reproduce, result)):

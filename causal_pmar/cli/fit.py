@@ -53,9 +53,10 @@ def run(args: Namespace) -> None:
     options.require_output(args, args.out)
     table_suffix(args.out)
     model = build_estimator(problem, force=args.force, **modelling.model_from(args))
-    table, external = modelling.tables_from(args, problem)
-    assert table is not None
-    rows = modelling.read(args, args.predict, problem.features) if args.predict else table
+    data, external = modelling.tables_from(args, problem)
+    assert data is not None
+    table = data.table
+    rows, written = modelling.read(args, args.predict, problem.features) if args.predict else data
     model.fit(table, external=external, propensity=args.propensity)
     if args.bands is None:
         added = pd.DataFrame({"prediction": model.predict(rows)}, index=rows.index)
@@ -63,6 +64,7 @@ def run(args: Namespace) -> None:
         added = model.predict_interval(
             rows, level=args.bands, n_resamples=args.resamples, n_jobs=args.jobs
         )
+    rows = pd.DataFrame(dict(rows.items()) | written)
     for name in added.columns.intersection(rows.columns):
         kept = f"{name}_input"
         while kept in rows.columns:

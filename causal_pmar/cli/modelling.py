@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.cli import options
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.estimation.data import GAP_POLICIES
+from causal_pmar.estimation.sensitivity import require_selection_rate
 from causal_pmar.estimation.weights import CLIPS
-from causal_pmar.formats.tables import read_table
+from causal_pmar.formats.tables import read_keeping_text
 from causal_pmar.learners.catalog import LEARNERS
 
 
@@ -58,21 +60,37 @@ def model_from(args: Namespace) -> dict[str, Any]:
     return options.given(args, names) | {"random_state": args.seed}
 
 
+class Loaded(NamedTuple):
+    table: pd.DataFrame
+    #: The columns that would not survive being written back as numbers, such as 007 or 5%.
+    written: dict[str, pd.Series]
+
+
 def read(
     args: Namespace, path: str, columns: Iterable[str], optional: Iterable[str] = ()
-) -> pd.DataFrame:
-    return read_table(
-        path, columns=list(columns), optional=list(optional), **options.table_format_from(args)
-    )
+) -> Loaded:
+    format = options.table_format_from(args)
+    return Loaded(*read_keeping_text(path, list(columns), list(optional), **format))
 
 
-def tables_from(
-    args: Namespace, problem: Problem
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+def _read_nodes(args: Namespace, path: str, problem: Problem, *needed: str) -> Loaded:
+    """A fault in a column that only the diagnostics would use does not stop the fit."""
+    required, declared = [*problem.features, *needed], [*problem.privileged, problem.selection]
+    try:
+        return read(args, path, required, [*problem.measurable, problem.selection])
+    except PmarError as error:
+        loaded = read(args, path, required, declared)
+        warn(f"{error} That column was left as text.")
+        return loaded
+
+
+def tables_from(args: Namespace, problem: Problem) -> tuple[Loaded | None, pd.DataFrame | None]:
     """The data and the external table, where they were named."""
-    x, others = problem.features, problem.measurable
-    needed = [*x, problem.response, *filter(None, [args.propensity])]
+    require_selection_rate(args.selection_rate)
+    if args.selection_rate and not args.external:
+        raise PmarError("--selection-rate goes with --external; one table shows its own rate.")
+    needed = [problem.response, *filter(None, [args.propensity])]
     return (
-        read(args, args.data, needed, [*others, problem.selection]) if args.data else None,
-        read(args, args.external, x, others) if args.external else None,
+        _read_nodes(args, args.data, problem, *needed) if args.data else None,
+        _read_nodes(args, args.external, problem).table if args.external else None,
     )

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from causal_pmar.cli import modelling, options
 from causal_pmar.cli.console import note, show_warning
+from causal_pmar.errors import collected_warnings
 from causal_pmar.formats.files import read_bytes
 from causal_pmar.reporting.report import report, report_format
 
@@ -30,11 +31,12 @@ def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     report_format(args.out)
     options.require_output(args, args.out)
-    table, external = modelling.tables_from(args, problem)
+    with collected_warnings() as notices:
+        data, external = modelling.tables_from(args, problem)
     note("Fitting and resampling..." if args.data else "Simulating from the graph...")
     result = report(
         problem,
-        table,
+        data.table if data else None,
         external=external,
         propensity=args.propensity,
         selection_rate=args.selection_rate,
@@ -43,9 +45,9 @@ def run(args: Namespace) -> None:
         **modelling.model_from(args),
     )
     files = options.given(args, ["graph", "data", "external"])
-    result._with_files({f"the {role} file": read_bytes(path) for role, path in files.items()}).save(
-        args.out
-    )
+    contents = {f"the {role} file": read_bytes(path) for role, path in files.items()}
+    result = result._with_files(contents, notices)
+    result.save(args.out)
     for text in result.warnings:
         show_warning(text)
     note(f"Wrote {args.out}.")

@@ -15,8 +15,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar._random import Seed, generator
-from causal_pmar.errors import PmarError, counted, listing, warn
-from causal_pmar.estimation.columns import Columns, as_column, encoder_for, take
+from causal_pmar.errors import PmarError, warn
+from causal_pmar.estimation.columns import MOST_LEVELS, Columns, as_column, take, warn_of_new_levels
 from causal_pmar.estimation.correction import Correction, Recipe
 from causal_pmar.estimation.data import Data, Table, gather, incomplete_rows
 from causal_pmar.estimation.resampling import bootstrap_band, cross_validated_scores
@@ -48,6 +48,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         data = gather(table, missing=self.missing, positive=self.positive)
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
+        _question_levels(data, recipe.final_inputs if method == "naive" else tuple(data.columns))
         correction = Correction(data, recipe)
         self._curve = correction.curve(method)
         self._correction, self.method_ = correction, method
@@ -72,15 +73,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         columns = {name: as_column(raw[name], name, like=data.columns[name]) for name in used}
         size = len(next(iter(raw.values())))
         usable = ~incomplete_rows(columns, size, self.missing, "the rows to predict for")
-        for name, values in columns.items():
-            if isinstance(values, pd.Categorical):
-                new = encoder_for(data.columns[name]).unseen(values) & ~values.isna()
-                if new.any():
-                    warn(
-                        f"In {counted(new.sum(), 'row')}, {name!r} has a level that no training "
-                        f"row has ({listing(map(repr, values[new].unique()), most=5)}); it is "
-                        "treated as an average level."
-                    )
+        warn_of_new_levels(data.columns, columns, "training")
         return take(columns, usable), usable
 
     def predict(self, X: Any) -> np.ndarray:
@@ -161,3 +154,17 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "error"
         return tags
+
+
+def _question_levels(data: Data, names: tuple[str, ...]) -> None:
+    """Warn of categories that are suspiciously many, or that the selected rows lack."""
+    labelled = [name for name in names if isinstance(data.columns[name], pd.Categorical)]
+    columns = take(data.columns, slice(None), labelled)
+    for name, values in columns.items():
+        if len(levels := pd.unique(values)) > MOST_LEVELS:
+            warn(
+                f"{name!r} is text with {len(levels):,} different values, such as {levels[0]!r}; "
+                f"only the {MOST_LEVELS} commonest are told apart. If they are amounts or dates, "
+                "convert them to numbers."
+            )
+    warn_of_new_levels(take(columns, data.selected), take(columns, ~data.selected), "selected")

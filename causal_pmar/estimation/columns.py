@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from causal_pmar.errors import PmarError, counted
+from causal_pmar.errors import PmarError, counted, listing, warn
 
 Column: TypeAlias = np.ndarray | pd.Categorical
 Columns = Mapping[str, Column]
@@ -53,12 +53,12 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
         if (stray := np.isnan(numbers) & ~text.isna()).any():
             raise PmarError(
                 f"{name!r} should hold numbers, but has text in {counted(stray.sum(), 'row')}, "
-                f"first {text[stray.argmax()]!r} in row {stray.argmax() + 1}. Correct or empty "
-                "those cells."
+                f"first {text[stray.argmax()]!r} in data row {stray.argmax() + 1}. "
+                "Correct or empty those cells."
             )
     if np.isinf(numbers).any():
         row = np.isinf(numbers).argmax() + 1
-        raise PmarError(f"{name!r} is infinite in row {row}; correct or empty that cell.")
+        raise PmarError(f"{name!r} is infinite in data row {row}; correct or empty that cell.")
     return numbers
 
 
@@ -123,15 +123,18 @@ class CategoryEncoder:
     """
 
     def __init__(self, values: pd.Categorical) -> None:
+        self._yes_or_no = {level.casefold() for level in values.categories} <= TRUTH_VALUES.keys()
         counts = pd.Series(self._keys(values)[values.codes]).value_counts().sort_index()
         counts = counts.sort_values(ascending=False, kind="stable")
         self._levels = counts.index
         rows = np.eye(len(counts), 1 if len(counts) == 2 else min(len(counts), MOST_LEVELS))
         self._rows = np.vstack([rows, np.average(rows, axis=0, weights=counts)])
 
-    @staticmethod
-    def _keys(values: pd.Categorical) -> np.ndarray:
-        return np.array([*(level.casefold() for level in values.categories), ""], dtype=object)
+    def _keys(self, values: pd.Categorical) -> np.ndarray:
+        keys = [level.casefold() for level in values.categories]
+        if self._yes_or_no:  # then Y, TRUE and 1 are one level
+            keys = [str(TRUTH_VALUES.get(key, key)) for key in keys]
+        return np.array([*keys, ""], dtype=object)
 
     def _positions(self, values: Column) -> np.ndarray:
         assert isinstance(values, pd.Categorical)
@@ -147,6 +150,19 @@ class CategoryEncoder:
 
 def encoder_for(values: Column) -> NumberEncoder | CategoryEncoder:
     return CategoryEncoder(values) if isinstance(values, pd.Categorical) else NumberEncoder(values)
+
+
+def warn_of_new_levels(seen: Columns, rows: Columns, seen_in: str) -> None:
+    """Say which of the rows' categories are not among those of the `seen` rows."""
+    for name, values in rows.items():
+        if not isinstance(values, pd.Categorical):
+            continue
+        if (new := encoder_for(seen[name]).unseen(values) & ~values.isna()).any():
+            warn(
+                f"In {counted(new.sum(), 'row')}, {name!r} has a level that no {seen_in} row has "
+                f"({listing(map(repr, values[new].unique()), most=5)}), so it is treated as an "
+                "average level. If it is another spelling of one, recode it."
+            )
 
 
 def outside(seen: Columns, rows: Columns, size: int) -> np.ndarray:

@@ -40,6 +40,13 @@ class Data:
     def population(self) -> np.ndarray:
         return ~self.selected if self.two_tables else np.ones(len(self), dtype=bool)
 
+    def require_population(self, what: str) -> None:
+        if self.selected.all():
+            raise PmarError(
+                f"{what} cannot be judged from selected rows alone; fit with the unselected rows "
+                "or with an external table."
+            )
+
     def take(self, rows: np.ndarray) -> Data:
         return replace(
             self,
@@ -94,6 +101,9 @@ def gather(
     y = read_response(table.response if revealed else table.response.where(selected), positive)
     binary = bool(np.isin(y[selected], (0, 1)).all()) if like is None else like.binary
     data = Data(columns, y, selected, False, _known_propensity(table, selected), binary)
+    for name, values in columns.items():
+        if missing and like is None and selected.any() and pd.isna(values).all():
+            raise PmarError(f"{name!r} is empty (NaN) in every row; fill it in, or do without it.")
     unusable = incomplete_rows(columns, len(y), missing, "the table") | doubtful
     if unusable.any():
         data = data.take(~unusable)
@@ -108,7 +118,7 @@ def gather(
 
 
 def _where(rows: np.ndarray) -> str:
-    return f"{counted(rows.sum(), 'row')} (first in row {rows.argmax() + 1})"
+    return f"{counted(rows.sum(), 'row')} (first in data row {rows.argmax() + 1})"
 
 
 def _selected_rows(

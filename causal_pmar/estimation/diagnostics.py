@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from causal_pmar.errors import PmarWarning
+from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.curves import Panel, feature_panels
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.estimation.independence import ImplicationTests, check_implications
@@ -21,9 +20,10 @@ from causal_pmar.estimation.sensitivity import Sensitivity, sensitivity
 class Diagnostics:
     """What `fit` warns about and the report shows."""
 
-    overlap: Overlap
+    #: None if the data has selected rows only, and so is `sensitivity`.
+    overlap: Overlap | None
     implications: ImplicationTests
-    #: None with an external table whose selection rate is not known.
+    #: Also None with an external table whose selection rate is not known.
     sensitivity: Sensitivity | None
 
     @classmethod
@@ -34,7 +34,7 @@ class Diagnostics:
         external: pd.DataFrame | None,
         selection_rate: float | None,
     ) -> Diagnostics:
-        with warnings.catch_warnings(action="ignore", category=PmarWarning):  # fit gave them
+        with collected_warnings():  # reading the columns has given these before
             tests = check_implications(
                 model.problem,
                 table,
@@ -42,6 +42,8 @@ class Diagnostics:
                 positive=model.positive,
                 random_state=model.random_state,
             )
+        if model._correction.data.selected.all():
+            return cls(None, tests, None)
         known = external is None or selection_rate is not None
         return cls(
             overlap(model),

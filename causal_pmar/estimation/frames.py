@@ -10,6 +10,7 @@ import pandas as pd
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError
 from causal_pmar.estimation.data import Table
+from causal_pmar.estimation.outcomes import is_blank
 from causal_pmar.formats.columns import match_columns
 
 
@@ -30,11 +31,13 @@ def pick(
 
 
 def available_nodes(problem: Problem, table: Any, external: Any) -> list[str]:
-    """The nodes without a role, or in Z, that have a column in every table given."""
-    nodes = list(pick(table, (), optional=problem.measurable))
-    if external is None:
-        return nodes
-    return list(pick(external, (), optional=nodes, where="the external table"))
+    """The nodes without a role, or in Z, that have values in every table given."""
+    nodes = list(problem.measurable)
+    for where, frame in {"the table": table, "the external table": external}.items():
+        if frame is not None:
+            found = pick(frame, (), optional=nodes, where=where)
+            nodes = [node for node, values in found.items() if not is_blank(values).all()]
+    return nodes
 
 
 def as_table(

@@ -21,10 +21,10 @@ from scipy.stats import rankdata
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.implications import Implication, implications
 from causal_pmar.analysis.problem import Problem, with_privileged
-from causal_pmar.errors import PmarError, counted, listing, require_count
-from causal_pmar.estimation.columns import Column, encoder_for, take
+from causal_pmar.errors import PmarError, counted, listing, require_count, warn
+from causal_pmar.estimation.columns import Column, as_column, encoder_for, take
 from causal_pmar.estimation.data import Data, gather
-from causal_pmar.estimation.frames import as_table, available_nodes
+from causal_pmar.estimation.frames import as_table, available_nodes, pick
 from causal_pmar.estimation.stage import Stage
 
 MOST_ROWS = 2000
@@ -106,10 +106,11 @@ def check_implications(
     with_privileged(problem, None)
     if not 0 < alpha < 1:
         raise PmarError(f"alpha must lie between 0 and 1, such as 0.05, not at {alpha}.")
-    observed = [*problem.features, *available_nodes(problem, table, external)]
-    rows = as_table(problem, observed, table, external)
-    data = gather(rows, missing=None, positive=positive)
-    found = list(islice(implications(problem, observed), require_count("max_tests", max_tests) + 1))
+    others = pick(table, available_nodes(problem, table, external))
+    observed = [*problem.features, *(name for name in others if _readable(others[name], name))]
+    data = gather(as_table(problem, observed, table, external), missing=None, positive=positive)
+    implied = implications(problem, observed, selected_only=bool(data.selected.all()))
+    found = list(islice(implied, require_count("max_tests", max_tests) + 1))
     rng = generator(random_state)
     results = [_test(problem, data, implication, rng) for implication in found[:max_tests]]
     adjusted = _holm([p for _, p in results if p is not None])
@@ -119,6 +120,15 @@ def check_implications(
         rejected = corrected is not None and corrected < alpha
         tests.append(IndependenceTest(implication.statement, size, p, corrected, rejected))
     return ImplicationTests(tuple(tests), alpha, len(found) > max_tests)
+
+
+def _readable(values: pd.Series, name: str) -> bool:
+    try:
+        as_column(values, name)
+    except PmarError as error:
+        warn(f"{error} Until then it is left out of the tests of the graph.")
+        return False
+    return True
 
 
 def _holm(p_values: list[float]) -> Iterator[float]:

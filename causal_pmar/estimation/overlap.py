@@ -68,6 +68,7 @@ def overlap(model: SelectionRegressor) -> Overlap:
     check_is_fitted(model, "method_")
     judge = model._judge
     data, recipe = judge.data, judge.recipe
+    data.require_population("Overlap")
     propensities = judge.propensities if data.propensity is None else data.propensity
     inputs = recipe.imputation_inputs
     if inputs != recipe.propensity_inputs:

@@ -3,6 +3,7 @@
 Suppose that unselected rows' responses exceed those of selected rows with the same X and Z by δ.
 Then E[Y|X] exceeds the estimate by δ · P(S = 0 | X). For a binary response δ is added to the log
 odds, and the shift is E[(1 - S) (expit(logit m + δ) - m) | X], with m = E[Y | X, Z, S = 1].
+For a naive model the same holds without Z.
 """
 
 from __future__ import annotations
@@ -33,6 +34,8 @@ class Sensitivity:
     unselected: np.ndarray = field(repr=False)
     #: The population's average of the corrected curve less the naive one.
     correction: float
+    #: The average of its absolute value, which a change of slope does not cancel out.
+    absolute_correction: float
 
     @property
     def scale(self) -> str:
@@ -46,11 +49,19 @@ class Sensitivity:
         return 1.0 if data.binary else float(data.y[data.selected].std() / 2)
 
     def _row_shifts(self, delta: float) -> np.ndarray:
-        fitted = self.model._correction
-        if not fitted.data.binary:
+        if self.scale == "response":
             return delta * self.unselected
-        means = fitted.pseudo_labels[fitted.data.population].clip(1e-9, 1 - 1e-9)
-        return (expit(logit(means) + delta) - means) * self.unselected
+        return (expit(logit(self._chances) + delta) - self._chances) * self.unselected
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        """Each population row's P(Y = 1) if it were selected, given what the model looks at."""
+        fitted = self.model._correction
+        data, naive = fitted.data, self.model.method_ == "naive"
+        means = (
+            self.model._curve.predict(data.columns, len(data)) if naive else fitted.pseudo_labels
+        )
+        return means[data.population].clip(1e-9, 1 - 1e-9)
 
     def mean_shift(self, delta: float) -> float:
         """How far δ moves the population's average response."""
@@ -64,7 +75,7 @@ class Sensitivity:
             return self.correction + self.mean_shift(delta)
 
         if self.scale == "response":
-            return -self.correction / self.mean_shift(1) if self.unselected.any() else None
+            return -self.correction / self.mean_shift(1)
         if gap(-_FARTHEST_LOGIT) * gap(_FARTHEST_LOGIT) >= 0:
             return None
         return float(brentq(gap, -_FARTHEST_LOGIT, _FARTHEST_LOGIT))
@@ -90,12 +101,12 @@ class Sensitivity:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        delta = self.cancelling_delta
-        if self.model.method_ == "naive" or delta is None or abs(delta) >= self.unit / 5:
+        delta = self.unit / 5
+        if self.model.method_ == "naive" or self.absolute_correction >= self.mean_shift(delta):
             return ()
         return (
-            f"The average correction ({self.correction:+.3g}) is small: it would vanish if "
-            f"unselected rows differed from similar selected ones by only {delta:+.3g}"
+            "The correction is small: the curve would move further if unselected rows differed "
+            f"from similar selected ones by only {delta:.2g}"
             f"{' in log odds' if self.scale == 'logit' else ''}.",
         )
 
@@ -105,10 +116,18 @@ class Sensitivity:
         return {
             "scale": self.scale,
             "correction": self.correction,
+            "absolute_correction": self.absolute_correction,
             "cancelling_delta": self.cancelling_delta,
             "shifts": [{"delta": d, "mean_shift": self.mean_shift(d)} for d in deltas],
             "warnings": list(self.warnings),
         }
+
+
+def require_selection_rate(rate: float | None) -> None:
+    if rate is not None and not 0 < rate < 1:
+        raise PmarError(
+            f"The selection rate is a share between 0 and 1, such as 0.4, not {rate:g}."
+        )
 
 
 def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = None) -> Sensitivity:
@@ -120,16 +139,20 @@ def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = Non
     check_is_fitted(model, "method_")
     fitted = model._correction
     data = fitted.data
+    data.require_population("Sensitivity")
+    require_selection_rate(selection_rate)
     if not data.two_tables:
         unselected = 1.0 - data.selected
-    elif selection_rate is not None and 0 < selection_rate < 1:
+    elif selection_rate is not None:
         relative = model._judge.propensities[data.population]
         unselected = 1 - np.minimum(selection_rate * relative / relative.mean(), 1)
     else:
         raise PmarError(
             "With an external table, the sensitivity analysis needs the share of the population "
-            "that is selected: pass --selection-rate (selection_rate= in Python), between 0 and 1."
+            "that is selected: pass --selection-rate (selection_rate= in Python)."
         )
     rows = take(data.columns, data.population), len(unselected)
     correction = model._curve.predict(*rows) - fitted.baseline.curve("naive").predict(*rows)
-    return Sensitivity(model, unselected, float(correction.mean()))
+    return Sensitivity(
+        model, unselected, float(correction.mean()), float(np.abs(correction).mean())
+    )

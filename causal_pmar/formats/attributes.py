@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, Problem
-from causal_pmar.errors import PmarError
-from causal_pmar.formats.files import warn
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import Edge
 

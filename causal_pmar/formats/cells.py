@@ -14,8 +14,7 @@ from typing import TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from causal_pmar.errors import PmarError, counted
-from causal_pmar.formats.files import warn
+from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.formats.grid import Grid
 
 Array: TypeAlias = pa.ChunkedArray

@@ -7,9 +7,8 @@ from collections import Counter
 from typing import ClassVar
 
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats.attributes import Attributes, edge_attributes, node_attributes
-from causal_pmar.formats.files import warn
 from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
 from causal_pmar.formats.scanner import place
 from causal_pmar.graph.edges import Edge

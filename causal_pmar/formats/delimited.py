@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from causal_pmar.errors import PmarError, counted
-from causal_pmar.formats.files import decode, warn
+from causal_pmar.errors import PmarError, counted, warn
+from causal_pmar.formats.files import decode
 from causal_pmar.formats.grid import (
     HEAD,
     Grid,

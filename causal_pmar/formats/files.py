@@ -8,12 +8,11 @@ import errno
 import os
 import re
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from causal_pmar.errors import PmarError, PmarWarning
+from causal_pmar.errors import PmarError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -187,11 +186,6 @@ def about(path: PathLike) -> Iterator[None]:
         yield
     except PmarError as error:
         raise PmarError(f"{path}: {error}") from None
-
-
-def warn(message: str) -> None:
-    """Tell the user how a doubtful piece of a file was read."""
-    warnings.warn(message, PmarWarning, stacklevel=2)
 
 
 def _as_path(path: PathLike) -> Path:

@@ -11,9 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from causal_pmar.errors import PmarError, counted
+from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.formats.columns import column_key
-from causal_pmar.formats.files import warn
 
 #: The header must be among this many first rows.
 HEAD = 200

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 
-from causal_pmar.errors import PmarError
-from causal_pmar.formats.files import warn
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats.scanner import COMMENT, place
 
 # Comments and strings are matched only to be passed over.

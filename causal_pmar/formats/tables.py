@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from causal_pmar.errors import PmarError, listing
+from causal_pmar.errors import PmarError, listing, warn
 from causal_pmar.formats.cells import type_columns
 from causal_pmar.formats.columns import match_columns
 from causal_pmar.formats.delimited import read_delimited, write_delimited
-from causal_pmar.formats.files import PathLike, about, atomic_path, read_bytes, warn
+from causal_pmar.formats.files import PathLike, about, atomic_path, read_bytes
 from causal_pmar.formats.grid import Grid, trim
 from causal_pmar.graph.admg import Names, as_names
 
@@ -51,6 +52,21 @@ def read_table(
     The columns in `columns` and `optional` become numbers, dates or labels, and all others keep
     the text that the file has. If neither is given, all columns are converted.
     """
+    return read_keeping_text(
+        path, columns, optional, encoding=encoding, decimal=decimal, sheet=sheet
+    )[0]
+
+
+def read_keeping_text(
+    path: PathLike,
+    columns: Names,
+    optional: Names,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The table, and the text of each converted column that has leading zeros or a unit."""
     if decimal not in (None, ".", ","):
         raise PmarError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     columns, optional, source = as_names(columns), as_names(optional), str(path)
@@ -66,10 +82,14 @@ def read_table(
         chosen = [i for i, header in enumerate(grid.headers) if header in needed or not names]
         grid.headers = _distinct(grid.headers, source)
         texts = [i for i in chosen if grid.columns[i].type == pa.string()]
+        written = {grid.headers[i]: grid.columns[i] for i in texts if _dressed(grid.columns[i])}
         type_columns(grid, texts, decimal, source)
-    return pd.DataFrame(
-        {h: _series(grid.columns[i], i in chosen) for i, h in enumerate(grid.headers)}, copy=False
-    )
+    series = {h: _series(grid.columns[i], i in chosen) for i, h in enumerate(grid.headers)}
+    return pd.DataFrame(series, copy=False), {h: _series(c, False) for h, c in written.items()}
+
+
+def _dressed(text: pa.ChunkedArray) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, r"^\s*0\d|[%$€£¥₹]")).as_py())
 
 
 def _grid(

@@ -35,7 +35,10 @@ def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Picture
     return Pictures(figures, caption)
 
 
-def overlap_blocks(overlap: Overlap) -> Iterator[Block]:
+def overlap_blocks(overlap: Overlap | None) -> Iterator[Block]:
+    if overlap is None:
+        yield Text("Unknown: the data has selected rows only, so it does not show the population.")
+        return
     figures = {
         "Rows that represent the population": f"{overlap.population_rows:,}",
         "Selected rows": f"{overlap.selected_rows:,}",
@@ -54,7 +57,7 @@ def overlap_blocks(overlap: Overlap) -> Iterator[Block]:
 def curve_blocks(found: Findings) -> Iterator[Block]:
     if not found.valid:
         yield Text(
-            "The graph is nonignorable, so no curve here can be trusted to show E[Y | X].",
+            "With this Z selection is not ignorable, so no curve here can be trusted.",
             "warning",
         )
     elif found.plan.verdict.status == "ignorable":
@@ -96,21 +99,22 @@ def sensitivity_blocks(found: Findings, moved: Sensitivity | None) -> Iterator[B
             "selected. Pass that share as --selection-rate."
         )
         return
+    same = "X and Z" if found.plan.privileged and found.plan.method != "naive" else "X"
     y, logit = found.verdict.problem.response, moved.scale == "logit"
     yield Text(
         f"Suppose that the log odds of {y} are higher by δ on unselected rows than on selected "
-        "rows with the same X and Z. The curve then moves most where few rows are selected."
+        f"rows with the same {same}. The curve then moves most where few rows are selected."
         if logit
         else f"Suppose that {y} is higher by δ on unselected rows than on selected rows with the "
-        "same X and Z. The true curve then lies δ · P(S = 0 | X) above the estimate."
+        f"same {same}. The true curve then lies δ · P(S = 0 | X) above the estimate."
     )
     if found.plan.method != "naive":
         delta = moved.cancelling_delta
-        cancel = (
-            "No δ would cancel that" if delta is None else f"δ = {delta:+.3g} would cancel that"
-        )
         yield Text(
-            f"On average the correction moves the curve by {moved.correction:+.3g}. {cancel}."
+            f"The correction moves a typical prediction by {moved.absolute_correction:.3g}, and "
+            f"the average prediction by {moved.correction:+.3g}. "
+            f"{'No δ' if delta is None else f'δ = {delta:+.3g}'} would cancel the change in the "
+            "average, though not a change in the curve's shape."
         )
     rows = [[f"{s['delta']:+.3g}", f"{s['mean_shift']:+.3g}"] for s in moved.to_dict()["shifts"]]
     yield Table(["δ", f"Change in the average of {y}"], rows)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -18,7 +17,7 @@ from causal_pmar.analysis.plan import Plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import Suggestion, minimal_sets, suggest
 from causal_pmar.analysis.verdict import Verdict, check
-from causal_pmar.errors import PmarError, PmarWarning, require_count
+from causal_pmar.errors import PmarError, collected_warnings, require_count
 from causal_pmar.estimation.curves import Panel
 from causal_pmar.estimation.diagnostics import Diagnostics
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
@@ -31,8 +30,9 @@ MOST_ALTERNATIVES, MOST_FRAGILE = 10, 100
 
 @dataclass(frozen=True)
 class Findings:
-    #: The verdict for the declared Z. All that follows is for the plan's Z, which is the same
-    #: unless none was declared or the declared one does harm.
+    #: The verdict for the declared Z.
+    declared: Verdict
+    #: The same, unless no Z was declared and the plan chose one.
     verdict: Verdict
     plan: Plan
     model: GraphRegressor
@@ -48,12 +48,14 @@ class Findings:
     warnings: tuple[str, ...]
     seed: int
     n_resamples: int
+    #: The rows of the tables that the fit could not use.
+    rows_left_out: int
     #: The SHA-256 of each input.
     hashes: Mapping[str, str]
 
     @property
     def valid(self) -> bool:
-        """Whether the graph supports the plan at all."""
+        """Whether the graph supports any estimator with this Z."""
         return self.plan.verdict.status != "nonignorable"
 
     def to_dict(self) -> dict[str, Any]:
@@ -66,6 +68,7 @@ class Findings:
             "seed": self.seed,
             "sha256": dict(self.hashes),
             "status": self.verdict.status,
+            "declared_status": self.declared.status,
             "verdict": self.verdict.to_dict(),
             "warnings": list(self.warnings),
             "graph": to_record(problem),
@@ -102,48 +105,52 @@ def investigate(
     **options: Any,
 ) -> Findings:
     """Compute the findings; `report` documents the arguments."""
-    if data is None and external is not None:
-        raise PmarError("An external table needs the table of selected rows too; pass --data.")
+    if data is None and not (external is None and propensity is None):
+        raise PmarError("An external table or a propensity needs the data too; pass --data.")
     seed = require_count("The seed", random_state, least=0)
-    verdict = check(problem)
+    declared = check(problem)
     # A nonignorable graph is fitted too, to show what is at stake; the report calls that invalid.
     model = build_estimator(problem, **options | {"force": True, "random_state": seed})
-    plan, notices = model.plan, list(verdict.warnings)
+    plan, notices, left_out = model.plan, list(declared.warnings), 0
     diagnostics, illustration = None, None
     panels: tuple[Panel, ...] = ()
     hashes = {"the graph as JSON": sha256(dumps(problem, "json").encode())}
     if data is not None:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PmarWarning)
+        with collected_warnings() as raised:
             plan = model.fit(data, external=external, propensity=propensity).plan_
-        raised = [str(item.message) for item in caught if item.category is PmarWarning]
-        diagnostics = Diagnostics.of(model, data, external, selection_rate)
+            diagnostics = Diagnostics.of(model, data, external, selection_rate)
         notices += [*(text for text in raised if text not in plan.warnings), *diagnostics.warnings]
-        with warnings.catch_warnings(action="ignore", category=PmarWarning):
+        with collected_warnings():
             panels = diagnostics.panels(model, n_resamples=n_resamples, n_jobs=n_jobs)
-        for name, table in {"data": data, "external data": external}.items():
-            if table is not None:
-                text = pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
-                hashes[f"the {name} as CSV"] = sha256(text.encode())
+        tables = {"data": data, "external data": external}
+        frames = {name: pd.DataFrame(table) for name, table in tables.items() if table is not None}
+        left_out = sum(map(len, frames.values())) - len(model._correction.data)
+        for name, frame in frames.items():
+            text = frame.to_csv(index=False, lineterminator="\n")
+            hashes[f"the {name} as CSV"] = sha256(text.encode())
     elif len(problem.graph.nodes) <= MOST_SIMULATED_NODES:
         illustration = Illustration.of(model, seed)
-    used = plan.verdict.problem
-    if plan.verdict.status != "nonignorable":
+    verdict, suggestion = declared if problem.privileged else plan.verdict, suggest(problem)
+    if verdict.status != "nonignorable":
         notices += plan.warnings
+    elif suggestion.privileged and not problem.privileged:
+        notices.append("The table lacks the columns for any Z that would work.")
     return Findings(
+        declared,
         verdict,
         plan,
         model,
-        assess(problem if problem.privileged else used),
-        suggest(problem),
+        assess(verdict.problem),
+        suggestion,
         tuple(islice(minimal_sets(problem), MOST_ALTERNATIVES + 1)),
-        tuple(islice(fragile_edges(used), MOST_FRAGILE + 1)),
-        robustness(used) if problem.uncertain else None,
+        tuple(islice(fragile_edges(plan.verdict.problem), MOST_FRAGILE + 1)),
+        robustness(verdict.problem) if problem.uncertain else None,
         diagnostics,
         panels,
         illustration,
         tuple(notices),
         seed,
         n_resamples,
+        left_out,
         hashes,
     )

@@ -25,15 +25,21 @@ def described(problem: Problem, *nodes: str) -> str:
 def verdict_blocks(found: Findings) -> Iterator[Block]:
     verdict, p = found.verdict, found.verdict.problem
     yield Text(verdict.summary, "lead")
+    if verdict.status != found.declared.status:
+        yield Text(
+            f"The graph declares no Z, and without one it is nonignorable: {found.declared.path} "
+            f"is open. This report takes the cheapest Z available, {braces(p.privileged)}.",
+            "warning",
+        )
     known = f" Known in training only: {described(p, *p.privileged)}." if p.privileged else ""
     yield Text(
         f"The aim is the expected value of {described(p, p.response)} given "
         f"{described(p, *p.features)}, in the whole population. It is seen only where "
         f"{described(p, p.selection)} is 1.{known}"
     )
+    if found.model.positive is not None:
+        yield Text(f"Estimates are the probability that {p.response} is {found.model.positive!r}.")
     yield Text(verdict.advice)
-    if found.valid and verdict.status == "nonignorable":
-        yield Text(f"No Z was declared. From here on, Z is {braces(found.plan.privileged)}.")
     yield Text("The verdict follows from the graph below, and is only as good as that graph.")
     yield from (Text(text, "warning") for text in found.warnings)
 
@@ -112,9 +118,7 @@ def edge_blocks(found: Findings) -> Iterator[Block]:
 
 def plan_blocks(found: Findings) -> Iterator[Block]:
     if not found.valid:
-        yield Text(
-            "The graph supports none of these estimators, so there is no formula and no plan."
-        )
+        yield Text("With this Z no estimator is valid, so there is no formula and no plan.")
         return
     plan, p = found.plan, found.verdict.problem
     if plan.verdict.status == "ignorable":
@@ -125,9 +129,10 @@ def plan_blocks(found: Findings) -> Iterator[Block]:
             r"E[Y \mid X] = E\bigl[\, E[Y \mid X, Z, S = 1] \mid X \,\bigr]",
         )
     z = f", Z is {listing(plan.privileged)}" if plan.privileged else ""
+    plain = plan.method == "naive" and plan.verdict.status != "ignorable"
     yield Text(
         f"Here X is {listing(p.features)}, Y is {p.response}{z} and S is {p.selection}. The plan "
-        f"is {METHODS[plan.method]}:"
+        f"is {METHODS[plan.method]}{', which does not follow this formula' * plain}:"
     )
     yield Items(plan.steps, numbered=True)
 
@@ -138,7 +143,7 @@ def assumptions(found: Findings) -> list[str]:
     inputs = listing(p.features + found.plan.privileged)
     if not found.valid:
         return [
-            f"Any use of the selected rows assumes that the path {found.verdict.path} carries no "
+            f"A fit with this Z assumes that the path {found.verdict.path} carries no "
             "dependence, although the graph says that it may."
         ]
     texts = [
@@ -152,6 +157,6 @@ def assumptions(found: Findings) -> list[str]:
         "population in which the model will be used.",
         "The regressions are flexible enough to follow the true relations.",
     ]
-    if found.diagnostics and found.diagnostics.overlap.two_tables:
+    if found.diagnostics and found.model._correction.data.two_tables:
         texts.append("The external table is a random sample of that same population.")
     return texts

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from causal_pmar.errors import PmarWarning
+from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.curves import Panel, feature_panels
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.estimation.regressors import NaiveRegressor
@@ -41,7 +40,7 @@ class Illustration:
                 simulator._revealed(SIMULATED_ROWS, rng, with_mean=False) for _ in range(2)
             )
             seen = train.assign(**{y: train[y].where(train[s] == 1)})
-            with warnings.catch_warnings(action="ignore", category=PmarWarning):
+            with collected_warnings():
                 contenders = {
                     "naive": NaiveRegressor(model.learner).fit(seen[x], seen[y]),
                     "corrected": clone(model).set_params(positive=None).fit(seen),

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
 
 from causal_pmar._version import __version__
 from causal_pmar.analysis.plan import METHODS
-from causal_pmar.errors import listing
+from causal_pmar.errors import counted, listing
 from causal_pmar.reporting import data_sections as data
 from causal_pmar.reporting import graph_sections as graph
 from causal_pmar.reporting.blocks import Block, Items, Section, Table, Text
@@ -29,33 +31,51 @@ def methods_paragraph(found: Findings) -> str:
     )
     if not found.valid:
         return text + (
-            f"In this graph the path {found.verdict.path} stays open, so selection is not "
-            f"ignorable, and a regression of {y} on {x} over the selected units may be biased."
+            f"In this graph the path {found.verdict.path} stays open given "
+            f"{listing(p.features + p.privileged)}, so selection is not ignorable, and a "
+            f"regression of {y} on {x} over the selected units may be biased."
         )
     if plan.verdict.status == "ignorable":
         text += f"In this graph {y} is independent of selection given {x} (missing at random). "
     else:
         text += (
             f"In this graph {y} is independent of selection given {x} together with "
-            f"{listing(plan.privileged)}, which we use in training only (privilegedly missing at "
-            "random; Boeken et al., 2023). "
+            f"{listing(plan.privileged)}, known in training only (privilegedly missing at random; "
+            "Boeken et al., 2023). "
         )
-    verb = "estimated" if found.diagnostics else "plan to estimate"
-    text += f"We {verb} the conditional mean of {y} given {x} by {METHODS[plan.method]}"
-    if found.diagnostics:
-        overlap, learner = found.diagnostics.overlap, found.model.learner
-        name = learner if isinstance(learner, str) else type(learner).__name__
-        text += (
-            f", with the learner '{name}', from {overlap.selected_rows:,} selected units and a "
-            f"population sample of {overlap.population_rows:,}. The estimate is an extrapolation "
-            f"for {overlap.extrapolated_share:.0%} of that sample"
-        )
-        if rejected := sum(test.rejected for test in found.diagnostics.implications.tests):
-            text += f". The data contradicted {rejected} of the graph's testable implications"
-    return text + (
-        ". That independence cannot be tested with the observed data, and we also assume "
-        "positivity: every kind of unit has some chance of being selected."
+    text += (
+        "That independence cannot be tested with the observed data, and we also assume "
+        "positivity: every kind of unit has some chance of being selected. "
     )
+    positive = found.model.positive
+    target = f"mean of {y}" if positive is None else f"probability that {y} is {positive!r}"
+    verb = "estimated" if found.diagnostics else "plan to estimate"
+    text += f"We {verb} the conditional {target} given {x} by {METHODS[plan.method]}."
+    if plan.method == "naive" and plan.verdict.status != "ignorable":
+        text += " That ignores the selection, so the estimate may be biased."
+    return " ".join([text, *_about_data(found)])
+
+
+def _about_data(found: Findings) -> Iterator[str]:
+    if found.diagnostics is None:
+        return
+    data, learner = found.model._correction.data, found.model.learner
+    name = learner if isinstance(learner, str) else type(learner).__name__
+    yield f"The fit used the learner '{name}' and {data.selected.sum():,} selected units."
+    if overlap := found.diagnostics.overlap:
+        yield (
+            f"The population sample had {overlap.population_rows:,} units, and for "
+            f"{overlap.extrapolated_share:.0%} of them the estimate is an extrapolation."
+        )
+    else:
+        moot = found.plan.method != "naive" and data.propensity is None
+        yield f"No unselected units were available{', so nothing could be corrected' * moot}."
+    if found.rows_left_out:
+        yield f"We left out {counted(found.rows_left_out, 'row')} of the data."
+    if gaps := [name for name, values in data.columns.items() if pd.isna(values).any()]:
+        yield f"Missing values of {listing(gaps)} were imputed."
+    if rejected := sum(test.rejected for test in found.diagnostics.implications.tests):
+        yield f"The data contradicted {rejected} of the graph's testable implications."
 
 
 def sections(found: Findings) -> list[Section]:
@@ -73,7 +93,8 @@ def sections(found: Findings) -> list[Section]:
         parts["Overlap"] = data.overlap_blocks(checks.overlap)
         parts["Fitted curves"] = data.curve_blocks(found)
         parts["Testable implications"] = data.implication_blocks(checks.implications)
-        parts["Sensitivity"] = data.sensitivity_blocks(found, checks.sensitivity)
+        if checks.overlap:
+            parts["Sensitivity"] = data.sensitivity_blocks(found, checks.sensitivity)
     elif found.illustration:
         parts["A simulation from this graph"] = data.simulation_blocks(found, found.illustration)
     parts["Methods paragraph"] = [Text(methods_paragraph(found), "quote"), Text(_REFERENCE)]

@@ -47,10 +47,10 @@ class Report:
         """The cautions that follow the verdict."""
         return self._findings.warnings
 
-    def _with_files(self, contents: Mapping[str, bytes]) -> Report:
-        """The same report, with the hashes of the files that its inputs were read from."""
+    def _with_files(self, contents: Mapping[str, bytes], notices: list[str]) -> Report:
+        """The same report, with the hashes of its input files and what reading them warned of."""
         hashes = {name: sha256(content) for name, content in contents.items()}
-        return Report(replace(self._findings, hashes=hashes))
+        return Report(replace(self._findings, hashes=hashes, warnings=(*notices, *self.warnings)))
 
     @cached_property
     def _sections(self) -> list[Section]:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.stats import wilcoxon
 from sklearn.datasets import load_diabetes
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_pmar as pmar
 from causal_pmar.benchmark.trial import METHODS
@@ -125,10 +125,18 @@ def test_own_estimators_compete_and_their_failures_are_counted():
     for name in ("rr", "planned"):
         assert list(errors["own", name]) == pytest.approx(list(errors["thin-plate", "rr"]))
     assert list(errors["own", "plain"]) == pytest.approx(list(errors["LinearRegression", "naive"]))
-    assert set(result.runs.error.dropna()) == {"RuntimeError: first row unselected"}
+    (error,) = set(result.runs.error.dropna())
+    assert error.startswith("RuntimeError: first row unselected (test_sweep.py, line ")
     row = result.summary.set_index(["method", "score"]).sort_index().loc[[("spy", "mse")]].iloc[0]
     assert 0 < row["failed"] == 10 - row["runs"] < 10
     assert f"spy failed on {row['failed']} datasets" in str(result)
+
+
+def test_an_own_classifier_is_scored_on_its_probabilities():
+    settings = SMALL | {"learners": "linear", "simulation": {"binary": "Y", "overlap": 0.2}}
+    own = {"logistic": LogisticRegression(C=100)}
+    errors = pmar.run_benchmark(GRAPHS[0], methods="naive", estimators=own, **settings).runs.mse
+    assert list(errors[1::2]) == pytest.approx(list(errors[::2]), rel=0.01)
 
 
 def test_an_exported_suite_holds_the_datasets_that_were_scored(result, tmp_path):

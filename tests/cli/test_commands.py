@@ -92,7 +92,7 @@ def test_simulate_then_fit_with_external_data(run):
 
 
 def test_fit_keeps_rows_and_columns_and_adds_bands_and_scores(run):
-    Path("new.csv").write_text("id,Record ,prediction\n007,1.5,old\n003,-1,older\n")
+    Path("new.csv").write_text("id,Record ,prediction\n007,150%,old\n003,-100%,older\n")
     done = run(
         "fit loan.dag data.csv --predict new.csv --bands --resamples 20 --cv 2",
         "--learner=linear",
@@ -100,6 +100,7 @@ def test_fit_keeps_rows_and_columns_and_adds_bands_and_scores(run):
     )
     written = pd.read_csv("p.csv", dtype={"id": str})
     assert list(written.id) == ["007", "003"]
+    assert list(written["Record"]) == ["150%", "-100%"]
     assert list(written.prediction_input) == ["old", "older"]
     assert written.eval("lower < prediction < upper").all()
     assert "Plan: repeated regression" in done.out
@@ -132,6 +133,14 @@ def test_fit_shows_the_diagnostics_warnings(run):
     assert "extrapolation" in err
 
 
+def test_a_fault_in_an_unused_column_does_not_stop_the_fit(run):
+    table = pd.read_csv("data.csv").astype({"score": object})
+    table.loc[3, "score"] = "pending"
+    table.to_csv("bad.csv", index=False)
+    done = run("fit loan.dag bad.csv --out p.csv")
+    assert (done.status, "'pending' in line 5" in done.err) == (0, True)
+
+
 def test_fit_refuses_a_nonignorable_graph_unless_forced(run):
     run("simulate nonignorable.dag -n 200 --out n.csv")
     done = run("fit nonignorable.dag n.csv --out p.csv")
@@ -154,6 +163,21 @@ def test_benchmark_with_an_estimator_of_ones_own_in_two_processes(run):
     assert Path("b/errors.png").is_file()
     assert run(f"{line} --out b").out == done.out
     assert run(f"{line} --out b --seed 1").status == 2
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("y.mean()", "y.max()"))
+    assert "other settings (estimators)" in run(f"{line} --out b").err
+
+
+def test_own_estimators_of_the_same_name_are_kept_apart(run):
+    for folder, value in {"a": 0, "b": 100}.items():
+        Path(folder).mkdir()
+        Path(folder, "code.py").write_text(
+            f"class Model:\n    def fit(self, X, y, Z): pass\n"
+            f"    def predict(self, X): return [{value}] * len(X)\n"
+        )
+    specs = ["a/code.py:Model", "b/code.py:Model"]
+    run("benchmark loan.dag -n 200 --repeats 1 --methods rr --out r --estimators", *specs)
+    errors = pd.read_csv("r/results.csv").set_index("method").mse
+    assert errors["a/code.py:Model"] < 5 < 9000 < errors["b/code.py:Model"]
 
 
 @pytest.mark.parametrize(

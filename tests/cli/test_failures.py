@@ -66,6 +66,7 @@ def test_an_input_is_never_overwritten(run, line):
         ("", "enumerate --others A B C", "--sample"),
         ("", "draw loan.dag --out loan.jpg", ".svg"),
         ("", "report loan.dag --out loan.docx", ".html"),
+        ("", "fit loan.dag data.csv --out p.csv --selection-rate 40", "between 0 and 1"),
         ("", "benchmark --out b", "exactly one of"),
         ("", "benchmark loan.dag --estimators nowhere:Model --out b", "Cannot load nowhere:Model"),
         ("recrod,advice,default\n1,2,3\n", "fit loan.dag bad --out p.csv", "recrod"),

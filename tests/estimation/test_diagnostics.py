@@ -32,7 +32,9 @@ def test_a_region_that_is_never_selected_is_measured(external):
         else {"table": table}
     )
     result = pmar.overlap(pmar.build_estimator(PROBLEM).fit(**data))
-    assert result.extrapolated_share == pytest.approx(0.3, abs=0.07)
+    assert (
+        0.18 < result.extrapolated_share < 0.33
+    )  # of 0.3; rows at the border have close neighbours
     assert "extrapolation" in result.warnings[0]
 
 
@@ -103,3 +105,24 @@ def test_selection_as_a_collider_makes_a_statement_about_y_untestable():
     result = pmar.check_implications(problem, cases.table(200))
     assert result.tests == ()
     assert "no implication" in result.summary
+
+
+def test_selected_rows_alone_raise_no_false_alarm_and_show_no_overlap():
+    problem = oracles.problem("X -> Y; Z -> Y; X -> S; Z -> S", ()).replace(features=["X", "Z"])
+    table = pmar.Simulator(problem, 0, mechanism="linear").sample(2000, complete=True)
+    table = table.loc[table.X + table.Z < -0.5, ["X", "Z", "Y"]]
+    assert table.X.corr(table.Z) < -0.15
+    assert pmar.check_implications(problem, table).tests == ()
+    with pytest.raises(pmar.PmarError, match="selected rows alone"):
+        pmar.overlap(pmar.build_estimator(problem).fit(table))
+
+
+def test_a_change_of_slope_is_not_called_a_small_correction():
+    table, rng = cases.complete(3000), np.random.default_rng(1)
+    table["Z"] = rng.normal(size=3000)
+    table = table.assign(Y=table.X + 2 * table.Z, S=rng.binomial(1, expit(3 * table.X * table.Z)))
+    result = pmar.sensitivity(pmar.build_estimator(PROBLEM).fit(cases.hide(table)))
+    assert abs(result.correction) < 0.1 < 0.5 < result.absolute_correction
+    assert result.warnings == ()
+    unbiased = pmar.build_estimator(PROBLEM).fit(cases.hide(table.assign(Y=table.X)))
+    assert "correction is small" in pmar.sensitivity(unbiased).warnings[0]

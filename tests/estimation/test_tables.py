@@ -28,13 +28,14 @@ def changed(column, value, row=FIRST_SELECTED):
         TABLE.assign(S=TABLE.S.map({1: " Yes", 0: "NO"})),
         TABLE.assign(S=TABLE.S.map({1: "approved", 0: "denied"})),
         TABLE.assign(S=2 - TABLE.S),
+        TABLE.assign(S=TABLE.S.map({1: "x"})),
         TABLE.rename(columns={"X": " x", "Y": "y "}),
         TABLE.convert_dtypes(),
         TABLE.astype(object),
         TABLE.assign(Z=TABLE.Z.map(repr)),
         TABLE.set_axis([7] * len(TABLE)),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_other_spellings_of_a_table_give_the_same_fit(table):
     assert predictions(table) == pytest.approx(predictions(TABLE))
@@ -47,16 +48,17 @@ def test_other_spellings_of_a_table_give_the_same_fit(table):
         (TABLE.assign(S=0, Y=np.nan), "no selected rows"),
         (TABLE.assign(S=0), "no selected rows"),
         (TABLE[:0], "no selected rows"),
-        (changed("Z", None, 4), r"'Z' in 1 row \(first in row 5\).*--missing drop"),
+        (changed("Z", None, 4), r"'Z' in 1 row \(first in data row 5\).*--missing drop"),
         (changed("Y", None), "says selected but 'Y' is empty in 1 row"),
         (changed("S", None), "'S' is empty in 1 row"),
         (changed("S", "maybe"), "recode it as 1 or yes"),
-        (changed("Z", "12 kg", 9), "'12 kg' in row 10"),
-        (changed("X", np.inf, 2), "infinite in row 3"),
+        (changed("Z", "12 kg", 9), "'12 kg' in data row 10"),
+        (changed("X", np.inf, 2), "infinite in data row 3"),
         (cases.hide(TABLE.assign(Y=np.where(TABLE.Z > 1, "bad", "good"))), "--positive"),
+        (TABLE.assign(Z=np.nan), "'Z' is empty .* in every row"),
         (TABLE.to_numpy(), "DataFrame"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_tables_get_a_message(table, message):
     with pytest.raises(pmar.PmarError, match=message):
@@ -139,3 +141,28 @@ def test_an_unseen_category_counts_as_an_average_one():
 def test_bad_options_get_a_message(options, data, message):
     with pytest.raises(pmar.PmarError, match=message):
         pmar.build_estimator(PROBLEM, **options).fit(TABLE, **data)
+
+
+def test_levels_are_matched_across_two_tables_or_their_mismatch_is_named():
+    def fit(selected_words, external_words):
+        seen, population = (
+            table.assign(Z=np.where(table.Z > 0, *words))
+            for table, words in ((TABLE.dropna(), selected_words), (TABLE, external_words))
+        )
+        return pmar.build_estimator(PROBLEM).fit(seen, external=population).predict(GRID)
+
+    assert fit(["Yes", "No"], [1, 0]) == pytest.approx(fit(["Yes", "No"], ["Yes", "No"]))
+    with pytest.warns(pmar.PmarWarning, match="400 rows, 'Z' has a level that no selected row"):
+        fit(["M", "F"], ["Male", "Female"])
+
+
+@pytest.mark.filterwarnings("ignore:In .* has a level")
+def test_amounts_left_as_text_get_a_warning():
+    with pytest.warns(pmar.PmarWarning, match="'Z' is text with .* convert them to numbers"):
+        predictions(TABLE.assign(Z=TABLE.Z.map("${:.3f}".format)))
+
+
+def test_an_empty_column_is_not_chosen_as_z():
+    problem = pmar.parse("X -> Y; A -> Y; A -> B -> S")
+    table = TABLE.assign(A=np.nan, B=TABLE.Z)
+    assert pmar.build_estimator(problem).fit(table).plan_.privileged == ("B",)

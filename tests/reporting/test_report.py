@@ -116,7 +116,7 @@ def test_without_data_a_labelled_simulation_is_shown_and_the_page_is_reproducibl
     [
         ("X -> Y; Y <-> S; Z -> Y", "Z", "adjusted (not valid)", "E[Y | X] ="),
         ("X -> Y; X -> S; Y -> Z; S -> Z", "Z", "Do not condition on Z", "corrected"),
-        ("X -> Y; Z -> Y; Z -> S", (), "From here on, Z is {Z}", "not valid"),
+        ("X -> Y; Z -> Y; Z -> S", (), "takes the cheapest Z available, {Z}", "not ignorable"),
         ("Z -> Y; Z -> S", "Z", "only the mean", "not valid"),
     ],
 )
@@ -124,7 +124,7 @@ def test_every_status_gets_an_honest_report(edges, privileged, present, absent):
     problem = oracles.problem(edges, privileged)
     table = pmar.Simulator(problem, 0, binary="Y", overlap=0.1).sample(300)
     text = Page(pmar.report(problem, table, **QUICK).to_html()).text
-    assert f"Verdict: {pmar.check(problem).status}" in text
+    assert f"Verdict: {pmar.check(problem, 'Z').status}" in text
     assert present in text
     assert absent not in text
 
@@ -135,6 +135,20 @@ def test_an_external_table_needs_the_selection_rate_for_sensitivity():
     for rate in (None, 0.5):
         html = pmar.report(problem, clinic, external=survey, selection_rate=rate, **QUICK).to_html()
         assert ("would cancel" in html) == bool(rate)
+
+
+def test_the_methods_paragraph_says_what_was_really_done():
+    problem = pmar.gallery("privileged")
+    table = pmar.Simulator(problem, 0, overlap=0.2).sample(300)
+
+    def paragraph(rows, **options):
+        return pmar.report(problem, rows, n_resamples=0, **options).to_dict()["methods"]
+
+    gappy = table.assign(Z=table.Z.shift(7))
+    assert "We left out 7 rows" in paragraph(gappy, missing="drop")
+    assert "Missing values of Z were imputed" in paragraph(gappy, missing="impute")
+    assert "nothing could be corrected" in paragraph(table.dropna())
+    assert "may be biased" in paragraph(table, method="naive")
 
 
 def test_results_display_in_jupyter():
