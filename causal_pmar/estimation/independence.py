@@ -3,7 +3,7 @@
 Each independence gets pgmpy's generalised covariance measure (Shah and Peters, "The hardness of
 conditional independence testing and the generalised covariance measure", 2020): regress both
 variables on the conditioning set, and test whether the residuals are correlated. The regressions
-use the default learner, so nonlinear mechanisms raise no false alarm. Each variable enters through
+use the default learner, which follows nonlinear mechanisms. Each variable enters through
 its ranks and their squared distance from the middle, which also reveals U-shaped dependence.
 """
 
@@ -93,15 +93,16 @@ def check_implications(
     table: pd.DataFrame,
     *,
     external: pd.DataFrame | None = None,
-    alpha: float = 0.05,
+    alpha: float = 0.01,
     max_tests: int = 30,
     positive: object = None,
     random_state: Seed = 0,
 ) -> ImplicationTests:
     """Test the independences that the graph implies among the table's columns.
 
-    `alpha` bounds the chance of any false alarm. Implications about Y or S come first. Each test
-    uses the rows that are complete for it, or a random 2,000 of them, and reports their number.
+    `alpha` is the nominal chance of any false alarm; it is set low because errors of the
+    regressions add a little to it. Implications about Y or S come first. Each test uses the rows
+    that are complete for it, or a random 2,000 of them, and reports their number.
     """
     with_privileged(problem, None)
     if not 0 < alpha < 1:
