@@ -83,7 +83,7 @@ def cases(boston_path: str | None) -> Iterator[Case]:
         yield Case(f"{family} mechanisms, harsh", simulated(mechanism=family)[::2], 1, target=None)
     for family in ("gp", "linear", "neural"):
         source = GraphSource(wide_problem(), options={"mechanism": family})
-        yield Case(f"20 + 10 columns, {family}", [source], 12, rival="boosting", oracle="auto")
+        yield Case(f"20 + 10 columns, {family}", [source], 20, rival="boosting", oracle="auto")
 
 
 def errors(case: Case, source: Source, seed: Sequence[int]) -> list[float]:

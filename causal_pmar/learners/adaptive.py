@@ -17,8 +17,10 @@ from causal_pmar.learners.rows import Array, Rows
 from causal_pmar.learners.smoother import Smoother
 from causal_pmar.learners.standard import BoostingClassifier, BoostingRegressor
 
-_FEWEST_TRIAL_ROWS = 200
+_FEWEST_TRIAL_ROWS = 60
 _MOST_TRIAL_ROWS = 20_000
+_PRIOR_SHARE, _SHARE_SPREAD = 0.35, 0.15
+_LEAST_SHARE = 0.05
 
 
 class _Adaptive(Learner):
@@ -42,14 +44,15 @@ class _Adaptive(Learner):
         return trees.fit(rows.X, rows.y, rows.weight)
 
     def _try_trees(self, rows: Rows) -> float:
-        """The trees' best share on a held-out quarter, or 0 if chance could explain it."""
+        """The trees' share of the prediction: its posterior mean, given a held-out quarter."""
         test, train = rows[: len(rows) // 4], rows[len(rows) // 4 :]
         smooth = self._smooth(train)(test.X)
         gap = self._boost(train)._predict_mean(test.X) - smooth
-        gains = test.weight * gap * (test.y - smooth)
-        if gains.sum() <= 1.5 * np.sqrt(len(test)) * gains.std():
-            return 0.0
-        return min(1.0, float(gains.sum() / (test.weight @ gap**2)))
+        weight, residual = test.weight / test.weight.mean(), test.y - smooth
+        noise = min(np.mean((weight * error) ** 2) for error in (residual, residual - gap))
+        pull = noise / _SHARE_SPREAD**2 + np.finfo(float).tiny
+        share = (weight @ (gap * residual) + pull * _PRIOR_SHARE) / (weight @ gap**2 + pull)
+        return min(1.0, float(share)) if share > _LEAST_SHARE else 0.0
 
 
 class AdaptiveRegressor(Regressor, _Adaptive):
