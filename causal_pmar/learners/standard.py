@@ -9,7 +9,6 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeCV
-from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
@@ -17,6 +16,16 @@ from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.rows import Array, Rows
 
 _BINS = 255
+
+
+class _Scaler:
+    """Standardises columns. StandardScaler's checks take longer than growing a small tree."""
+
+    def __init__(self, X: Array) -> None:
+        self._centre, self._scale = X.mean(axis=0), X.std(axis=0)
+
+    def transform(self, X: Array) -> Array:
+        return (X - self._centre) / self._scale
 
 
 class _Standard(Learner):
@@ -30,7 +39,7 @@ class _Standard(Learner):
         """The unfitted model."""
 
     def _fit_scaler(self, X: Array) -> Any:
-        return StandardScaler().fit(X)
+        return _Scaler(X)
 
     def _fit(self, rows: Rows) -> None:
         self._scaler = self._fit_scaler(rows.X)
