@@ -33,6 +33,9 @@ def read_selection(values: pd.Series, has_response: np.ndarray) -> np.ndarray:
     Two labels other than yes and no, such as approved and denied, or a tick and an empty cell, are
     accepted when the responses leave no doubt which is which.
     """
+    numbers = values.to_numpy()
+    if numbers.dtype.kind in "biu" and np.isin(numbers, (0, 1)).all():
+        return numbers.astype(float)
     text = as_categories(values)
     words, distinct = _folded(text)
     if (
