@@ -18,7 +18,7 @@ from causal_pmar.formats.tables import read_table
 from causal_pmar.graph.admg import ADMG
 
 _AS_PUBLISHED = {"learners": "thin-plate", "prune": False, "clip": "linear"}
-_BEYOND = {"methods": ("naive", "rr", "oracle"), "learners": "auto"}
+_BEYOND = {"methods": ("naive", "rr", "oracle"), "learners": ("thin-plate", "auto")}
 
 #: Each experiment's arguments to `run_benchmark`, apart from its sources.
 EXPERIMENTS: dict[str, dict[str, Any]] = {
@@ -26,8 +26,8 @@ EXPERIMENTS: dict[str, dict[str, Any]] = {
     "splines": _AS_PUBLISHED | {"repeats": 50},
     "trees": _AS_PUBLISHED | {"repeats": 50, "learners": "tree"},
     "boston": _AS_PUBLISHED | {"repeats": 500},
-    "all-graphs": _BEYOND | {"repeats": 10},
-    "imperfect-z": _BEYOND | {"repeats": 2},
+    "all-graphs": _BEYOND | {"repeats": 5},
+    "imperfect-z": _BEYOND | {"repeats": 1},
 }
 
 # (statistic, score, only the graphs with X -> S): the values in the order of METHODS.

@@ -102,8 +102,10 @@ class NumberEncoder:
     def __init__(self, values: np.ndarray) -> None:
         present = values[~np.isnan(values)]
         self._flag = len(present) < len(values)
-        self._median = float(np.median(present)) if len(present) else 0.0
-        self._range = (present.min(), present.max()) if len(present) else (np.inf, -np.inf)
+        present.sort()
+        middle = present[(len(present) - 1) // 2 : len(present) // 2 + 1]
+        self._median = float(middle.mean()) if len(present) else 0.0
+        self._range = (present[0], present[-1]) if len(present) else (np.inf, -np.inf)
 
     def __call__(self, values: Column) -> np.ndarray:
         gaps = np.isnan(values)

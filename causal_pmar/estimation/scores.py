@@ -35,7 +35,6 @@ class Scorer:
     def __init__(self, judge: Correction, test: Data) -> None:
         self._judge, self._test = judge, test
 
-    @cached_property
     def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
         """For each score: the rows, the values to compare with, and the weights."""
         judge, test = self._judge, self._test
@@ -57,12 +56,19 @@ class Scorer:
         found["mse_imputed"] = test.population, judge.impute(test), None
         return found
 
+    @cached_property
+    def _shares(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each score: the rows' numbers, their values, and weights that sum to 1."""
+        shares = {}
+        for name, (rows, truth, weights) in self._comparisons().items():
+            weights = np.ones(rows.sum()) if weights is None else weights
+            shares[name] = np.flatnonzero(rows), truth[rows], weights / weights.sum()
+        return shares
+
     def __call__(self, predictions: np.ndarray) -> dict[str, float]:
         return {
-            name: float(np.average((predictions - truth)[rows] ** 2, weights=weights))
-            if rows.any()
-            else np.nan
-            for name, (rows, truth, weights) in self._comparisons.items()
+            name: float(weights @ (predictions[rows] - truth) ** 2) if len(rows) else np.nan
+            for name, (rows, truth, weights) in self._shares.items()
         }
 
 

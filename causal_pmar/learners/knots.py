@@ -41,8 +41,12 @@ def place_knots(points: Array, count: int) -> tuple[Array, Array]:
     squared = np.empty((count, len(points)))
     nearest = np.full(len(points), np.inf)
     seed = np.einsum("ij,ij->i", points, points).argmax()
+    line = points[:, 0].copy() if points.shape[1] == 1 else None
     for row in squared:
-        cdist(points[seed, None], points, "sqeuclidean", out=row[None])
+        if line is None:
+            cdist(points[seed, None], points, "sqeuclidean", out=row[None])
+        else:
+            np.square(np.subtract(line, line[seed], out=row), out=row)
         seed = np.minimum(nearest, row, out=nearest).argmax()
     cell = squared.argmin(axis=0)
     sizes = np.bincount(cell).astype(np.float64)

@@ -15,6 +15,7 @@ TUNING_ROWS = 20_000
 _FREE_PRECISION = 1e-4  # keeps the free coefficients finite under perfect separation
 _STEP = 4.0
 _PATIENCE = 8.0
+_SHORT_STEP = 0.5  # a gain in deviance so small that the quadratic model is as good as exact
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _newton(basis: Basis, rows: Rows, precision: Array, start: LogisticFit) -> L
     for _ in range(50):
         slope = fit.gradient - precision * fit.coefficients
         step = np.linalg.solve(fit.curvature, slope)
-        if step @ slope < 0.02:  # so short a step that the quadratic model is as good as exact
+        if step @ slope < _SHORT_STEP:
             gradient = fit.gradient - fit.information @ step
             reached = fit.deviance - float(step @ (fit.gradient + gradient))
             return LogisticFit(
