@@ -88,25 +88,26 @@ def pruning() -> None:
         plan = pmar.build_estimator(problem).plan
         return len(plan.imputation_inputs) < len(problem.features + problem.privileged)
 
-    wider = pmar.sample_graphs(
-        600, privileged=["Z1", "Z2", "Z3"], max_bidirected=1, random_state=SEED
-    )
-    for name, graphs in {"four nodes": pmar.enumerate_graphs(), "three Z": wider}.items():
-        graphs = list(graphs)
+    three = ["Z1", "Z2", "Z3"]
+    wider = pmar.sample_graphs(200, privileged=three, max_bidirected=1, random_state=SEED)
+    for name, listed, repeats in [
+        ("four nodes", pmar.enumerate_graphs(), 2),
+        ("three Z", wider, 1),
+    ]:
+        graphs = list(listed)
         chosen = [problem for problem in graphs if prunable(problem)]
-        options = {"methods": ["rr", "oracle"], "repeats": 400 // len(chosen) + 1, "seed": SEED}
-        excess = []
-        for prune in (True, False):
-            runs = pmar.run_benchmark(chosen, prune=prune, n_jobs=-1, **options).runs
-            errors = runs.pivot(index=["graph", "repeat"], columns="method", values="mse")
-            excess.append(errors["rr"] - errors["oracle"])
-        pruned, full = excess
-        show(
-            f"RR's error above the oracle, {name}: {len(chosen)} of {len(graphs)} graphs prunable",
-            f"mean {pruned.mean():.3f} pruned against {full.mean():.3f}, median "
-            f"{pruned.median():.3f} against {full.median():.3f}, {len(full)} datasets, "
-            f"Wilcoxon p = {wilcoxon(pruned, full).pvalue:.1g}",
+        options = {"methods": "rr", "repeats": repeats, "seed": SEED, "n_jobs": -1}
+        pruned, full = (
+            pmar.run_benchmark(chosen, learners=["thin-plate", "auto"], prune=prune, **options).runs
+            for prune in (True, False)
         )
+        for learner in ("auto", "thin-plate"):
+            a, b = (runs.loc[runs["learner"] == learner, "mse"] for runs in (pruned, full))
+            show(
+                f"RR's MSE with {learner}, {name}, {len(chosen)} of {len(graphs)} graphs prunable",
+                f"mean {a.mean():.3f} pruned against {b.mean():.3f}, median {a.median():.3f} "
+                f"against {b.median():.3f}, Wilcoxon p = {wilcoxon(a, b).pvalue:.1g}",
+            )
 
 
 if __name__ == "__main__":

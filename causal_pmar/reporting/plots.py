@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,13 @@ from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.estimation.curves import Panel
 from causal_pmar.estimation.overlap import Overlap
 from causal_pmar.reporting.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
+
+#: Each curve's colour and line, and for separate values its marker and sideways step.
+_CURVE_STYLES = {
+    "naive": (ORANGE, "--", "s", -0.06),
+    "corrected": (BLUE, "-", "o", 0.06),
+    "truth": (INK, ":", "x", 0),
+}
 
 
 def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
@@ -38,7 +46,7 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
         x = panel.grid
         if len(x) <= 4:
             axes.set_xticks(x)
-    half = (np.diff(x).min() if len(x) > 1 else 1) / 2
+    half = _spacing(x) / 2
     changes = np.flatnonzero(np.diff(panel.extrapolated, prepend=False, append=False))
     for i, (start, stop) in enumerate(changes.reshape(-1, 2)):
         label = None if i else "extrapolation"
@@ -49,33 +57,40 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
 
 
 def _curve(
-    axes: Axes, x: np.ndarray, panel: Panel, name: str, label: str, colour: str, dashes: str
+    axes: Axes, x: np.ndarray, panel: Panel, name: str, label: str, band: Iterable[str] = ()
 ) -> None:
-    """A line with its band; for a few separate values, markers with bars."""
-    y, lower, upper = (panel.curves.get(name + end) for end in ("", "_lower", "_upper"))
-    if y is None:
+    """A line, shaded between the curves named in `band`; for a few values, markers with bars."""
+    if name not in panel.curves:
         return
-    if isinstance(panel.grid, pd.Categorical) or len(x) <= 2:
-        step, marker = {"-": (0.06, "o"), "--": (-0.06, "s"), ":": (0, "x")}[dashes]
-        x = x + step * (np.diff(x).min() if len(x) > 1 else 1)
-        axes.plot(x, y, marker, color=colour, label=label)
-        if lower is not None and upper is not None:
-            axes.vlines(x, lower, upper, color=colour)
+    colour, dashes, marker, step = _CURVE_STYLES[name]
+    limits = [panel.curves[key] for key in band if key in panel.curves]
+    if _is_discrete(panel):
+        x = x + step * _spacing(x)
+        axes.plot(x, panel.curves[name], marker, color=colour, label=label)
+        if limits:
+            axes.vlines(x, limits[0], limits[1], color=colour)
     else:
-        axes.plot(x, y, dashes, color=colour, lw=2, label=label)
-        if lower is not None and upper is not None:
-            axes.fill_between(x, lower, upper, color=colour, alpha=0.16, lw=0)
+        axes.plot(x, panel.curves[name], dashes, color=colour, lw=2, label=label)
+        if limits:
+            axes.fill_between(x, limits[0], limits[1], color=colour, alpha=0.16, lw=0)
+
+
+def _is_discrete(panel: Panel) -> bool:
+    return isinstance(panel.grid, pd.Categorical) or len(panel.grid) <= 2
+
+
+def _spacing(x: np.ndarray) -> float:
+    return float(np.diff(x).min()) if len(x) > 1 else 1.0
 
 
 def curves_figure(panel: Panel, response: str, corrected: str) -> Figure:
     """Naive against corrected, whose label is given, and the truth if it is known."""
     with house_style():
         figure, axes, x = _along(panel, response)
-        if not isinstance(panel.grid, pd.Categorical) and len(x) > 2:
+        if not _is_discrete(panel):
             axes.plot(*panel.dots, ".", color=GREY, ms=5, alpha=0.55, mew=0, label="selected rows")
-        _curve(axes, x, panel, "naive", "naive", ORANGE, "--")
-        _curve(axes, x, panel, "corrected", corrected, BLUE, "-")
-        _curve(axes, x, panel, "truth", "truth", INK, ":")
+        for name, label in {"naive": "naive", "corrected": corrected, "truth": "truth"}.items():
+            _curve(axes, x, panel, name, label, [f"{name}_lower", f"{name}_upper"])
         figure.legend(loc="outside upper center", ncols=3)
     return figure
 
@@ -84,24 +99,12 @@ def sensitivity_figure(panel: Panel, response: str, corrected: str, delta: float
     """The range over which the estimate moves for δ between -`delta` and `delta`."""
     with house_style():
         figure, axes, x = _along(panel, response)
-        limits, label = (
-            (panel.curves["shifted_down"], panel.curves["shifted_up"]),
-            f"δ within ±{delta:.2g}",
-        )
-        shown = "corrected" if "corrected" in panel.curves else "naive"
-        curves = {name: panel.curves[name] for name in {"naive", shown}}
-        curves |= {f"{shown}_lower": limits[0], f"{shown}_upper": limits[1]}
-        ranged = Panel(panel.feature, panel.grid, panel.extrapolated, curves, panel.dots)
-        _curve(
-            axes,
-            x,
-            ranged,
-            "naive",
-            f"naive, {label}" if shown == "naive" else "naive",
-            ORANGE,
-            "--",
-        )
-        _curve(axes, x, ranged, "corrected", f"{corrected}, {label}", BLUE, "-")
+        name, label = "naive", "naive"
+        if "corrected" in panel.curves:
+            _curve(axes, x, panel, name, label)
+            name, label = "corrected", corrected
+        label += f", δ within ±{delta:.2g}"
+        _curve(axes, x, panel, name, label, ["shifted_down", "shifted_up"])
         figure.legend(loc="outside upper center", ncols=2)
     return figure
 
