@@ -70,6 +70,8 @@ def overlap(model: SelectionRegressor) -> Overlap:
     data, recipe = judge.data, judge.recipe
     data.require_population("Overlap")
     propensities = judge.propensities if data.propensity is None else data.propensity
+    # Among many estimates a few are far too small, and one such would decide the effective size.
+    clip = "quantile" if data.propensity is None else None
     inputs = recipe.imputation_inputs
     if inputs != recipe.propensity_inputs:
         judge = Correction(data, replace(recipe, propensity_inputs=inputs))
@@ -81,6 +83,6 @@ def overlap(model: SelectionRegressor) -> Overlap:
         data.two_tables,
         len(chance),
         int(data.selected.sum()),
-        effective_size(importance_weights(propensities, data.selected)),
+        effective_size(importance_weights(propensities, data.selected, clip)),
         float(np.mean(beyond[data.population] | (chance < chance.mean() / RARITY))),
     )
