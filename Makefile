@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PMAR := $(BIN)/causal-pmar
+DIALS := --mechanism linear --overlap 0.05
 
 .PHONY: demo test lint
 
@@ -9,9 +10,9 @@ demo: $(VENV)/installed
 	rm -rf demo
 	$(PMAR) check graphs/loan.dag
 	$(PMAR) suggest graphs/loan.dag --all
-	$(PMAR) simulate graphs/loan.dag -n 2000 --overlap 0.05 --out demo/loans.csv
+	$(PMAR) simulate graphs/loan.dag -n 2000 $(DIALS) --out demo/loans.csv
 	$(PMAR) fit graphs/loan.dag demo/loans.csv --out demo/predictions.csv
-	$(PMAR) benchmark graphs/loan.dag --overlap 0.05 --methods naive rr oracle --repeats 20 --out demo/benchmark
+	$(PMAR) benchmark graphs/loan.dag $(DIALS) --methods naive rr oracle --repeats 20 --out demo/benchmark
 	$(PMAR) report graphs/loan.dag --data demo/loans.csv --out demo/report.html
 
 test: $(VENV)/installed-test
