@@ -101,13 +101,18 @@ class Problem(Displayable):
         return Problem(**{f.name: getattr(self, f.name) for f in fields(self)} | changes)
 
 
-def with_privileged(problem: Problem, privileged: Names | None) -> Problem:
-    """The problem with another Z, or with its own if `privileged` is None."""
+def require_problem(problem: object) -> None:
+    """Refuse a graph, a path or text where a Problem is needed."""
     if not isinstance(problem, Problem):
         raise PmarError(
             f"Expected a Problem, not a {type(problem).__name__}; get one from load(path), "
             "parse(text) or Problem(graph, features, response, selection)."
         )
+
+
+def with_privileged(problem: Problem, privileged: Names | None) -> Problem:
+    """The problem with another Z, or with its own if `privileged` is None."""
+    require_problem(problem)
     return problem if privileged is None else problem.replace(privileged=privileged)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from causal_pmar._notebook import Displayable
-from causal_pmar.analysis.problem import Problem, with_privileged
+from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.analysis.words import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import ADMG, Names, as_names
@@ -110,7 +110,7 @@ def minimal_sets(
 def _constraints(
     problem: Problem, include: Names, exclude: Names
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    with_privileged(problem, None)
+    require_problem(problem)
     kept, barred = sorted(as_names(include)), sorted(as_names(exclude))
     for option, nodes in (("include", kept), ("exclude", barred)):
         for node in nodes:

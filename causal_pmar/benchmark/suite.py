@@ -18,6 +18,7 @@ from causal_pmar.benchmark.sweep import source_record
 from causal_pmar.errors import require_count
 from causal_pmar.formats.files import check_output, write_atomic
 from causal_pmar.formats.tables import write_table
+from causal_pmar.simulation.simulator import as_observed
 
 
 def export_suite(
@@ -46,11 +47,9 @@ def export_suite(
         problem, seeds = source.problem, dataset_seed(seed, source, repeat)
         with one_thread():
             train, test = halves(source.draw(np.random.default_rng(seeds), with_mean=True))
-        seen = train[[*problem.features, *problem.measurable, problem.selection]]
-        seen = seen.join(train[problem.response].where(train[problem.selection] == 1))
         stem = f"{number}_{re.sub(r'[^A-Za-z0-9_-]', '_', problem.name)[:60]}/{repeat}"
         files = {"train": f"{stem}_train.csv", "test": f"{stem}_test.csv"}
-        write_table(seen, Path(out, files["train"]))
+        write_table(as_observed(problem, train), Path(out, files["train"]))
         write_table(test, Path(out, files["test"]))
         datasets.append({"graph": problem.name, "repeat": repeat, "seed": seeds, **files})
     record = {

@@ -21,17 +21,18 @@ from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.estimation.correction import Correction, Recipe
-from causal_pmar.estimation.data import Data, gather
+from causal_pmar.estimation.data import gather
 from causal_pmar.estimation.frames import as_table
 from causal_pmar.estimation.scores import Scorer
 from causal_pmar.estimation.stage import Learner, require_learner, seeded
 from causal_pmar.estimation.weights import require_clip
-from causal_pmar.simulation.simulator import PROBABILITY_COLUMN
+from causal_pmar.simulation.simulator import PROBABILITY_COLUMN, as_observed
 
 #: -t weights by the simulator's probabilities, and -e by estimated ones.
 METHODS = ("naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e", "oracle")
 #: What stands in the learner column for a user's whole estimator.
 OWN = "own"
+_LIBRARY_FILE = re.compile(r"-packages|causal_pmar.\w+.\w+\.py$|^<")
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,14 @@ def run_trial(
         ]
 
 
+def _one_line(error: Exception) -> str:
+    """An error's text, with the last line of the user's own code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not _LIBRARY_FILE.search(frame.filename)]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300] + place
+
+
 class _Trial:
     def __init__(self, source: Source, seed: list[int], contenders: Contenders) -> None:
         self._source, self._problem, self._contenders = source, source.problem, contenders
@@ -115,22 +124,21 @@ class _Trial:
         y = np.where(self._revealed.selected, self._revealed.y, np.nan)
         self._train = replace(self._revealed, y=y)
         self._corrections = {
-            name: self._correction(self._train, learner)
-            for name, learner in contenders.learners.items()
+            name: self._correction(learner) for name, learner in contenders.learners.items()
         }
 
-    def _correction(self, data: Data, learner: Learner) -> Correction:
+    def _correction(self, learner: Learner) -> Correction:
         plan = self._plan
         inputs = plan.final_inputs, plan.imputation_inputs, plan.propensity_inputs
         recipe = Recipe(self._problem.features, *inputs, learner, clip=self._contenders.clip)
-        return Correction(data, replace(recipe, seed=self._seed))
+        return Correction(self._train, replace(recipe, seed=self._seed))
 
     @cached_property
     def _scorer(self) -> Scorer:
         """One judge for all contenders: the first built-in learner, whose stages it shares."""
         learners = self._contenders.learners
         named = (self._corrections[name] for name in learners if isinstance(learners[name], str))
-        return Scorer(next(named, self._correction(self._train, "auto")), self._test)
+        return Scorer(next(named, self._correction("auto")), self._test)
 
     def outcome(self, fit: Callable[[], np.ndarray]) -> dict[str, Any]:
         try:
@@ -139,14 +147,7 @@ class _Trial:
                 raise PmarError("predict must return one finite number for each row.")
             return {name: v for name, v in self._scorer(predictions).items() if np.isfinite(v)}
         except Exception as error:  # whatever a learner raises is a result of the benchmark
-            frames = traceback.extract_tb(error.__traceback__)
-            own = [
-                f
-                for f in frames
-                if not re.search(r"-packages|causal_pmar.\w+.\w+\.py$|^<", f.filename)
-            ]
-            place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-            return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:300] + place}
+            return {"error": _one_line(error)}
 
     def built_in(self, learner: str, method: str) -> np.ndarray:
         correction, test = self._corrections[learner], self._test
@@ -167,7 +168,7 @@ class _Trial:
         x, y = list(problem.features), pd.Series(self._train.y, name=problem.response)
         if not hasattr(estimator, "fit"):
             model = estimator(problem)
-            model.fit(train[[*x, *problem.measurable, problem.selection]].join(y))
+            model.fit(as_observed(problem, train))
             return model.predict(test[x])
         model = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
         model = seeded(model, self._seed)

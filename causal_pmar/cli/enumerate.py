@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -81,13 +82,27 @@ def _json_line(problem: Problem) -> str:
     return json.dumps({"id": problem.name, "status": check(problem).status, **to_record(problem)})
 
 
+@contextmanager
+def _writer(args: Namespace) -> Iterator[Callable[[Problem], object]]:
+    """What to do with each graph."""
+    if args.out and Path(args.out).suffix.lower() in (".jsonl", ".ndjson"):
+        with atomic_path(args.out) as path, open(path, "w", encoding="utf-8") as lines:
+            yield lambda problem: print(_json_line(problem), file=lines)
+    elif args.out:
+        yield lambda problem: save(problem, Path(args.out, problem.name + _SUFFIXES[args.format]))
+    elif args.json:
+        yield lambda problem: print(_json_line(problem))
+    else:
+        yield lambda problem: print(f"{problem.name}  {'; '.join(map(str, problem.graph.edges))}")
+
+
 def run(args: Namespace) -> None:
     if args.count:
         if args.sample or args.limit:
             raise PmarError("--count counts the whole space; leave out --sample and --limit.")
         print(count_graphs(**filters_from(args)))
         return
-    problems, number = islice(problems_from(args), args.limit), 0
+    problems = islice(problems_from(args), args.limit)
     if args.draw:
         from causal_pmar.reporting.canvas import image_format
         from causal_pmar.reporting.drawing import contact_sheet
@@ -97,16 +112,10 @@ def run(args: Namespace) -> None:
         contact_sheet(problems, args.draw)
         note(f"Wrote {args.draw}.")
         return
-    if args.out and Path(args.out).suffix.lower() in (".jsonl", ".ndjson"):
-        with atomic_path(args.out) as path, open(path, "w", encoding="utf-8") as lines:
-            number = sum(lines.write(_json_line(problem) + "\n") > 0 for problem in problems)
-    for problem in problems:
-        number += 1
-        if args.out:
-            save(problem, Path(args.out, problem.name + _SUFFIXES[args.format]))
-        elif args.json:
-            print(_json_line(problem))
-        else:
-            print(f"{problem.name}  {'; '.join(map(str, problem.graph.edges))}")
+    number = 0
+    with _writer(args) as write:
+        for problem in problems:
+            write(problem)
+            number += 1
     where = f" written to {args.out}" if args.out else ""
     note(f"{counted(number, 'graph')}{where}{', stopped by --limit' * (number == args.limit)}.")

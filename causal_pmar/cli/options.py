@@ -60,7 +60,10 @@ def add_graph(parser: ArgumentParser, **how_many: Any) -> None:
 
 def problem_from(args: Namespace, path: str | None = None) -> Problem:
     path = path or args.graph
-    diagram = read_diagram(path)
+    return _problem_of(read_diagram(path), args, path)
+
+
+def _problem_of(diagram: Diagram, args: Namespace, path: str) -> Problem:
     with about(path):
         return diagram.to_problem(costs=dict(args.cost or ()), **given(args, ROLES))
 
@@ -71,7 +74,7 @@ def graph_from(args: Namespace) -> Problem | Diagram:
     settled = diagram.with_roles(**given(args, ROLES))
     single = all(len(settled.roles.get(role, ())) == 1 for role in ("response", "selection"))
     if args.cost or (single and "features" in settled.roles):
-        return problem_from(args)
+        return _problem_of(diagram, args, args.graph)
     return settled if given(args, ROLES) else diagram
 
 

@@ -20,7 +20,7 @@ from scipy.stats import rankdata
 
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.implications import Implication, implications
-from causal_pmar.analysis.problem import Problem, with_privileged
+from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.errors import PmarError, counted, listing, require_count, warn
 from causal_pmar.estimation.columns import Column, as_column, encoder_for, take
 from causal_pmar.estimation.data import Data, gather
@@ -104,7 +104,7 @@ def check_implications(
     regressions add a little to it. Implications about Y or S come first. Each test uses the rows
     that are complete for it, or a random 2,000 of them, and reports their number.
     """
-    with_privileged(problem, None)
+    require_problem(problem)
     if not 0 < alpha < 1:
         raise PmarError(f"alpha must lie between 0 and 1, such as 0.05, not at {alpha}.")
     others = pick(table, available_nodes(problem, table, external))

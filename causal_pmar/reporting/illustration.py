@@ -13,7 +13,7 @@ from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.curves import Panel, feature_panels
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.estimation.regressors import NaiveRegressor
-from causal_pmar.simulation.simulator import Simulator
+from causal_pmar.simulation.simulator import Simulator, as_observed
 
 SIMULATED_MODELS, SIMULATED_ROWS, SIMULATED_OVERLAP = 9, 2000, 0.05
 MOST_SIMULATED_NODES = 100
@@ -31,7 +31,7 @@ class Illustration:
     @classmethod
     def of(cls, model: GraphRegressor, seed: int) -> Illustration:
         problem = model.problem
-        x, y, s = list(problem.features), problem.response, problem.selection
+        x, y = list(problem.features), problem.response
         fits, errors = [], []
         for number in range(SIMULATED_MODELS):
             rng = np.random.default_rng([seed, number])
@@ -39,7 +39,7 @@ class Illustration:
             train, test = (
                 simulator._revealed(SIMULATED_ROWS, rng, with_mean=False) for _ in range(2)
             )
-            seen = train.assign(**{y: train[y].where(train[s] == 1)})
+            seen = as_observed(problem, train)
             with collected_warnings():
                 contenders = {
                     "naive": NaiveRegressor(model.learner).fit(seen[x], seen[y]),

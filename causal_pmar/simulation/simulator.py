@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar._random import Seed, generator
-from causal_pmar.analysis.problem import Problem, with_privileged
+from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.errors import PmarError, require_count, unknown
 from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.simulation.model import StructuralModel
@@ -24,6 +24,12 @@ def weights_are_valid(problem: Problem) -> bool:
     """Whether neither X nor Y descends from S."""
     downstream = problem.graph.descendants(problem.selection)
     return downstream.isdisjoint([*problem.features, problem.response])
+
+
+def as_observed(problem: Problem, complete: pd.DataFrame) -> pd.DataFrame:
+    """Complete rows as a user would have them: no ground truth, and Y only where S = 1."""
+    seen = complete[[*problem.features, *problem.measurable, problem.selection]]
+    return seen.join(complete[problem.response].where(complete[problem.selection] == 1))
 
 
 class Simulator:
@@ -59,7 +65,8 @@ class Simulator:
         categorical: Mapping[str, int] | None = None,
         equations: Mapping[str, Equation] | None = None,
     ) -> None:
-        self.problem = with_privileged(problem, None)
+        require_problem(problem)
+        self.problem = problem
         settings = Settings(
             mechanism,
             noise,
