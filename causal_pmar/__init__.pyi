@@ -38,9 +38,9 @@ from .formats.interchange import from_pgmpy as from_pgmpy
 from .formats.interchange import to_admg as to_admg
 from .formats.interchange import to_networkx as to_networkx
 from .formats.interchange import to_pgmpy as to_pgmpy
-from .formats.tables import read_table as read_table
 from .graph.admg import ADMG as ADMG
 from .learners.thin_plate import ThinPlateRegressor as ThinPlateRegressor
 from .reporting.drawing import draw as draw
 from .reporting.report import report as report
 from .simulation.simulator import Simulator as Simulator
+from .tables.files import read_table as read_table

@@ -14,8 +14,8 @@ from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.benchmark.sources import Example1, SimulatedSelection
 from causal_pmar.benchmark.trial import METHODS
 from causal_pmar.errors import PmarError, unknown
-from causal_pmar.formats.tables import read_table
 from causal_pmar.graph.admg import ADMG
+from causal_pmar.tables.files import read_table
 
 _AS_PUBLISHED = {"learners": "thin-plate", "prune": False, "clip": "linear"}
 _BEYOND = {"methods": ("naive", "rr", "oracle"), "learners": ("thin-plate", "auto")}

@@ -19,8 +19,8 @@ from causal_pmar.analysis.words import paragraphs
 from causal_pmar.benchmark.store import Store
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.estimation.scores import SCORES
-from causal_pmar.formats.tables import write_table
 from causal_pmar.simulation.simulator import weights_are_valid
+from causal_pmar.tables.files import write_table
 
 TABLES = ("results", "summary", "breakdown", "comparisons")
 _FIT = ["learner", "method"]

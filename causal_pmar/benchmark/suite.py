@@ -17,8 +17,8 @@ from causal_pmar.benchmark.sources import ROWS, as_sources, dataset_seed, halves
 from causal_pmar.benchmark.sweep import source_record
 from causal_pmar.errors import require_count
 from causal_pmar.formats.files import check_output, write_atomic
-from causal_pmar.formats.tables import write_table
 from causal_pmar.simulation.simulator import as_observed
+from causal_pmar.tables.files import write_table
 
 
 def export_suite(

@@ -11,7 +11,7 @@ from causal_pmar.cli.console import note, show_warning
 from causal_pmar.errors import counted
 from causal_pmar.estimation.diagnostics import Diagnostics
 from causal_pmar.estimation.from_graph import build_estimator
-from causal_pmar.formats.tables import table_suffix, write_table
+from causal_pmar.tables.files import table_suffix, write_table
 
 
 def configure(parser: ArgumentParser) -> None:

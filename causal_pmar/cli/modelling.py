@@ -15,8 +15,8 @@ from causal_pmar.errors import PmarError, warn
 from causal_pmar.estimation.data import GAP_POLICIES
 from causal_pmar.estimation.sensitivity import require_selection_rate
 from causal_pmar.estimation.weights import CLIPS
-from causal_pmar.formats.tables import read_keeping_text
 from causal_pmar.learners.catalog import LEARNERS
+from causal_pmar.tables.files import read_keeping_text
 
 
 def add_model(parser: ArgumentParser) -> None:

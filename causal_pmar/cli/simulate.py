@@ -8,8 +8,8 @@ from pathlib import Path
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.errors import PmarError, counted
-from causal_pmar.formats.tables import table_suffix, write_table
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
+from causal_pmar.tables.files import table_suffix, write_table
 
 
 def configure(parser: ArgumentParser) -> None:

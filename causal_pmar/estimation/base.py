@@ -16,12 +16,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar._random import Seed, generator
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.estimation.columns import MOST_LEVELS, Columns, as_column, take, warn_of_new_levels
+from causal_pmar.estimation.columns import MOST_LEVELS, take, warn_of_new_levels
 from causal_pmar.estimation.correction import Correction, Recipe
 from causal_pmar.estimation.data import Data, Table, gather, incomplete_rows
 from causal_pmar.estimation.resampling import bootstrap_band, cross_validated_scores
 from causal_pmar.estimation.scores import Scorer, score_table
 from causal_pmar.estimation.weights import importance_weights
+from causal_pmar.tables.values import Columns, as_column
 
 
 class SelectionRegressor(RegressorMixin, BaseEstimator):

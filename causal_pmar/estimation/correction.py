@@ -22,10 +22,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from causal_pmar.errors import require_count
-from causal_pmar.estimation.columns import Columns, take
+from causal_pmar.estimation.columns import take
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.stage import Learner, Stage, Target, classifies, require_learner
 from causal_pmar.estimation.weights import importance_weights, require_clip
+from causal_pmar.tables.values import Columns
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.columns import Column, as_column, encoder_for
+from causal_pmar.estimation.columns import encoder_for
 from causal_pmar.estimation.resampling import bootstrap_band
+from causal_pmar.tables.values import Column, as_column
 
 _POINTS = 60
 _MOST_LEVELS = 12

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import PmarError, counted, listing, unknown, warn
-from causal_pmar.estimation.columns import Columns, as_column, as_numbers, joined, take
-from causal_pmar.estimation.outcomes import is_blank, read_response, read_selection
+from causal_pmar.estimation.columns import take
+from causal_pmar.tables.outcomes import is_blank, read_response, read_selection
+from causal_pmar.tables.values import Columns, as_column, as_numbers, joined
 
 GAP_POLICIES = ("error", "drop", "impute")
 

@@ -10,8 +10,8 @@ import pandas as pd
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError
 from causal_pmar.estimation.data import Table
-from causal_pmar.estimation.outcomes import is_blank
-from causal_pmar.formats.columns import match_columns
+from causal_pmar.tables.headers import match_columns
+from causal_pmar.tables.outcomes import is_blank
 
 
 def pick(

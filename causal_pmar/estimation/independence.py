@@ -22,10 +22,11 @@ from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.implications import Implication, implications
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.errors import PmarError, counted, listing, require_count, warn
-from causal_pmar.estimation.columns import Column, as_column, encoder_for, take
+from causal_pmar.estimation.columns import encoder_for, take
 from causal_pmar.estimation.data import Data, gather
 from causal_pmar.estimation.frames import as_table, available_nodes, pick
 from causal_pmar.estimation.stage import Stage
+from causal_pmar.tables.values import Column, as_column
 
 MOST_ROWS = 2000
 _FEWEST_ROWS = 30

@@ -8,10 +8,11 @@ from joblib import Parallel, delayed
 
 from causal_pmar._parallel import one_thread, require_jobs
 from causal_pmar.errors import PmarError, require_count
-from causal_pmar.estimation.columns import Columns, take
+from causal_pmar.estimation.columns import take
 from causal_pmar.estimation.correction import Correction, Curve
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.scores import Scorer, score_table
+from causal_pmar.tables.values import Columns
 
 _BAND_CELLS = 2**24
 

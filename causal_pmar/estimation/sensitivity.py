@@ -19,8 +19,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar.errors import PmarError
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.columns import Columns, as_column, take
+from causal_pmar.estimation.columns import take
 from causal_pmar.estimation.stage import Stage, Target
+from causal_pmar.tables.values import Columns, as_column
 
 _FARTHEST_LOGIT = 10
 

@@ -12,8 +12,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from causal_pmar.errors import PmarError, listing
-from causal_pmar.estimation.columns import Columns, encoder_for, take
+from causal_pmar.estimation.columns import encoder_for, take
 from causal_pmar.learners.catalog import LEARNERS, make_learner
+from causal_pmar.tables.values import Columns
 
 #: A name from `LEARNERS`, or any scikit-learn regressor or classifier.
 Learner = Any

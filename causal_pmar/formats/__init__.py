@@ -1,1 +1,1 @@
-"""Graph files and tables, in and out; networkx and pgmpy objects."""
+"""Graph files, in and out; networkx and pgmpy objects; safe reading and writing."""

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_pmar.errors import PmarError, counted, warn
-from causal_pmar.formats.grid import Grid
+from causal_pmar.tables.grid import Grid
 
 Array: TypeAlias = pa.ChunkedArray
 

@@ -20,7 +20,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from causal_pmar.errors import PmarError, counted, listing, unknown, warn
-from causal_pmar.formats.grid import HEAD, Grid, check_header, find_header, used_width
+from causal_pmar.tables.grid import HEAD, Grid, check_header, find_header, used_width
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 _BATCH = 5_000

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_pmar.errors import PmarError, counted, warn
-from causal_pmar.formats.columns import column_key
+from causal_pmar.tables.headers import column_key
 
 #: The header must be among this many first rows.
 HEAD = 200

@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_pmar.errors import PmarError, listing, warn
-from causal_pmar.formats.cells import type_columns
-from causal_pmar.formats.columns import match_columns
-from causal_pmar.formats.delimited import read_delimited, write_delimited
 from causal_pmar.formats.files import PathLike, about, atomic_path, read_bytes
-from causal_pmar.formats.grid import Grid, trim
 from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.tables.cells import type_columns
+from causal_pmar.tables.delimited import read_delimited, write_delimited
+from causal_pmar.tables.grid import Grid, trim
+from causal_pmar.tables.headers import match_columns
 
 _SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 _SIMPLE_TYPE = re.compile(r"u?int\d|float|double|bool|date|timestamp|string$")
@@ -103,7 +103,7 @@ def _grid(
     if re.match(rb"PAR1[\x00-\x08\x15]", data):
         return _parquet(data)
     if data.startswith(b"PK\x03\x04"):
-        from causal_pmar.formats.workbook import read_workbook
+        from causal_pmar.tables.workbook import read_workbook
 
         grid = read_workbook(data, names, sheet, source)
     else:
@@ -171,7 +171,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
 
             pq.write_table(table, stream)
         elif suffix == ".xlsx":
-            from causal_pmar.formats.workbook import write_workbook
+            from causal_pmar.tables.workbook import write_workbook
 
             write_workbook(table, stream)
         else:

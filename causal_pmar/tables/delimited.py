@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.formats.files import decode
-from causal_pmar.formats.grid import (
+from causal_pmar.tables.grid import (
     HEAD,
     Grid,
     check_header,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import PmarError, listing, unknown
-from causal_pmar.estimation.columns import TRUTH_VALUES, as_categories, as_column, label
+from causal_pmar.tables.values import TRUTH_VALUES, as_categories, as_column, label
 
 
 def is_blank(values: pd.Series) -> np.ndarray:
