@@ -8,8 +8,8 @@ import pandas as pd
 
 from causal_pmar.cli import modelling, options
 from causal_pmar.cli.console import note, show_warning
+from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import counted
-from causal_pmar.estimation.diagnostics import Diagnostics
 from causal_pmar.estimation.from_graph import build_estimator
 from causal_pmar.tables.files import table_suffix, write_table
 

@@ -11,9 +11,9 @@ import pandas as pd
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.cli import options
+from causal_pmar.diagnostics.sensitivity import require_selection_rate
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.estimation.data import GAP_POLICIES
-from causal_pmar.estimation.sensitivity import require_selection_rate
 from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.learners.catalog import LEARNERS
 from causal_pmar.tables.files import read_keeping_text

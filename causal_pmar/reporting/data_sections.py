@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from causal_pmar.estimation.curves import Panel
-from causal_pmar.estimation.independence import ImplicationTests
-from causal_pmar.estimation.overlap import RARITY, Overlap
-from causal_pmar.estimation.sensitivity import Sensitivity
+from causal_pmar.diagnostics.curves import Panel
+from causal_pmar.diagnostics.independence import ImplicationTests
+from causal_pmar.diagnostics.overlap import RARITY, Overlap
+from causal_pmar.diagnostics.sensitivity import Sensitivity
 from causal_pmar.reporting.blocks import Block, Pictures, Table, Text
 from causal_pmar.reporting.findings import Findings
 from causal_pmar.reporting.illustration import (

@@ -17,9 +17,9 @@ from causal_pmar.analysis.plan import Plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import Suggestion, minimal_sets, suggest
 from causal_pmar.analysis.verdict import Verdict, check
+from causal_pmar.diagnostics.curves import Panel
+from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import PmarError, collected_warnings, require_count
-from causal_pmar.estimation.curves import Panel
-from causal_pmar.estimation.diagnostics import Diagnostics
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
 from causal_pmar.formats.graphs import dumps
 from causal_pmar.formats.jsongraph import to_record

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from causal_pmar.diagnostics.curves import Panel, feature_panels
 from causal_pmar.errors import collected_warnings
-from causal_pmar.estimation.curves import Panel, feature_panels
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.estimation.regressors import NaiveRegressor
 from causal_pmar.simulation.simulator import Simulator, as_observed

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from causal_pmar.diagnostics.curves import Panel, feature_panels
+from causal_pmar.diagnostics.independence import ImplicationTests, check_implications
+from causal_pmar.diagnostics.overlap import Overlap, overlap
+from causal_pmar.diagnostics.sensitivity import Sensitivity, sensitivity
 from causal_pmar.errors import collected_warnings
-from causal_pmar.estimation.curves import Panel, feature_panels
 from causal_pmar.estimation.from_graph import GraphRegressor
-from causal_pmar.estimation.independence import ImplicationTests, check_implications
-from causal_pmar.estimation.overlap import Overlap, overlap
-from causal_pmar.estimation.sensitivity import Sensitivity, sensitivity
 
 
 @dataclass(frozen=True)
