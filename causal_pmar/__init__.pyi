@@ -20,6 +20,7 @@ from .benchmark.sweep import run_benchmark as run_benchmark
 from .diagnostics.independence import check_implications as check_implications
 from .diagnostics.overlap import overlap as overlap
 from .diagnostics.sensitivity import sensitivity as sensitivity
+from .drawing.graphs import draw as draw
 from .errors import PmarError as PmarError
 from .errors import PmarWarning as PmarWarning
 from .estimation.from_graph import build_estimator as build_estimator
@@ -40,7 +41,6 @@ from .formats.interchange import to_networkx as to_networkx
 from .formats.interchange import to_pgmpy as to_pgmpy
 from .graph.admg import ADMG as ADMG
 from .learners.thin_plate import ThinPlateRegressor as ThinPlateRegressor
-from .reporting.drawing import draw as draw
 from .reporting.report import report as report
 from .simulation.simulator import Simulator as Simulator
 from .tables.files import read_table as read_table

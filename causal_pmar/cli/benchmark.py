@@ -20,11 +20,11 @@ from causal_pmar.benchmark.trial import METHODS
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.cli.enumerate import add_filters, filters_from, problems_from
+from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.formats.files import check_output, read_bytes
 from causal_pmar.learners.catalog import LEARNERS
-from causal_pmar.reporting.canvas import save_figure
 from causal_pmar.reporting.example_figure import example_1_figure
 from causal_pmar.reporting.plots import benchmark_figure
 from causal_pmar.tables.files import read_table, write_table

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
-from causal_pmar.reporting.drawing import draw
+from causal_pmar.drawing.graphs import draw
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -104,8 +104,8 @@ def run(args: Namespace) -> None:
         return
     problems = islice(problems_from(args), args.limit)
     if args.draw:
-        from causal_pmar.reporting.canvas import image_format
-        from causal_pmar.reporting.drawing import contact_sheet
+        from causal_pmar.drawing.canvas import image_format
+        from causal_pmar.drawing.graphs import contact_sheet
 
         image_format(args.draw)
         options.require_output(args, args.draw)

@@ -1,1 +1,1 @@
-"""Drawings, plots and reports: views of the results that the other layers compute."""
+"""Plots and reports: views of the results that the other layers compute."""

@@ -10,9 +10,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from causal_pmar.benchmark.sources import Example1, dataset_seed, halves
+from causal_pmar.drawing.canvas import BLUE, GREEN, GREY, INK, ORANGE, PINK, house_style
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
 from causal_pmar.estimation.regressors import NaiveRegressor
-from causal_pmar.reporting.canvas import BLUE, GREEN, GREY, INK, ORANGE, PINK, house_style
 from causal_pmar.simulation.simulator import PROBABILITY_COLUMN
 
 

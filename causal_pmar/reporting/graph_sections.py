@@ -9,11 +9,11 @@ from causal_pmar.analysis.plan import METHODS
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import Verdict
 from causal_pmar.analysis.words import braces
+from causal_pmar.drawing.graphs import can_draw, draw
+from causal_pmar.drawing.shapes import LOOKS
 from causal_pmar.errors import listing
 from causal_pmar.reporting.blocks import Block, Formula, Items, Pictures, Table, Text
-from causal_pmar.reporting.drawing import can_draw, draw
 from causal_pmar.reporting.findings import MOST_ALTERNATIVES, MOST_FRAGILE, Findings
-from causal_pmar.reporting.shapes import LOOKS
 
 
 def described(problem: Problem, *nodes: str) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from causal_pmar.drawing.canvas import inline_svg
 from causal_pmar.formats import escape
-from causal_pmar.reporting.canvas import inline_svg
 
 _ARROWS = {" <-> ": " ↔ ", " -> ": " → ", " <- ": " ← "}
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.overlap import Overlap
-from causal_pmar.reporting.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
+from causal_pmar.drawing.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
 
 #: Each curve's colour and line, and for separate values its marker and sideways step.
 _CURVE_STYLES = {

@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError
 from causal_pmar.formats.files import check_output, write_atomic
 from causal_pmar.reporting.blocks import Pictures, Section
-from causal_pmar.reporting.canvas import save_figure
 from causal_pmar.reporting.findings import Findings, investigate, sha256
 from causal_pmar.reporting.graph_sections import assumptions
 from causal_pmar.reporting.markup import fill

@@ -16,13 +16,13 @@ from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import Verdict, check
+from causal_pmar.drawing.canvas import INK, ORANGE, house_style, printable, save_figure
+from causal_pmar.drawing.layout import lay_out
+from causal_pmar.drawing.routing import route
+from causal_pmar.drawing.shapes import LOOKS, Shape, text_width
 from causal_pmar.errors import PmarError
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import BIDIRECTED, Edge
-from causal_pmar.reporting.canvas import INK, ORANGE, house_style, printable, save_figure
-from causal_pmar.reporting.layout import lay_out
-from causal_pmar.reporting.routing import route
-from causal_pmar.reporting.shapes import LOOKS, Shape, text_width
 
 MOST_NODES, MOST_EDGES, MOST_ON_SHEET = 200, 600, 1000
 _MARGIN = 10

@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Polygon
 from matplotlib.textpath import text_to_path
 
-from causal_pmar.reporting.canvas import INK, printable
+from causal_pmar.drawing.canvas import INK, printable
 
 FONT_SIZE = 10
 

@@ -10,9 +10,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.spatial import KDTree
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.drawing.layout import Layout
+from causal_pmar.drawing.shapes import Shape
 from causal_pmar.graph.edges import DIRECTED, Edge
-from causal_pmar.reporting.layout import Layout
-from causal_pmar.reporting.shapes import Shape
 
 _BENDS = (0.08, 0.16, 0.25, 0.35, 0.5, 0.7, 1.0)  # a control point's offset, in edge lengths
 _LEAST_ARC = 18  # in points; less would hide a bidirected edge behind its directed twin

@@ -9,8 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import causal_pmar as pmar
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.drawing.graphs import Sketch, contact_sheet
 from causal_pmar.formats.gallery import gallery_files
-from causal_pmar.reporting.drawing import Sketch, contact_sheet
 from tests import oracles
 
 

@@ -1,0 +1,1 @@
+"""Pictures of graphs: layout, edge routing and shapes."""
