@@ -41,11 +41,13 @@ class Annotations:
 
     The keys with a meaning are `pos` and `description` on nodes, and `pos` and `reason` on edges.
     A key without a value has the empty string. Edges may be given as text, such as `"Z <-> Y"`.
+    `absent` holds, for edges that the graph leaves out, the reason why.
     """
 
     nodes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     edges: Mapping[Edge, Mapping[str, str]] = field(default_factory=dict)
     graph: Mapping[str, str] = field(default_factory=dict)
+    absent: Mapping[Edge, str] = FrozenMap()
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -54,6 +56,7 @@ class Annotations:
                 {Edge.of(e): FrozenMap(keys) for e, keys in self.edges.items() if keys}
             ),
             graph=FrozenMap(self.graph),
+            absent=FrozenMap({Edge.of(edge): reason for edge, reason in self.absent.items()}),
         )
 
     def description(self, node: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.problem import ROLES, Problem
@@ -12,6 +12,7 @@ from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.graph.edges import Edge
 
 _CONVENTIONAL = {"features": "X", "response": "Y", "selection": "S", "privileged": "Z"}
+_SHARED = ("uncertain", "annotations", "name", "reversible", "columns", "types", "seen_if")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Diagram:
     """What readers return and writers and drawings take.
 
     `roles` maps keys of `ROLES` to the nodes so marked; any of them may be missing or overfull.
+    Features that are present but empty say that there are none, as in a study of prevalence.
     """
 
     graph: ADMG
@@ -27,6 +29,10 @@ class Diagram:
     uncertain: tuple[Edge, ...] = ()
     annotations: Annotations = field(default_factory=Annotations)
     name: str = ""
+    reversible: tuple[Edge, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    types: Mapping[str, str] = field(default_factory=dict)
+    seen_if: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, item: Diagram | Problem | ADMG) -> Diagram:
@@ -36,7 +42,8 @@ class Diagram:
         if isinstance(item, ADMG):
             return cls(item)
         roles = {role: nodes for role in ROLES if (nodes := as_names(getattr(item, role)))}
-        return cls(item.graph, roles, item.costs, item.uncertain, item.annotations, item.name)
+        shared = {name: getattr(item, name) for name in _SHARED}
+        return cls(item.graph, {"features": item.features} | roles, item.costs, **shared)
 
     def with_roles(self, **overrides: Names | None) -> Diagram:
         """Settle the roles: the overrides, then the marks, then the names X, Y, S and Z.
@@ -65,7 +72,9 @@ class Diagram:
         roles = {
             role: nodes for role, nodes in (kept | {"latent": latent} | chosen).items() if nodes
         }
-        return Diagram(self.graph, roles, self.costs, self.uncertain, self.annotations, self.name)
+        if chosen.get("features", self.roles.get("features")) == ():
+            roles["features"] = ()
+        return replace(self, roles=roles)
 
     def to_problem(
         self, *, costs: Mapping[str, float] | None = None, **overrides: Names | None
@@ -75,7 +84,5 @@ class Diagram:
             self.graph,
             **self.with_roles(**overrides).roles,
             costs={**self.costs, **(costs or {})},
-            uncertain=self.uncertain,
-            annotations=self.annotations,
-            name=self.name,
+            **{name: getattr(self, name) for name in _SHARED},
         )

@@ -16,7 +16,8 @@ METHODS = {
     "naive": "plain regression",
     "rr": "repeated regression",
     "iw": "importance weighting",
-    "dr": "doubly robust regression",
+    "dr": "repeated regression with weighted residuals",
+    "aipw": "augmented inverse probability weighting",
 }
 
 
@@ -25,12 +26,40 @@ class Refusal(PmarError):
 
 
 @dataclass(frozen=True)
+class Stage:
+    """One step of the selection, which a row reaches by passing all the earlier ones."""
+
+    #: The node that is 1 on the rows that pass.
+    indicator: str
+    #: The privileged variables of the stage's condition, which include the earlier stages'.
+    privileged: tuple[str, ...]
+    #: The inputs of the regression over the rows that pass: of Y at the last stage, and otherwise
+    #: of the next stage's predictions.
+    imputation_inputs: tuple[str, ...]
+    #: The inputs of the model of passing, over the rows that reach the stage.
+    propensity_inputs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FeatureGaps:
+    """How features that are not always recorded are handled; the stages use the rows with all."""
+
+    #: The nodes that are all 1 where every feature is recorded; call that R = 1.
+    indicators: tuple[str, ...]
+    #: Whether the final regression needs the weights 1 / P(R = 1 | inputs), as Y not ⊥ R | X.
+    weighted: bool
+    #: Always recorded variables V with (Y, the gappy features) ⊥ R | V; None if there are none.
+    #: A population's mean needs them even where the final regression does not.
+    inputs: tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
 class Plan:
     """How E[Y|X] will be estimated, and why."""
 
     #: The verdict for the Z that the plan uses.
     verdict: Verdict = field(repr=False)
-    #: "naive", "rr", "iw" or "dr".
+    #: "naive", "rr", "iw", "dr" or "aipw".
     method: str
     privileged: tuple[str, ...]
     #: The inputs of the regression of Y over the selected rows that makes pseudo-labels.
@@ -41,6 +70,18 @@ class Plan:
     final_inputs: tuple[str, ...]
     reason: str
     warnings: tuple[str, ...]
+    #: In order. `imputation_inputs` and `propensity_inputs` are those of the last.
+    stages: tuple[Stage, ...] = ()
+    feature_gaps: FeatureGaps | None = None
+
+    def __post_init__(self) -> None:
+        if not self.stages:
+            inputs = self.privileged, self.imputation_inputs, self.propensity_inputs
+            vars(self)["stages"] = (Stage(self.verdict.problem.selection, *inputs),)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def steps(self) -> tuple[str, ...]:
@@ -60,6 +101,12 @@ class Plan:
             "rr": repeated,
             "iw": (weigh, f"Regress {y} on {x} with those weights."),
             "dr": (*repeated, weigh, f"Add a weighted regression of the residuals on {x}."),
+            "aipw": (
+                repeated[0],
+                weigh,
+                f"Add each selected row's weighted residual to its prediction of {y}, both from "
+                f"models that have not seen the row, and regress the result on {x} over all rows.",
+            ),
         }[self.method]
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,8 +127,14 @@ def make_plan(
     columns: Collection[str] | None = None,
     prune: bool = True,
     force: bool = False,
+    keep: Collection[str] = (),
 ) -> Plan:
-    """Derive the plan, or raise `Refusal`. `columns` are the nodes that the data has, if known."""
+    """Derive the plan, or raise `Refusal`.
+
+    `columns` are the nodes that the data has, if known. `keep` are features, or members of Z that
+    are always recorded, within whose levels the estimate must hold: no pruning treats them as
+    irrelevant.
+    """
     if method is not None and method not in METHODS:
         raise unknown("method", method, METHODS)
     verdict, reasons, warnings = check(problem), [], []
@@ -123,7 +176,11 @@ def make_plan(
         final = needed(y, x, s)
     else:
         final = x if verdict.status == "nonignorable" else needed(y, x)
-    inputs = needed(y, x + z, s), needed(s, x + z), final
+    final = tuple(node for node in x if node in final or node in keep)
+    inner = needed(y, x + z, s)
+    # Y ⊥ S given any superset of `inner`, so what causes only selection need not be weighted for.
+    relevant = tuple(node for node in x + z if node in {*inner, *final, *keep})
+    inputs = inner, needed(s, relevant), final
     return Plan(verdict, method, z, *inputs, " ".join(reasons), tuple(warnings))
 
 

@@ -22,6 +22,15 @@ ROLES = {
     "privileged": "adjusted",
     "latent": "latent",
 }
+#: What a node's columns can be declared to hold.
+TYPES = ("number", "binary", "categorical", "count", "positive", "date")
+
+
+class _Unmarked(tuple[str, ...]):
+    """No features were named, which is a mistake; `features=[]` says that there are none."""
+
+
+_UNMARKED = _Unmarked()
 
 
 @dataclass(frozen=True, init=False)
@@ -31,13 +40,17 @@ class Problem(Displayable):
     Parameters
     ----------
     graph : ADMG
-    features : X, known both in training and at prediction time
+    features : X, known both in training and at prediction time; `[]` in a study of prevalence
     response : Y, seen only on selected rows
-    selection : S, which is 1 where Y is seen
+    selection : S, which is 1 where Y is seen; or several nodes, which are then all 1
     privileged : Z, known in training only
     latent : nodes that cannot be measured
     costs : the cost of measuring a node, where it is not 1
     uncertain : edges of the graph that may be absent, such as `"Z -> Y"`
+    reversible : directed edges of the graph that may point the other way
+    columns : for a node that stands for many columns, their names or patterns such as `bureau_*`
+    types : what a node holds: "number", "binary", "categorical", "count", "positive" or "date"
+    seen_if : for a variable with gaps, the node that is 1 where it is recorded
     annotations : positions, descriptions and reasons; they play no part in equality
     name : a title for reports and results; it plays no part in equality
     """
@@ -45,18 +58,24 @@ class Problem(Displayable):
     graph: ADMG
     features: tuple[str, ...]
     response: str
-    selection: str
+    #: One name, or a tuple of several; `selections` is always a tuple.
+    selection: Any
     privileged: tuple[str, ...]
     latent: tuple[str, ...]
     costs: Mapping[str, float]
     uncertain: tuple[Edge, ...]
     annotations: Annotations = field(compare=False, repr=False)
     name: str = field(compare=False)
+    # The defaults serve pickles that were written before these fields existed.
+    reversible: tuple[Edge, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = FrozenMap()
+    types: Mapping[str, str] = FrozenMap()
+    seen_if: Mapping[str, str] = FrozenMap()
 
     def __init__(
         self,
         graph: ADMG,
-        features: Names = (),
+        features: Names | None = _UNMARKED,
         response: Names = (),
         selection: Names = (),
         privileged: Names | None = (),
@@ -66,6 +85,10 @@ class Problem(Displayable):
         uncertain: Iterable[EdgeLike] = (),
         annotations: Annotations | None = None,
         name: str = "",
+        reversible: Iterable[EdgeLike] = (),
+        columns: Mapping[str, Names] | None = None,
+        types: Mapping[str, str] | None = None,
+        seen_if: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(graph, ADMG):
             raise PmarError(
@@ -74,22 +97,47 @@ class Problem(Displayable):
             )
         given = (features, response, selection, privileged, latent)
         roles = {role: tuple(sorted(as_names(n))) for role, n in zip(ROLES, given, strict=True)}
-        _validate_roles(graph, roles)
+        _validate_roles(
+            graph, roles, featureless=features is not None and features is not _UNMARKED
+        )
+        selections = roles["selection"]
         vars(self).update(
             roles,
             graph=graph,
             response=roles["response"][0],
-            selection=roles["selection"][0],
+            selection=selections[0] if len(selections) == 1 else selections,
             costs=FrozenMap(_valid_costs(graph, costs or {})),
-            uncertain=_valid_edges(graph, uncertain),
+            uncertain=_valid_edges(graph, uncertain, "uncertain"),
             annotations=annotations or Annotations(),
             name=name,
+            reversible=_valid_edges(graph, reversible, "reversible"),
+            columns=_by_node(
+                graph, "columns", {n: _patterns(c) for n, c in (columns or {}).items()}
+            ),
+            types=_by_node(graph, "types", types or {}),
+            seen_if=_by_node(graph, "seen_if", seen_if or {}),
         )
+        for node, kind in self.types.items():
+            if kind not in TYPES:
+                raise unknown("type", kind, TYPES, where=f"for {node!r}")
+        for node, indicator in self.seen_if.items():
+            if indicator not in graph:
+                raise unknown("node", indicator, graph.nodes, where=f"as seen_if of {node!r}")
+
+    @property
+    def selections(self) -> tuple[str, ...]:
+        """The selection nodes, sorted. Y is seen only where all of them are 1."""
+        return as_names(self.selection)
+
+    @property
+    def indicators(self) -> tuple[str, ...]:
+        """The 0/1 nodes that say what is seen: the selection nodes, and those of `seen_if`."""
+        return tuple(sorted({*self.selections, *self.seen_if.values()}))
 
     @property
     def measurable(self) -> tuple[str, ...]:
-        """The nodes that could serve in Z: all but X, Y, S and the latent ones."""
-        taken = {*self.features, self.response, self.selection, *self.latent}
+        """The nodes that could serve in Z: all but X, Y, the indicators and the latent ones."""
+        taken = {*self.features, self.response, *self.indicators, *self.latent}
         return tuple(node for node in self.graph.nodes if node not in taken)
 
     def cost(self, nodes: Names) -> float:
@@ -116,7 +164,7 @@ def with_privileged(problem: Problem, privileged: Names | None) -> Problem:
     return problem if privileged is None else problem.replace(privileged=privileged)
 
 
-def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]]) -> None:
+def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]], featureless: bool) -> None:
     holder: dict[str, str] = {}
     for role, nodes in roles.items():
         for node in nodes:
@@ -127,7 +175,8 @@ def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]]) -> None:
                     f"{node!r} is given both as {holder[node]} and as {role}. A node has one "
                     f"role: change its mark in the graph, or set --{holder[node]} or --{role}."
                 )
-    if missing := [role for role in ("features", "response", "selection") if not roles[role]]:
+    needed = ("response", "selection") if featureless else ("features", "response", "selection")
+    if missing := [role for role in needed if not roles[role]]:
         raise PmarError(
             f"No node is given as {listing(missing, word='or')}. In the graph, mark "
             f"{listing(f'NAME [{ROLES[role]}]' for role in missing)}; or pass "
@@ -135,12 +184,24 @@ def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]]) -> None:
             f"({listing(f'{role}=' for role in missing)} in Python). "
             f"The nodes are: {listing(graph.nodes, most=60) or 'none'}."
         )
-    for role in ("response", "selection"):
-        if len(roles[role]) > 1:
-            raise PmarError(
-                f"There can be only one {role} node, but {listing(roles[role])} are marked; "
-                f"choose one with --{role} ({role}= in Python)."
-            )
+    if len(roles["response"]) > 1:
+        raise PmarError(
+            f"There can be only one response node, but {listing(roles['response'])} are marked; "
+            "choose one with --response (response= in Python)."
+        )
+
+
+def _patterns(columns: Names) -> tuple[str, ...]:
+    """Names of columns, given one by one or as text with commas between them."""
+    parts = columns.split(",") if isinstance(columns, str) else as_names(columns)
+    return as_names([part.strip() for part in parts if part.strip()])
+
+
+def _by_node(graph: ADMG, what: str, values: Mapping[str, Any]) -> FrozenMap[str, Any]:
+    for node in values:
+        if node not in graph:
+            raise unknown("node", node, graph.nodes, where=f"in {what}")
+    return FrozenMap({node: values[node] for node in sorted(values)})
 
 
 def _valid_costs(graph: ADMG, costs: Mapping[str, float]) -> dict[str, float]:
@@ -155,8 +216,8 @@ def _valid_costs(graph: ADMG, costs: Mapping[str, float]) -> dict[str, float]:
     return {node: float(costs[node]) for node in sorted(costs)}
 
 
-def _valid_edges(graph: ADMG, edges: Iterable[EdgeLike]) -> tuple[Edge, ...]:
+def _valid_edges(graph: ADMG, edges: Iterable[EdgeLike], mark: str) -> tuple[Edge, ...]:
     read = sorted(set(map(Edge.of, [edges] if isinstance(edges, str) else edges)))
     if read and (absent := set(read).difference(graph.edges)):
-        raise unknown("edge", str(min(absent)), graph.edges, where="marked as uncertain")
+        raise unknown("edge", str(min(absent)), graph.edges, where=f"marked as {mark}")
     return tuple(read)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from causal_pmar.errors import unknown
@@ -20,13 +22,22 @@ _CATALOG: dict[str, tuple[type[Regressor], type[Classifier]]] = {
 LEARNERS = tuple(_CATALOG)
 
 
+#: What is regressed. A "binary" target is 0 or 1. A "probability" has its mean between those, and
+#: a "count" or "positive" one above 0, though single values (pseudo-outcomes) may lie outside.
+Target = Literal["number", "binary", "probability", "count", "positive"]
+
+
 def make_learner(
-    name: str, *, classifier: bool = False, random_state: int | np.random.RandomState | None = None
+    name: str,
+    *,
+    classifier: bool = False,
+    target: Target = "number",
+    random_state: int | np.random.RandomState | None = None,
 ) -> Regressor | Classifier:
     """Build the unfitted regressor or classifier of this name; its `fit` takes `sample_weight`."""
     if name not in LEARNERS:
         raise unknown("learner", name, LEARNERS)
-    learner = _CATALOG[name][bool(classifier)]()
+    learner = _CATALOG[name][classifier or target == "binary"]()
     if hasattr(learner, "random_state"):
         learner.set_params(random_state=random_state)
     return learner

@@ -19,7 +19,7 @@ def test_each_stage_gets_the_least_inputs_that_suffice():
         both = {*problem.features, *plan.privileged}
         for found, target, inputs, also in [
             (plan.imputation_inputs, "Y", both, {"S"}),
-            (plan.propensity_inputs, "S", both, set()),
+            (plan.propensity_inputs, "S", {*plan.imputation_inputs, *plan.final_inputs}, set()),
             (plan.final_inputs, "Y", set(problem.features), set()),
         ]:
             assert set(found) == next(

@@ -12,7 +12,7 @@ ROLES = {"features": "X", "response": "Y", "selection": "S"}
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"features": ()}, "No node is given as features"),
+        ({"features": None}, "No node is given as features"),
         ({"privileged": "X"}, "both as features and as privileged"),
         ({"privileged": "Z", "latent": "Z"}, "both as privileged and as latent"),
         ({"response": ["Y", "Z"]}, "choose one with --response"),
