@@ -13,10 +13,10 @@ from scipy.special import expit
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, require_count
-from causal_pmar.estimation.frames import pick
 from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.simulation.functions import SmoothFunction, Standardiser
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
+from causal_pmar.tables.frames import pick
 from causal_pmar.tables.outcomes import read_response
 from causal_pmar.tables.values import as_column, as_numbers
 

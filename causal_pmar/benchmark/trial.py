@@ -21,8 +21,8 @@ from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.estimation.correction import Correction, Recipe
-from causal_pmar.estimation.data import gather
 from causal_pmar.estimation.frames import as_table
+from causal_pmar.estimation.gathering import gather
 from causal_pmar.estimation.scores import Scorer
 from causal_pmar.estimation.stage import Learner, require_learner, seeded
 from causal_pmar.estimation.weights import require_clip
@@ -116,8 +116,7 @@ class _Trial:
         rng = np.random.default_rng(seed)
         self._table = source.draw(rng)
         self._seed = int(rng.integers(2**31))
-        inputs = self._problem.features + self._plan.privileged
-        rows = as_table(self._problem, inputs, self._table, propensity=PROBABILITY_COLUMN)
+        rows = as_table(self._plan, self._table, propensity=PROBABILITY_COLUMN)
         data = gather(rows, missing="error", revealed=True)
         first_half = np.arange(len(data)) < len(data) // 2
         self._revealed, self._test = data.take(first_half), data.take(~first_half)

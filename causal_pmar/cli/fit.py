@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 import pandas as pd
 
-from causal_pmar.cli import modelling, options
+from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
 from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import counted
@@ -52,11 +52,12 @@ def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     options.require_output(args, args.out)
     table_suffix(args.out)
+    rate = modelling.selection_rate_from(args)
     model = build_estimator(problem, force=args.force, **modelling.model_from(args))
-    data, external = modelling.tables_from(args, problem)
+    data, external = inputs.tables_from(args, problem)
     assert data is not None
     table = data.table
-    rows, written = modelling.read(args, args.predict, problem.features) if args.predict else data
+    rows, written = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
     model.fit(table, external=external, propensity=args.propensity)
     if args.bands is None:
         added = pd.DataFrame({"prediction": model.predict(rows)}, index=rows.index)
@@ -80,5 +81,5 @@ def run(args: Namespace) -> None:
         for name, (value, error, relies_on) in model.cross_validate(args.cv).iterrows():
             print(f"  {name}: {value:.4g} ({error:.2g})\n    relies on {relies_on}")
     if not args.no_diagnostics:
-        for text in Diagnostics.of(model, table, external, args.selection_rate).warnings:
+        for text in Diagnostics.of(model, table, external, rate).warnings:
             show_warning(text)

@@ -1,38 +1,21 @@
-"""The arguments and tables that `fit` and `report` share."""
+"""The arguments that choose and tune an estimator."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from causal_pmar.analysis.plan import METHODS
-from causal_pmar.analysis.problem import Problem
-from causal_pmar.cli import options
+from causal_pmar.cli import inputs, options
 from causal_pmar.diagnostics.sensitivity import require_selection_rate
-from causal_pmar.errors import PmarError, warn
-from causal_pmar.estimation.data import GAP_POLICIES
+from causal_pmar.errors import PmarError
 from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.learners.catalog import LEARNERS
-from causal_pmar.tables.files import read_keeping_text
 
 
 def add_model(parser: ArgumentParser) -> None:
-    data = parser.add_argument_group("data")
-    data.add_argument(
-        "--external", metavar="FILE", help="a population table, if the data has selected rows only"
-    )
-    data.add_argument(
-        "--selection-rate",
-        type=float,
-        metavar="SHARE",
-        help="with --external, the share that is selected",
-    )
-    data.add_argument("--propensity", metavar="COLUMN", help="known probabilities of selection")
-    data.add_argument("--missing", choices=GAP_POLICIES, help="for gaps in X or Z (default: error)")
-    data.add_argument("--positive", metavar="LABEL", help="the response's label that counts as 1")
+    inputs.add_data(parser)
+    add_selection_rate(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--method", choices=METHODS, help="default: what the graph calls for")
     model.add_argument("--learner", metavar="NAME", help=f"{', '.join(LEARNERS)} (default: auto)")
@@ -51,46 +34,25 @@ def add_model(parser: ArgumentParser) -> None:
     )
     options.add_seed(parser)
     options.add_jobs(parser)
-    options.add_table_format(parser)
 
 
 def model_from(args: Namespace) -> dict[str, Any]:
     names = ["method", "learner", "outer_learner", "propensity_learner", "clip", "clip_level"]
-    names += ["residual_learner", "cross_fit", "missing", "positive", "prune"]
-    return options.given(args, names) | {"random_state": args.seed}
+    names += ["residual_learner", "cross_fit", "prune"]
+    return options.given(args, names) | inputs.reading_from(args) | {"random_state": args.seed}
 
 
-class Loaded(NamedTuple):
-    table: pd.DataFrame
-    #: The columns that would not survive being written back as numbers, such as 007 or 5%.
-    written: dict[str, pd.Series]
+def add_selection_rate(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--selection-rate",
+        type=float,
+        metavar="SHARE",
+        help="with --external, the share that is selected",
+    )
 
 
-def read(
-    args: Namespace, path: str, columns: Iterable[str], optional: Iterable[str] = ()
-) -> Loaded:
-    format = options.table_format_from(args)
-    return Loaded(*read_keeping_text(path, list(columns), list(optional), **format))
-
-
-def _read_nodes(args: Namespace, path: str, problem: Problem, *needed: str) -> Loaded:
-    """A fault in a column that only the diagnostics would use does not stop the fit."""
-    required, declared = [*problem.features, *needed], [*problem.privileged, problem.selection]
-    try:
-        return read(args, path, required, [*problem.measurable, problem.selection])
-    except PmarError as error:
-        loaded = read(args, path, required, declared)
-        warn(f"{error} That column was left as text.")
-        return loaded
-
-
-def tables_from(args: Namespace, problem: Problem) -> tuple[Loaded | None, pd.DataFrame | None]:
-    """The data and the external table, where they were named."""
+def selection_rate_from(args: Namespace) -> float | None:
     require_selection_rate(args.selection_rate)
     if args.selection_rate and not args.external:
         raise PmarError("--selection-rate goes with --external; one table shows its own rate.")
-    needed = [problem.response, *filter(None, [args.propensity])]
-    return (
-        _read_nodes(args, args.data, problem, *needed) if args.data else None,
-        _read_nodes(args, args.external, problem).table if args.external else None,
-    )
+    return args.selection_rate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from causal_pmar.cli import modelling, options
+from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
 from causal_pmar.errors import collected_warnings
 from causal_pmar.formats.files import read_bytes
@@ -31,15 +31,16 @@ def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     report_format(args.out)
     options.require_output(args, args.out)
+    rate = modelling.selection_rate_from(args)
     with collected_warnings() as notices:
-        data, external = modelling.tables_from(args, problem)
+        data, external = inputs.tables_from(args, problem)
     note("Fitting and resampling..." if args.data else "Simulating from the graph...")
     result = report(
         problem,
         data.table if data else None,
         external=external,
         propensity=args.propensity,
-        selection_rate=args.selection_rate,
+        selection_rate=rate,
         n_resamples=args.resamples,
         n_jobs=args.jobs,
         **modelling.model_from(args),

@@ -20,12 +20,15 @@ from scipy.stats import rankdata
 
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.implications import Implication, implications
+from causal_pmar.analysis.plan import make_plan
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.errors import PmarError, counted, listing, require_count, warn
 from causal_pmar.estimation.columns import encoder_for, take
-from causal_pmar.estimation.data import Data, gather
-from causal_pmar.estimation.frames import as_table, available_nodes, pick
+from causal_pmar.estimation.data import Data
+from causal_pmar.estimation.frames import as_table, available_nodes
+from causal_pmar.estimation.gathering import gather
 from causal_pmar.estimation.stage import Stage
+from causal_pmar.tables.frames import pick
 from causal_pmar.tables.values import Column, as_column
 
 MOST_ROWS = 2000
@@ -110,7 +113,9 @@ def check_implications(
         raise PmarError(f"alpha must lie between 0 and 1, such as 0.05, not at {alpha}.")
     others = pick(table, available_nodes(problem, table, external))
     observed = [*problem.features, *(name for name in others if _readable(others[name], name))]
-    data = gather(as_table(problem, observed, table, external), missing=None, positive=positive)
+    everything = problem.replace(features=observed, privileged=())
+    plan = make_plan(everything, columns=(), force=True)
+    data = gather(as_table(plan, table, external), missing=None, positive=positive)
     implied = implications(problem, observed, selected_only=bool(data.selected.all()))
     found = list(islice(implied, require_count("max_tests", max_tests) + 1))
     rng = generator(random_state)

@@ -18,11 +18,12 @@ from causal_pmar._random import Seed, generator
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.estimation.columns import MOST_LEVELS, take, warn_of_new_levels
 from causal_pmar.estimation.correction import Correction, Recipe
-from causal_pmar.estimation.data import Data, Table, gather, incomplete_rows
+from causal_pmar.estimation.data import Data
+from causal_pmar.estimation.gathering import Table, gather, read_features
 from causal_pmar.estimation.resampling import bootstrap_band, cross_validated_scores
 from causal_pmar.estimation.scores import Scorer, score_table
 from causal_pmar.estimation.weights import importance_weights
-from causal_pmar.tables.values import Columns, as_column
+from causal_pmar.tables.values import Columns
 
 
 class SelectionRegressor(RegressorMixin, BaseEstimator):
@@ -31,6 +32,9 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     missing: str
     positive: object
     random_state: Seed
+    # The defaults serve pickles that were written before these options existed.
+    categorical: Any = None
+    na_values: Any = None
 
     def _table(self, *args: Any, **kwargs: Any) -> Table:
         """Sort the arguments of `fit`, given again for test rows, into their roles."""
@@ -46,7 +50,8 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         seed = int(generator(self.random_state).integers(2**31))
         recipe = Recipe(*inputs, **options, seed=seed)  # type: ignore[arg-type, misc]
         recipe.validate()
-        data = gather(table, missing=self.missing, positive=self.positive)
+        reading = {"categorical": self.categorical, "na_values": self.na_values}
+        data = gather(table, missing=self.missing, positive=self.positive, **reading)
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
         _question_levels(data, recipe.final_inputs if method == "naive" else tuple(data.columns))
@@ -71,9 +76,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self, "method_")
         data, raw = self._correction.data, self._features(X)
         used = self._correction.recipe.final_inputs
-        columns = {name: as_column(raw[name], name, like=data.columns[name]) for name in used}
-        size = len(next(iter(raw.values())))
-        usable = ~incomplete_rows(columns, size, self.missing, "the rows to predict for")
+        columns, usable = read_features(raw, data, used, self.missing)
         warn_of_new_levels(data.columns, columns, "training")
         return take(columns, usable), usable
 

@@ -12,9 +12,10 @@ from causal_pmar.analysis.plan import Plan, make_plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.data import Table
-from causal_pmar.estimation.frames import as_table, available_nodes, pick
+from causal_pmar.estimation.frames import as_table, available_nodes
+from causal_pmar.estimation.gathering import Table
 from causal_pmar.estimation.stage import Learner, require_learner
+from causal_pmar.tables.frames import pick
 
 
 class GraphRegressor(SelectionRegressor):
@@ -40,6 +41,8 @@ class GraphRegressor(SelectionRegressor):
         prune: bool = True,
         force: bool = False,
         random_state: Seed = 0,
+        categorical: Any = None,
+        na_values: Any = None,
     ) -> None:
         self.problem = problem
         self.method = method
@@ -55,6 +58,8 @@ class GraphRegressor(SelectionRegressor):
         self.prune = prune
         self.force = force
         self.random_state = random_state
+        self.categorical = categorical
+        self.na_values = na_values
 
     @property
     def plan(self) -> Plan:
@@ -81,10 +86,14 @@ class GraphRegressor(SelectionRegressor):
         """
         _refuse_separate(y)
         plan = self._plan(available_nodes(self.problem, table, external))
-        inputs = plan.final_inputs, plan.imputation_inputs, plan.propensity_inputs
-        features = self.problem.features
-        rows = as_table(self.problem, features + plan.privileged, table, external, propensity)
-        self._fit(rows, plan.method, features, *inputs)
+        inputs = (
+            self.problem.features,
+            plan.final_inputs,
+            plan.imputation_inputs,
+            plan.propensity_inputs,
+        )
+        rows = as_table(plan, table, external, propensity)
+        self._fit(rows, plan.method, *map(rows.columns_of, inputs))
         self.plan_ = plan
         for message in plan.warnings:
             warn(message)
@@ -103,10 +112,10 @@ class GraphRegressor(SelectionRegressor):
 
     def _table(self, table: Any, *, external: Any = None, propensity: Any = None) -> Table:  # type: ignore[override]
         check_is_fitted(self, "plan_")
-        return as_table(self.problem, self._correction.data.columns, table, external, propensity)
+        return as_table(self.plan_, table, external, propensity)
 
     def _features(self, X: Any) -> Mapping[str, Any]:
-        return pick(X, self.problem.features, where="the rows to predict for")
+        return pick(X, self._correction.recipe.features, where="the rows to predict for")
 
 
 def _refuse_separate(y: object) -> None:

@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from causal_pmar._random import Seed
 from causal_pmar.errors import PmarError, counted, listing
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.data import Table
+from causal_pmar.estimation.gathering import Table
 from causal_pmar.estimation.stage import Learner
+from causal_pmar.tables.stages import Indicator
 
 _ROUTED = dict.fromkeys(("privileged", "selected", "propensity"), True)
 
@@ -144,7 +145,13 @@ class _ArrayRegressor(SelectionRegressor):
                 )
             population = self._with_privileged(self._features(x), z)
         selection = None if selected is None else _vector(selected, "selected", size)
-        return Table(inputs, _vector(y, "y", size), selection, population, propensity)
+        return Table(
+            inputs,
+            _vector(y, "y", size),
+            (Indicator("selected", selection),),
+            population,
+            propensity,
+        )
 
 
 def _columns_of(matrix: Any) -> list[Any]:
