@@ -10,11 +10,11 @@ from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import PmarError, warn
+from causal_pmar.formats import declarations
+from causal_pmar.formats.declarations import SWITCHES
+from causal_pmar.formats.declarations import Attributes as Attributes
 from causal_pmar.graph.admg import ADMG
-from causal_pmar.graph.edges import Edge
-
-#: A key without a value, such as a role's mark, has the empty string.
-Attributes = dict[str, str]
+from causal_pmar.graph.edges import DIRECTED, Edge
 
 _SYNONYMS = {
     "features": ("source", "e", "feature"),
@@ -24,10 +24,8 @@ _SYNONYMS = {
     "latent": ("unobserved", "l", "u"),
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role, ROLES[role], *words)}
-_SWITCHES = dict.fromkeys(("", "true", "yes", "1"), True) | dict.fromkeys(
-    ("false", "no", "0"), False
-)
 _NOTES = ("pos", "description", "reason", "bb")
+_OF_NODES = ("columns", "type", "seen_if")
 
 
 class Draft:
@@ -46,13 +44,15 @@ class Draft:
     def add_node(self, node: str, attributes: Mapping[str, str]) -> None:
         notes = self.nodes.setdefault(node, {})
         for key, value in attributes.items():
-            word, switch = key.lower(), _SWITCHES.get(value.lower())
+            word, switch = key.lower(), SWITCHES.get(value.lower())
             if word in _ROLE_OF and switch is not None:
                 self._marks[_ROLE_OF[word], node] = switch
             elif word == "role" and value.lower() in _ROLE_OF:
                 self._marks[_ROLE_OF[value.lower()], node] = True
             elif word == "cost":
                 self._costs[node] = read_cost(node, value)
+            elif word in _OF_NODES:
+                notes[key] = value
             else:
                 self._note(notes, key, value, node)
 
@@ -62,7 +62,9 @@ class Draft:
         notes = self.edges.setdefault(edge, {})
         for key, value in attributes.items():
             if key.lower() == "uncertain":
-                self._uncertain[edge] = _SWITCHES.get(value.lower(), True)
+                self._uncertain[edge] = SWITCHES.get(value.lower(), True)
+            elif key.lower() == "reversible":
+                notes["reversible"] = value
             else:
                 self._note(notes, key, value, str(edge))
 
@@ -70,6 +72,8 @@ class Draft:
         for key, value in attributes.items():
             if key.lower() == "name":
                 self.name = value
+            elif declarations.says_featureless(key, value) or declarations.absent_edge(key):
+                self._graph[key] = value
             else:
                 self._note(self._graph, key, value, "the graph")
 
@@ -86,22 +90,35 @@ class Draft:
         roles: dict[str, list[str]] = {role: [] for role in ROLES}
         for role, node in sorted(mark for mark, on in self._marks.items() if on):
             roles[role].append(node)
-        return Diagram(
-            ADMG.from_edges(self.edges, self.nodes),
+        uncertain = {edge for edge, on in self._uncertain.items() if on}
+        edges = declarations.merge_opposites(self.edges, uncertain)
+        for edge in edges:
+            if edge.arrow == DIRECTED and (edge.head, DIRECTED, edge.tail) in edges:
+                raise PmarError(declarations.two_way_cycle(edge))
+        diagram = Diagram(
+            ADMG.from_edges(edges, self.nodes),
             {role: tuple(nodes) for role, nodes in roles.items() if nodes},
             dict(sorted(self._costs.items())),
-            tuple(sorted(edge for edge, on in self._uncertain.items() if on)),
-            Annotations(self.nodes, self.edges, self._graph),
+            tuple(sorted(uncertain)),
+            Annotations(self.nodes, edges, self._graph),
             self.name,
         )
+        return declarations.declared(diagram)
 
 
 def _warn_if_misplaced(key: str, owner: str) -> None:
     """Unknown keys are kept, so a misspelt `latent` would otherwise change a result unseen."""
     words = [*ROLES, *ROLES.values(), "unobserved", "cost", "uncertain"]
-    if close := difflib.get_close_matches(key.lower(), words, n=1, cutoff=0.8):
+    words += ["reversible", "columns", "seen_if"]
+    if key.lower() == "absent":
+        warn(
+            f"The attribute {key!r} of {owner} has no effect, and removes no edge. Say why an edge "
+            'is absent in a statement of its own: "no a -> b" = "the reason"'
+        )
+    elif close := difflib.get_close_matches(key.lower(), words, n=1, cutoff=0.8):
         mend = (
-            "Roles stand bare after a node, costs after a node, and `uncertain` after an edge."
+            "Roles stand bare after a node, `uncertain` and `reversible` after an edge, and the "
+            "others after a node."
             if close[0] == key.lower()
             else f"Did you mean {close[0]!r}?"
         )
@@ -130,7 +147,7 @@ def as_diagram(item: object) -> Diagram:
 
 
 def node_attributes(diagram: Diagram) -> dict[str, Attributes]:
-    """Each node's marks, then its cost, then its annotations."""
+    """Each node's marks, cost and declarations, then its annotations."""
     nodes: dict[str, Attributes] = {node: {} for node in diagram.graph.nodes}
     for role, mark in ROLES.items():
         for node in diagram.roles.get(role, ()):
@@ -138,12 +155,21 @@ def node_attributes(diagram: Diagram) -> dict[str, Attributes]:
     for node, attributes in nodes.items():
         if node in diagram.costs:
             attributes["cost"] = repr(float(diagram.costs[node])).removesuffix(".0")
-        attributes.update(diagram.annotations.nodes.get(node, {}))
+        declared = declarations.of_node(diagram, node)
+        attributes.update({**declared, **diagram.annotations.nodes.get(node, {}), **declared})
     return nodes
 
 
 def edge_attributes(diagram: Diagram) -> dict[Edge, Attributes]:
-    """Each edge's `uncertain` mark, then its annotations."""
+    """Each edge's marks, then its annotations."""
     marks = {edge: {"uncertain": ""} for edge in diagram.uncertain}
+    for edge in diagram.reversible:
+        marks.setdefault(edge, {})["reversible"] = ""
     notes = diagram.annotations.edges
     return {edge: {**marks.get(edge, {}), **notes.get(edge, {})} for edge in diagram.graph.edges}
+
+
+def graph_attributes(diagram: Diagram) -> Attributes:
+    """The graph's annotations, `features=none` if it has none, and why edges are absent."""
+    featureless = {"features": "none"} if diagram.roles.get("features") == () else {}
+    return {**diagram.annotations.graph, **featureless, **declarations.of_absent_edges(diagram)}

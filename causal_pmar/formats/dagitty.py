@@ -8,7 +8,12 @@ from typing import ClassVar
 
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.formats.attributes import Attributes, edge_attributes, node_attributes
+from causal_pmar.formats.attributes import (
+    Attributes,
+    edge_attributes,
+    graph_attributes,
+    node_attributes,
+)
 from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
 from causal_pmar.formats.scanner import place
 from causal_pmar.graph.edges import Edge
@@ -99,7 +104,7 @@ class DagittyParser(Parser):
 def write_dagitty(diagram: Diagram) -> str:
     if node := next(filter(_CONTROL.search, diagram.graph.nodes), None):
         raise PmarError(f"dagitty cannot hold a name such as {node!r}; rename it, or write JSON.")
-    settings = dict(diagram.annotations.graph)
+    settings = graph_attributes(diagram)
     # dagitty recognises its wrapper only if the graph's name is a plain word.
     plain = re.fullmatch(r"[A-Za-z0-9_]*", diagram.name)
     if not plain:

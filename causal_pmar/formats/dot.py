@@ -8,7 +8,12 @@ from typing import ClassVar
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES
 from causal_pmar.errors import PmarError
-from causal_pmar.formats.attributes import Attributes, edge_attributes, node_attributes
+from causal_pmar.formats.attributes import (
+    Attributes,
+    edge_attributes,
+    graph_attributes,
+    node_attributes,
+)
 from causal_pmar.formats.grammar import Link, Members, Parser
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED, Edge
 
@@ -131,7 +136,8 @@ class DotParser(Parser):
             if not head and not tail:
                 raise PmarError(
                     f"the edge between {a} and {b} has no arrowhead, and undirected edges are not "
-                    "supported. Use dir=forward, dir=back, or dir=both for a shared cause."
+                    "supported. Use dir=forward, dir=back, or dir=both for a shared cause; "
+                    "for a cause whose direction is in doubt, add reversible=true."
                 )
             arrow = BIDIRECTED if head and tail else DIRECTED if head else REVERSED
         meant = _meant(attributes)
@@ -141,7 +147,7 @@ class DotParser(Parser):
 
 def write_dot(diagram: Diagram) -> str:
     lines = []
-    if settings := _meant(dict(diagram.annotations.graph)):
+    if settings := _meant(graph_attributes(diagram)):
         lines.append("graph" + _brackets(settings))
     for node, attributes in node_attributes(diagram).items():
         drawn = _flipped(_meant(attributes), "!")
@@ -157,6 +163,8 @@ def write_dot(diagram: Diagram) -> str:
             drawn |= {"dir": "both", "style": "dashed", "constraint": "false"}
         if "uncertain" in drawn:
             drawn |= {"uncertain": "true", "style": "dotted"}
+        if drawn.get("reversible") == "":
+            drawn |= {"reversible": "true", "arrowhead": "empty"}
         lines.append(f"{_word(a)} -> {_word(b)}{_brackets(drawn)}")
     opening = f"digraph {_word(diagram.name)} {{" if diagram.name else "digraph {"
     return "".join([opening, *(f"\n  {line};" for line in lines), "\n}\n"])

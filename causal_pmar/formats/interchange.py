@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Set
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,10 @@ from causal_pmar.formats.attributes import (
     Draft,
     as_diagram,
     edge_attributes,
+    graph_attributes,
     node_attributes,
 )
+from causal_pmar.formats.declarations import join_columns
 from causal_pmar.graph.admg import ADMG, Names
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 from causal_pmar.graph.hidden import with_hidden_causes
@@ -47,7 +49,7 @@ def to_networkx(item: Problem | ADMG | Diagram, *, dag: bool = False) -> nx.DiGr
 
     diagram = as_diagram(item)
     graph = nx.DiGraph() if dag else nx.MultiDiGraph()
-    graph.graph.update(diagram.annotations.graph, name=diagram.name)
+    graph.graph.update(graph_attributes(diagram), name=diagram.name)
     for node, attributes in node_attributes(diagram).items():
         graph.add_nodes_from([(node, _as_values(attributes, diagram, node))])
     causes = {edge: name for name, edge in with_hidden_causes(diagram.graph)[1].items()}
@@ -95,7 +97,7 @@ def from_networkx(
     *,
     features: Names | None = None,
     response: str | None = None,
-    selection: str | None = None,
+    selection: Names | None = None,
     privileged: Names | None = None,
     latent: Names | None = None,
     costs: Mapping[str, float] | None = None,
@@ -114,7 +116,7 @@ def from_pgmpy(
     *,
     features: Names | None = None,
     response: str | None = None,
-    selection: str | None = None,
+    selection: Names | None = None,
     privileged: Names | None = None,
     latent: Names | None = None,
     costs: Mapping[str, float] | None = None,
@@ -200,6 +202,9 @@ def _as_text(values: Mapping[Any, Any]) -> Attributes:
             continue
         if key == "pos" and isinstance(value, tuple | list | np.ndarray):
             attributes[key] = ",".join(map(str, value))
+        elif key == "columns" and isinstance(value, Collection) and not isinstance(value, str):
+            names = sorted(value, key=str) if isinstance(value, Set) else value
+            attributes[key] = join_columns(map(str, names))
         elif isinstance(value, bool | np.bool_):
             attributes |= {str(key): ""} if value else {}
         # A parameter such as a=1 is no abbreviation of a role.

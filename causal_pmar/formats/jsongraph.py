@@ -5,18 +5,20 @@ from __future__ import annotations
 import difflib
 import json
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.analysis.problem import ROLES, Problem
-from causal_pmar.errors import PmarError, unknown
-from causal_pmar.formats.attributes import read_cost
+from causal_pmar.analysis.problem import ROLES, TYPES, Problem
+from causal_pmar.errors import PmarError, unknown, warn
+from causal_pmar.formats import declarations
+from causal_pmar.formats.attributes import Attributes, read_cost
 from causal_pmar.graph.admg import ADMG
-from causal_pmar.graph.edges import Edge
+from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 
 _MARKER = "causal-pmar-graph"
-_VERSION = 1
+_VERSION = 2
 
 #: What each key holds: `[item]` is a list, `{str: item}` an object, and a tuple a fixed list.
 _EDGE = (str, str, str)
@@ -32,27 +34,48 @@ _SHAPES: dict[str, Any] = {
     "edge_attributes": [(_EDGE, {str: str})],
     "graph_attributes": {str: str},
 }
+#: The keys that version 2 adds. A reader of version 1 would pass over them, and so misread.
+_SINCE_2: dict[str, Any] = {
+    "reversible": [_EDGE],
+    "columns": {str: [str]},
+    "types": {str: str},
+    "seen_if": {str: str},
+}
 
 
 def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
-    """The graph as plain lists and dictionaries. Optional keys are left out when empty."""
+    """The graph as plain lists and dictionaries. Optional keys are left out when empty.
+
+    The version is the lowest that can hold the graph.
+    """
     diagram = Diagram.of(item)
     graph, notes = diagram.graph, diagram.annotations
+    roles = {role: sorted(diagram.roles[role]) for role in ROLES if diagram.roles.get(role)}
+    if featureless := diagram.roles.get("features") == ():
+        roles = {"features": [], **roles}
+    since_2 = {
+        "reversible": sorted(map(list, diagram.reversible)),
+        "columns": {node: list(names) for node, names in sorted(diagram.columns.items())},
+        "types": dict(sorted(diagram.types.items())),
+        "seen_if": dict(sorted(diagram.seen_if.items())),
+    }
+    staged = len(roles.get("selection", ())) > 1
     record = {
         "format": _MARKER,
-        "version": _VERSION,
+        "version": 2 if featureless or staged or any(since_2.values()) else 1,
         "name": diagram.name,
         "nodes": list(graph.nodes),
         "directed": list(map(list, graph.directed)),
         "bidirected": list(map(list, graph.bidirected)),
-        "roles": {role: sorted(diagram.roles[role]) for role in ROLES if diagram.roles.get(role)},
+        "roles": roles,
         "costs": {node: float(cost) for node, cost in sorted(diagram.costs.items())},
         "uncertain": sorted(map(list, diagram.uncertain)),
+        **since_2,
         "node_attributes": {n: dict(notes.nodes[n]) for n in graph.nodes if n in notes.nodes},
         "edge_attributes": [
             [list(edge), dict(notes.edges[edge])] for edge in graph.edges if edge in notes.edges
         ],
-        "graph_attributes": dict(notes.graph),
+        "graph_attributes": {**notes.graph, **declarations.of_absent_edges(diagram)},
     }
     always = ("nodes", "directed", "bidirected")
     return {key: value for key, value in record.items() if value or key in always}
@@ -61,24 +84,35 @@ def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
 def from_record(record: Any) -> Diagram:
     """The inverse of `to_record`. Further keys, such as an export's `status`, are passed over."""
     _check_version(record)
-    absent = [key for key in _SHAPES if key not in record]
+    new = record["version"] > 1
+    shapes = _SHAPES | _SINCE_2 if new else _SHAPES
+    absent = [key for key in shapes if key not in record]
     for key in record:
-        if key not in _SHAPES and difflib.get_close_matches(str(key).lower(), absent, cutoff=0.8):
+        if key in _SINCE_2 and not new:
+            warn(f'The key {key!r} has no effect in version 1; write "version": 2.')
+        elif key not in shapes and difflib.get_close_matches(str(key).lower(), absent, cutoff=0.8):
             raise unknown("key", key, absent)
-    given = {key: record[key] for key in _SHAPES if record.get(key) is not None}
+    given = {key: record[key] for key in shapes if record.get(key) is not None}
     for key, value in given.items():
-        _check_shape(value, _SHAPES[key], key)
-    fields = {key: type(shape)() if shape is not str else "" for key, shape in _SHAPES.items()}
-    return _diagram(fields | given)
+        _check_shape(value, shapes[key], key)
+    empty = {
+        k: type(shape)() if shape is not str else "" for k, shape in (_SHAPES | _SINCE_2).items()
+    }
+    diagram = _diagram(empty | given)
+    if new and given.get("roles", {}).get("features") in ([], ()):
+        diagram = replace(diagram, roles={"features": (), **diagram.roles})
+    return declarations.declared(diagram)
 
 
 def _diagram(fields: dict[str, Any]) -> Diagram:
-    graph = ADMG(fields["directed"], fields["bidirected"], fields["nodes"])
+    graph, uncertain, edge_notes = _structure(fields)
     roles, costs, notes = fields["roles"], fields["costs"], fields["node_attributes"]
     for role in roles:
         if role not in ROLES:
             raise unknown("role", role, ROLES)
     mentions = {"costs": costs, "node_attributes": notes} | roles
+    mentions |= {key: fields[key] for key in ("columns", "types")}
+    mentions["seen_if"] = [*fields["seen_if"], *fields["seen_if"].values()]
     if fields["nodes"]:
         mentions["the edges"] = graph.nodes
     declared = set(fields["nodes"] or graph.nodes)
@@ -86,18 +120,44 @@ def _diagram(fields: dict[str, Any]) -> Diagram:
         for node in nodes:
             if node not in declared:
                 raise unknown("node", node, sorted(declared), where=f"in {where}")
-    uncertain = sorted(set(map(Edge.of, fields["uncertain"])))
-    edge_notes = {Edge.of(edge): attributes for edge, attributes in fields["edge_attributes"]}
-    if stray := {*uncertain, *edge_notes}.difference(graph.edges):
-        raise unknown("edge", str(min(stray)), graph.edges, where="in uncertain or edge_attributes")
+    for node, kind in fields["types"].items():
+        if kind not in TYPES:
+            raise unknown("type", kind, TYPES, where=f"for {node!r}")
     return Diagram(
         graph,
         {role: tuple(sorted(set(roles[role]))) for role in ROLES if roles.get(role)},
         {node: read_cost(node, str(costs[node])) for node in sorted(costs)},
-        tuple(uncertain),
+        tuple(sorted(uncertain)),
         Annotations(notes, edge_notes, fields["graph_attributes"]),
         fields["name"],
+        columns={node: tuple(names) for node, names in fields["columns"].items()},
+        types=fields["types"],
+        seen_if=fields["seen_if"],
     )
+
+
+def _structure(fields: dict[str, Any]) -> tuple[ADMG, set[Edge], dict[Edge, Attributes]]:
+    """The graph, its uncertain edges, and each edge's attributes, `reversible` among them."""
+    edges: dict[Edge, Attributes] = {
+        Edge.of((a, arrow, b)): {}
+        for key, arrow in (("directed", DIRECTED), ("bidirected", BIDIRECTED))
+        for a, b in fields[key]
+    }
+    uncertain = set(map(Edge.of, fields["uncertain"]))
+    reversible = set(map(Edge.of, fields["reversible"]))
+    notes = {Edge.of(edge): dict(attributes) for edge, attributes in fields["edge_attributes"]}
+    mentions = {"uncertain": uncertain, "reversible": reversible, "edge_attributes": set(notes)}
+    for key, some in mentions.items():
+        if stray := some.difference(edges):
+            raise unknown("edge", str(min(stray)), edges, where=f"in {key}")
+    edges |= notes
+    for edge in reversible:
+        edges[edge]["reversible"] = ""
+    edges = declarations.merge_opposites(edges, uncertain)
+    for edge in edges:
+        if edge.arrow == DIRECTED and edge.tail != edge.head and edge[::-1] in edges:
+            raise PmarError(declarations.two_way_cycle(edge))
+    return ADMG.from_edges(edges, fields["nodes"]), uncertain, edges
 
 
 def _check_version(record: Any) -> None:
@@ -108,7 +168,7 @@ def _check_version(record: Any) -> None:
         )
     version = record.get("version")
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise PmarError(f'"version" must be the number {_VERSION}, not {version!r:.40}.')
+        raise PmarError(f'"version" must be the number 1 or 2, not {version!r:.40}.')
     if version > _VERSION:
         raise PmarError(
             f"This graph is in version {version} of the format, and this release reads up to "

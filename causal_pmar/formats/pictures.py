@@ -7,6 +7,7 @@ import re
 from itertools import combinations
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.formats.declarations import of_absent_edges, of_node
 from causal_pmar.formats.escape import latex
 from causal_pmar.graph.edges import BIDIRECTED
 
@@ -23,6 +24,7 @@ _TIKZ_STYLES = {
     "bidirected": "directed, <->, dashed, shorten <=1.5pt",
     "uncertain": "dotted",
 }
+_TIKZ_REVERSIBLE = r"node[midway, fill=white, inner sep=1pt] {$\leftrightarrow$?}"
 #: Beyond this many nodes, nodes and edges are placed without comparing all pairs.
 _CAREFUL = 100
 _MERMAID_SHAPES = {"features": "[{}]", "response": "((({})))", "selection": "{{{{{}}}}}"}
@@ -33,7 +35,9 @@ def write_tikz(diagram: Diagram) -> str:
     """A `tikzpicture` that needs no TikZ library."""
     ids, roles, uncertain = _ids(diagram), _roles(diagram), set(diagram.uncertain)
     at = _given_places(diagram) or _layered_places(diagram)
-    lines = [r"% Needs \usepackage[T1]{fontenc} and \usepackage{tikz}.", r"\begin{tikzpicture}["]
+    lines = [r"% Needs \usepackage[T1]{fontenc} and \usepackage{tikz}."]
+    lines += [*(f"% {remark}" for remark in _remarks(diagram)), r"\begin{tikzpicture}["]
+    reversible = set(diagram.reversible)
     lines += [f"  {name}/.style={{{style}}}," for name, style in _TIKZ_STYLES.items()]
     lines.append("]")
     for node, (x, y) in at.items():
@@ -51,6 +55,7 @@ def write_tikz(diagram: Diagram) -> str:
             (35, -35, 55, -55, 20, -20, 75, -75) if arrow == BIDIRECTED else (0, 25, -25, 45, -45),
         )
         route = f"to[bend {'left' if angle > 0 else 'right'}={abs(angle)}]" if angle else "--"
+        route += f" {_TIKZ_REVERSIBLE}" if edge in reversible else ""
         lines.append(f"  \\draw[{style}] ({ids[a]}) {route} ({ids[b]});")
     return "\n".join([*lines, "\\end{tikzpicture}\n"])
 
@@ -123,14 +128,16 @@ def _bend(at: dict[str, Point], a: str, b: str, angles: tuple[int, ...]) -> int:
 
 def write_mermaid(diagram: Diagram) -> str:
     ids, roles, uncertain = _ids(diagram), _roles(diagram), set(diagram.uncertain)
-    lines = ["flowchart TD"]
+    lines = ["flowchart TD", *(f"%% {remark}" for remark in _remarks(diagram))]
+    reversible = set(diagram.reversible)
     for node in diagram.graph.nodes:
         shape = next((_MERMAID_SHAPES[r] for r in roles[node] if r in _MERMAID_SHAPES), "([{}])")
         label = re.sub(r"[^\w .,()-]|(?<![^\W_])_|^\d|^-", lambda sign: f"#{ord(sign[0])};", node)
         lines.append(ids[node] + shape.format(f'"{label}"'))
     for edge in diagram.graph.edges:
         arrow = "<-.->" if edge.arrow == BIDIRECTED else "-->"
-        doubt = '|"?"|' if edge in uncertain else ""
+        doubts = ["?"] * (edge in uncertain) + ["either way"] * (edge in reversible)
+        doubt = f'|"{" ".join(doubts)}"|' if doubts else ""
         lines.append(f"{ids[edge.tail]} {arrow}{doubt} {ids[edge.head]}")
     for role, style in _MERMAID_CLASSES.items():
         if nodes := diagram.roles.get(role):
@@ -139,6 +146,17 @@ def write_mermaid(diagram: Diagram) -> str:
                 f"class {','.join(map(ids.__getitem__, nodes))} {role}",
             ]
     return "\n  ".join(lines) + "\n"
+
+
+def _remarks(diagram: Diagram) -> list[str]:
+    """What a picture cannot show, as text that is safe in a comment of either language."""
+    remarks = ["There are no features."] if diagram.roles.get("features") == () else []
+    for node in diagram.graph.nodes:
+        remarks += [f"{node}: {key} = {value}" for key, value in of_node(diagram, node).items()]
+    remarks += [f"{edge}: reversible" for edge in diagram.reversible]
+    remarks += [f"{key}: {reason}" for key, reason in of_absent_edges(diagram).items()]
+    # A line break would end the comment, ^^ can spell one in TeX, and %%{ instructs Mermaid.
+    return [re.sub(r"[\s\0-\x1f\x7f]+|(?<=\^)(?=\^)|(?<=%)(?=%)", " ", text) for text in remarks]
 
 
 def _ids(diagram: Diagram) -> dict[str, str]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 
 from causal_pmar.errors import PmarError
+from causal_pmar.formats.declarations import EITHER_WAY
 
 # `\w` leaves out combining accents and the vowel signs of South and South-East Asian scripts.
 _LETTER = r"\w.\u0300-\u036f\u0900-\u0eff\u1000-\u109f\u3099\u309a"
@@ -98,7 +99,8 @@ class Scanner:
         if self.kind == "foreign":
             return self.error(
                 f"{self.value} is an edge of undirected or partially oriented graphs, which are "
-                "not supported. Write -> for a cause or <-> for a shared cause."
+                "not supported. Write -> for a cause or <-> for a shared cause; "
+                f"{EITHER_WAY}."
             )
         if self._long_quote is not None and self.kind != "end":
             return self.error(
