@@ -37,10 +37,12 @@ class _Adaptive(Learner):
         return smooth + self._tree_share * (self._trees._predict_mean(X) - smooth)
 
     def _smooth(self, rows: Rows) -> Smoother:
-        return Smoother(rows, binary=is_classifier(self))
+        return Smoother(rows, self._link, binary=is_classifier(self))
 
     def _boost(self, rows: Rows) -> Learner:
-        trees = BoostingClassifier() if is_classifier(self) else BoostingRegressor()
+        trees = (
+            BoostingClassifier() if is_classifier(self) else BoostingRegressor(target=self.target)
+        )
         return trees.fit(rows.X, rows.y, rows.weight)
 
     def _try_trees(self, rows: Rows) -> float:
@@ -57,6 +59,9 @@ class _Adaptive(Learner):
 
 class AdaptiveRegressor(Regressor, _Adaptive):
     """An average of trends and smooth functions, weighted by the evidence. It needs no tuning."""
+
+    def __init__(self, target: str = "number") -> None:
+        self.target = target
 
 
 class AdaptiveClassifier(Classifier, _Adaptive):

@@ -12,12 +12,32 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, unknown
+from causal_pmar.learners.links import LINKS, MARGIN, Link, straighten
+from causal_pmar.learners.newton import Newton
 from causal_pmar.learners.rows import Array, Rows, tidy
 
 
 class Learner(BaseEstimator, ABC):
-    """Estimates the mean of a numeric or 0/1 response."""
+    """Estimates the mean of a response, through the link that suits its `target`.
+
+    Under the log link a subclass sees the response in units of its mean. Above the largest mean
+    fitted to a training row, the `_knee`, the exponential goes on as a straight line.
+    """
+
+    # Older pickles lack these.
+    target: str = "number"
+    _unit = 1.0
+    _knee = np.inf
+    _bounds = (-np.inf, np.inf)
+
+    @property
+    def _link(self) -> Link:
+        return LINKS[self.target]
+
+    @property
+    def _newton(self) -> Newton:
+        return Newton(self._link, binary=self.target == "binary")
 
     @abstractmethod
     def _fit(self, rows: Rows) -> None:
@@ -28,11 +48,24 @@ class Learner(BaseEstimator, ABC):
         """The fitted mean of the response."""
 
     def _fit_arrays(self, X: Array, y: Array, sample_weight: ArrayLike | None) -> Self:
+        if self.target not in LINKS:
+            raise unknown("target", self.target, LINKS)
         rows = tidy(X, y, _weights(sample_weight, len(y)))
         self._used = _varies(rows.X) & _varies(rows.y[:, None])
         self._level = rows.mean
+        self._unit, self._knee, self._bounds = 1.0, np.inf, (-np.inf, np.inf)
+        if self._link is Link.LOGIT:
+            self._bounds = MARGIN, 1 - MARGIN
+            self._used &= 0 < self._level < 1
+        elif self._link is Link.LOG:
+            self._unit = max(self._level, 0.0)
+            self._bounds = MARGIN * self._unit, np.inf
+            self._used &= self._level > 0
         if self._used.any():
-            self._fit(Rows(rows.X[:, self._used], rows.y, rows.weight))
+            used = rows.X if self._used.all() else rows.X[:, self._used]
+            self._fit(Rows(used, rows.y / self._unit, rows.weight))
+            if self._link is Link.LOG:
+                self._knee = max(float(self._mean(used).max()), 1.0)
         return self
 
     def _is_clean(self, X: object) -> TypeGuard[Array]:
@@ -46,8 +79,9 @@ class Learner(BaseEstimator, ABC):
             check_is_fitted(self)
             table = validate_data(self, X, dtype=np.float64, reset=False)
         if not self._used.any():
-            return np.full(len(table), self._level)
-        return self._mean(table[:, self._used])
+            return np.full(len(table), np.clip(self._level, *self._bounds))
+        mean = self._mean(table if self._used.all() else table[:, self._used])
+        return np.clip(self._unit * straighten(mean, self._knee), *self._bounds)
 
 
 class Regressor(RegressorMixin, Learner):
@@ -69,6 +103,8 @@ class Regressor(RegressorMixin, Learner):
 class Classifier(ClassifierMixin, Learner):
     """A learner of a response with two classes, or with one."""
 
+    target = "binary"
+
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Only the ratios between the weights matter."""
         table, labels = validate_data(self, X, y, dtype=np.float64)
@@ -83,7 +119,9 @@ class Classifier(ClassifierMixin, Learner):
     def predict_proba(self, X: ArrayLike) -> Array:
         """Predict the probability of each class in `classes_`."""
         second = self._predict_mean(X)
-        return np.column_stack([1 - second, second])[:, : len(self.classes_)]
+        if len(self.classes_) == 1:
+            return np.ones((len(second), 1))
+        return np.column_stack([1 - second, second])
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Predict the likelier class."""

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 
 from causal_pmar.errors import unknown
 from causal_pmar.learners import adaptive, gam, standard, thin_plate
 from causal_pmar.learners.base import Classifier, Regressor
+from causal_pmar.learners.links import LINKS, Target
 
 _CATALOG: dict[str, tuple[type[Regressor], type[Classifier]]] = {
     "auto": (adaptive.AdaptiveRegressor, adaptive.AdaptiveClassifier),
@@ -22,22 +21,34 @@ _CATALOG: dict[str, tuple[type[Regressor], type[Classifier]]] = {
 LEARNERS = tuple(_CATALOG)
 
 
-#: What is regressed. A "binary" target is 0 or 1. A "probability" has its mean between those, and
-#: a "count" or "positive" one above 0, though single values (pseudo-outcomes) may lie outside.
-Target = Literal["number", "binary", "probability", "count", "positive"]
-
-
 def make_learner(
     name: str,
     *,
     classifier: bool = False,
     target: Target = "number",
     random_state: int | np.random.RandomState | None = None,
+    shareable: bool = False,
 ) -> Regressor | Classifier:
-    """Build the unfitted regressor or classifier of this name; its `fit` takes `sample_weight`."""
+    """Build the unfitted learner of this name; its `fit` takes `sample_weight`.
+
+    Parameters
+    ----------
+    name : one of `LEARNERS`
+    classifier : build the classifier, for a propensity. It is the one of the target "binary",
+        except that 'tree' keeps rpart's pure leaves, as in the paper.
+    target : "binary" gives a classifier. The others give a regressor, with a logit link for
+        "probability" and a log link for "count" and "positive".
+    random_state : the seed of 'tree' and 'boosting'
+    shareable : set it for a fit that may be saved. Without it, 'thin-plate' on two columns has the
+        paper's knots, some of which are training rows. No other learner keeps a row.
+    """
     if name not in LEARNERS:
         raise unknown("learner", name, LEARNERS)
-    learner = _CATALOG[name][classifier or target == "binary"]()
-    if hasattr(learner, "random_state"):
-        learner.set_params(random_state=random_state)
-    return learner
+    if target not in LINKS:
+        raise unknown("target", target, LINKS)
+    kind = _CATALOG[name][classifier or target == "binary"]
+    learner = standard.RiskTreeClassifier() if (name, target) == ("tree", "binary") else kind()
+    settings = {"target": target, "random_state": random_state, "shareable": shareable}
+    return learner.set_params(
+        **{key: settings[key] for key in learner.get_params() & settings.keys()}
+    )

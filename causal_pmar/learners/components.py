@@ -25,7 +25,7 @@ from scipy.spatial.distance import cdist
 
 from causal_pmar.learners.knots import (
     distances,
-    place_knots,
+    place_blurred_knots,
     sample_with_extremes,
     takes_many_values,
 )
@@ -69,7 +69,7 @@ class _Curves:
 
     def __init__(self, points: Array, scales: dict[Kind, tuple[float, int]], detail: float) -> None:
         count = int(1.5 * detail * max(rank for _, rank in scales.values()))
-        self.knots, sizes = place_knots(distinct(points), count)
+        self.knots, sizes = place_blurred_knots(distinct(points), count)
         distance, emphasis = distances(self.knots, self.knots), sizes[:, None] ** 0.25
         self.blocks: dict[Kind, tuple[float, Array]] = {}
         for kind, (length, rank) in scales.items():

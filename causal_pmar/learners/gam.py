@@ -1,85 +1,87 @@
-"""pygam's additive models as scikit-learn estimators.
+"""Additive models on pygam's splines and penalties.
 
-pygam's own estimators lose their terms in `clone`, change with the scale of the weights and print
-when they fail. Here the terms are built in `fit`, the weights have mean 1, and a failure raises.
+pygam's own estimators lose their terms in `clone`, change with the scale of the weights, print when
+they fail and refuse pseudo-outcomes. So it only builds the terms, and `newton` fits them.
 """
 
 from __future__ import annotations
 
-import contextlib
-import io
-import warnings
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
-from sklearn.base import is_classifier
-from sklearn.preprocessing import StandardScaler
 
-from causal_pmar.errors import PmarError
 from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar.learners.links import Link
 from causal_pmar.learners.ridge import evaluate
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.rows import Array, Rows, Scaler
 
-_PENALTIES = np.logspace(4, -2, 5)
 _MOST_SPLINES = 12
 _FEWEST_SPLINES = 5
+_SLOPE_SCALE = 10.0
+_PRICE = 2.8  # of a degree of freedom; pygam also takes 1.4 times the usual price
+
+
+@dataclass(frozen=True)
+class _Additive:
+    """Named like the attributes of the pygam model that older pickles hold in its place."""
+
+    terms: Any
+    coef_: Array
 
 
 class _Gam(Learner):
-    def _fit_gam(self, X: Array, y: Array, weight: Array) -> None:
-        import pygam
-        from pygam.terms import TermList
+    _spread = 1.0
 
-        self._scaler = StandardScaler().fit(X)
-        X = self._scaler.transform(X)
+    def _fit(self, rows: Rows) -> None:
+        import pygam
+        from pygam.terms import Intercept, TermList
+
+        self._scaler = Scaler(rows.X)
+        X, y = self._scaler.transform(rows.X), rows.y
+        if self._link is Link.IDENTITY:
+            self._spread = np.sqrt(rows.variance)
+            y = (y - self._level) / self._spread
         affordable = min(_MOST_SPLINES, len(X) // (2 * X.shape[1]))
         sizes = [min(affordable, len(np.unique(column))) for column in X.T]
-        kind, score = (
-            (pygam.LogisticGAM, "UBRE") if is_classifier(self) else (pygam.LinearGAM, "GCV")
+        parts = [
+            pygam.s(column, n_splines=size, lam=1)
+            if size >= _FEWEST_SPLINES
+            else pygam.l(column, lam=_SLOPE_SCALE**-2)
+            for column, size in enumerate(sizes)
+        ]
+        terms = TermList(*parts, Intercept()).compile(X)
+        roughness, modes = np.linalg.eigh(terms.build_penalties().toarray())
+        free = roughness < 1e-9
+        mixing = modes / np.sqrt(np.where(free, 1, roughness))
+        coefficients = self._newton.tuned(
+            lambda block: terms.build_columns(block) @ mixing,
+            Rows(X, y, rows.weight),
+            int(free.sum()),
+            _PRICE,
         )
-        fits = []
-        for penalty in _PENALTIES:
-            terms = [
-                pygam.s(column, n_splines=size, lam=penalty)
-                if size >= _FEWEST_SPLINES
-                else pygam.l(column, lam=penalty / 100)
-                for column, size in enumerate(sizes)
-            ]
-            # A small penalty may diverge on separable classes; the larger ones then compete.
-            with (
-                contextlib.suppress(ValueError),
-                contextlib.redirect_stdout(io.StringIO()),
-                warnings.catch_warnings(action="ignore"),
-            ):
-                fits.append(kind(TermList(*terms), max_iter=25).fit(X, y, weights=weight))
-        fits = [fit for fit in fits if np.isfinite(fit.statistics_[score])]
-        if not fits:
-            raise PmarError("pygam converged for no penalty; try the learner 'auto'.")
-        self.estimator_ = min(fits, key=lambda fit: fit.statistics_[score])
+        self.estimator_ = _Additive(terms, mixing @ coefficients)
 
-    def _sum_of_terms(self, X: Array) -> Array:
+    def _mean(self, X: Array) -> Array:
         gam = self.estimator_
-        return evaluate(
-            lambda block: gam.terms.build_columns(block) @ gam.coef_, self._scaler.transform(X)
-        )
+        scaled = self._scaler.transform(X) if isinstance(self._scaler, Scaler) else self._old(X)
+        terms = evaluate(lambda block: gam.terms.build_columns(block) @ gam.coef_, scaled)
+        if self._link is Link.IDENTITY:
+            return self._level + self._spread * terms
+        return self._link.mean(terms)
+
+    def _old(self, X: Array) -> Array:
+        """Older pickles hold a StandardScaler, whose `transform` may be set to return frames."""
+        scaler: Any = self._scaler
+        return (X - scaler.mean_) / scaler.scale_
 
 
 class GamRegressor(Regressor, _Gam):
-    """One penalised spline a column, or a line where it has few values; the penalty by GCV."""
+    """One penalised spline a column, or a line where it has few values, under one penalty."""
 
-    def _fit(self, rows: Rows) -> None:
-        self._spread = np.sqrt(rows.variance)
-        self._fit_gam(rows.X, (rows.y - self._level) / self._spread, rows.weight)
-
-    def _mean(self, X: Array) -> Array:
-        return self._level + self._spread * self._sum_of_terms(X)
+    def __init__(self, target: str = "number") -> None:
+        self.target = target
 
 
 class GamClassifier(Classifier, _Gam):
-    """The terms of `GamRegressor` for the log odds; the penalty by UBRE."""
-
-    def _fit(self, rows: Rows) -> None:
-        self._fit_gam(rows.X, rows.y, rows.weight)
-
-    def _mean(self, X: Array) -> Array:
-        return expit(self._sum_of_terms(X))
+    """The terms of `GamRegressor` for the log odds."""

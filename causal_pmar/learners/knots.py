@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from causal_pmar.learners.rows import Array
 
 _SAMPLE = 2000
+_BLUR = np.sqrt([0.002, 0.7, 0.3])
 
 
 def sample_with_extremes(X: Array) -> Array:
@@ -28,6 +29,23 @@ def distances(points: Array, knots: Array) -> Array:
         gaps = points - knots.T
         return np.abs(gaps, out=gaps)
     return cdist(points, knots)
+
+
+def place_blurred_knots(points: Array, count: int) -> tuple[Array, Array]:
+    """`place_knots` for a model that may be shared: on two or more columns, no knot is a point.
+
+    Each centre is averaged with its nearest points. Their shares are irrational, so that on a
+    lattice the result does not fall on another point. There are fewer knots than points, so the
+    averages cannot be solved for the points.
+    """
+    if points.shape[1] == 1:
+        return place_knots(points, count)
+    centres, sizes = place_knots(points, min(count, 2 * len(points) // 3))
+    shares = _BLUR[: len(points)]
+    nearest = cdist(centres, points, "sqeuclidean")
+    order = np.argpartition(nearest, np.arange(len(shares)), axis=1)[:, : len(shares)]
+    total = sizes[:, None] * centres + shares @ points[order]
+    return total / (sizes + shares.sum())[:, None], sizes
 
 
 def place_knots(points: Array, count: int) -> tuple[Array, Array]:

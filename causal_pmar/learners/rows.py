@@ -39,6 +39,17 @@ class Rows:
         return float(self.weight @ (self.y - self.mean) ** 2 / self.weight.sum())
 
 
+class Scaler:
+    """Standardises columns. StandardScaler's checks take longer than growing a small tree."""
+
+    def __init__(self, X: Array) -> None:
+        self._centre, self._scale = X.mean(axis=0), X.std(axis=0)
+
+    def transform(self, X: Array) -> Array:
+        """The columns with mean 0 and variance 1."""
+        return (X - self._centre) / self._scale
+
+
 def tidy(X: Array, y: Array, weight: Array) -> Rows:
     """Drop weightless rows, merge copies, and scale the weights to a mean of 1.
 

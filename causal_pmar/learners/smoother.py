@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit
 
 from causal_pmar.learners.components import Components
 from causal_pmar.learners.evidence import average_fits
-from causal_pmar.learners.logistic import TUNING_ROWS, deviance
+from causal_pmar.learners.links import Link, dispersion
+from causal_pmar.learners.newton import TUNING_ROWS
 from causal_pmar.learners.ridge import Basis, evaluate, moments
 from causal_pmar.learners.rows import Array, Rows
 
@@ -16,18 +16,23 @@ _REWEIGHTINGS = 12
 
 
 class Smoother:
-    """Fits the mean of a numeric response, or the log odds of a `binary` one."""
+    """Fits the mean of a response through a link. A `binary` one has a dispersion of 1."""
 
-    def __init__(self, rows: Rows, *, binary: bool) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Older pickles name no link."""
+        vars(self).update({"_link": Link.LOGIT if state["_binary"] else Link.IDENTITY} | state)
+
+    def __init__(self, rows: Rows, link: Link, *, binary: bool) -> None:
         # Uneven weights carry the information of fewer rows (Kish's effective sample size).
         weight = rows.weight * rows.weight.sum() / (rows.weight @ rows.weight)
         rows = Rows(rows.X, rows.y, weight)
-        self._binary = binary
+        self._link, self._binary = link, binary
         self._basis = Components(rows)
         head = rows[:TUNING_ROWS]
         design = Rows(evaluate(self._basis, head.X), head.y, head.weight)
-        if binary:
+        if link is not Link.IDENTITY:
             self._coefficients = np.zeros(design.X.shape[1])
+            self._coefficients[0] = link.terms(rows.mean)
             self._reweight(np.asarray, design, _REWEIGHTINGS)
             if len(rows) > len(head):
                 self._reweight(self._basis, rows, 2)
@@ -41,8 +46,7 @@ class Smoother:
 
     def __call__(self, X: Array) -> Array:
         """The mean of the response."""
-        values = evaluate(self._damped, X)
-        return expit(values) if self._binary else values
+        return self._link.mean(evaluate(self._damped, X))
 
     def _damped(self, X: Array) -> Array:
         """Beyond the training range the slopes level off, the sooner the more the fit bends."""
@@ -57,17 +61,19 @@ class Smoother:
         def logits(coefficients: Array) -> Array:
             return evaluate(lambda block: basis(block) @ coefficients, rows.X)
 
+        link, unit = self._link, _LOGIT_UNIT if self._link is Link.LOGIT else 1.0
         logit = logits(self._coefficients)
         for _ in range(steps):
-            chance = expit(logit)
-            spread = np.maximum(chance * (1 - chance), 1e-6)
-            working = (logit + (rows.y - chance) / spread) / _LOGIT_UNIT
+            residual, spread = link.slopes(rows.y, logit)
+            spread = np.maximum(spread, 1e-6)
+            noise = 1.0 if self._binary else dispersion(rows.weight, residual, spread)
+            working = (logit + residual / spread) / unit
             cross = moments(basis, Rows(rows.X, working, rows.weight * spread))
-            target = _LOGIT_UNIT * average_fits(cross, self._basis, len(rows), _LOGIT_UNIT**-2)
+            target = unit * average_fits(cross, self._basis, len(rows), noise / unit**2)
             step = target - self._coefficients
-            change, before = logits(step), deviance(rows, logit)
+            change, before = logits(step), link.deviance(rows, logit)
             # A simpler model may rightly fit a little worse; a step that fits far worse overshot.
-            while (gain := before - deviance(rows, logit + change)) < -10:
+            while (gain := (before - link.deviance(rows, logit + change)) / noise) < -10:
                 step, change = step / 2, change / 2
             self._coefficients, logit = self._coefficients + step, logit + change
             if abs(gain) < 0.5:

@@ -6,26 +6,24 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeCV
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar.learners.boosted import boost
 from causal_pmar.learners.knots import sample_with_extremes
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.links import Link
+from causal_pmar.learners.rows import Array, Rows, Scaler
+
+Seed = int | np.random.RandomState | None
 
 _BINS = 255
 
 
-class _Scaler:
-    """Standardises columns. StandardScaler's checks take longer than growing a small tree."""
-
-    def __init__(self, X: Array) -> None:
-        self._centre, self._scale = X.mean(axis=0), X.std(axis=0)
-
-    def transform(self, X: Array) -> Array:
-        return (X - self._centre) / self._scale
+_Scaler = Scaler  # the name in older pickles
 
 
 class _Standard(Learner):
@@ -39,12 +37,13 @@ class _Standard(Learner):
         """The unfitted model."""
 
     def _fit_scaler(self, X: Array) -> Any:
-        return _Scaler(X)
+        return Scaler(X)
 
     def _fit(self, rows: Rows) -> None:
         self._scaler = self._fit_scaler(rows.X)
         self.estimator_ = self._build(rows)
-        self.estimator_.fit(self._scaler.transform(rows.X), rows.y, sample_weight=rows.weight)
+        with config_context(transform_output="default", enable_metadata_routing=False):
+            self.estimator_.fit(self._scaler.transform(rows.X), rows.y, sample_weight=rows.weight)
 
     def _mean(self, X: Array) -> Array:
         scaled = self._scaler.transform(X)
@@ -54,7 +53,7 @@ class _Standard(Learner):
 
 
 class _Seeded(_Standard):
-    def __init__(self, random_state: int | np.random.RandomState | None = None) -> None:
+    def __init__(self, random_state: Seed = None) -> None:
         self.random_state = random_state
 
     @property
@@ -79,13 +78,41 @@ class _Tree(_Seeded):
             random_state=self._seed,
         )
 
+    def _move_leaves_inside(self, rows: Rows) -> None:
+        """A leaf whose mean is on or past the edge of its range gets half an event, or less."""
+        tree = self.estimator_.tree_
+        mean, size = tree.value[:, 0, -1], tree.n_node_samples
+        low, high = mean <= 0, (mean >= 1 - 1e-12) & (self._link is Link.LOGIT)
+        mean[low] = 1 / (2 * size[low] + 1 / rows.mean)
+        if high.any():
+            mean[high] = 1 - 1 / (2 * size[high] + 1 / (1 - rows.mean))
+        if is_classifier(self):
+            tree.value[:, 0, 0] = 1 - mean
+
 
 class TreeRegressor(Regressor, _Tree):
     """One tree with rpart's defaults: a split must remove 1% of the root's squared error."""
 
+    def __init__(self, random_state: Seed = None, target: str = "number") -> None:
+        self.random_state = random_state
+        self.target = target
+
+    def _fit(self, rows: Rows) -> None:
+        super()._fit(rows)
+        if self._link is not Link.IDENTITY:
+            self._move_leaves_inside(rows)
+
 
 class TreeClassifier(Classifier, _Tree):
-    """The tree that `TreeRegressor` grows on a 0/1 response."""
+    """The tree that `TreeRegressor` grows on a 0/1 response, with rpart's pure leaves."""
+
+
+class RiskTreeClassifier(TreeClassifier):
+    """`TreeClassifier`, but a few rows without an event do not make the event impossible."""
+
+    def _fit(self, rows: Rows) -> None:
+        super()._fit(rows)
+        self._move_leaves_inside(rows)
 
 
 class _Bins:
@@ -122,7 +149,36 @@ class _Boosting(_Seeded):
 
 
 class BoostingRegressor(Regressor, _Boosting):
-    """Gradient-boosted trees, fewer and smaller on a short table."""
+    """Gradient-boosted trees, fewer and smaller on a short table.
+
+    scikit-learn refuses pseudo-outcomes under a link, so there LightGBM grows the trees.
+    """
+
+    def __init__(self, random_state: Seed = None, target: str = "number") -> None:
+        self.random_state = random_state
+        self.target = target
+
+    def _fit(self, rows: Rows) -> None:
+        if self._link is Link.IDENTITY:
+            return super()._fit(rows)
+        self._scaler, sizes = _Bins(rows.X), self._build(rows)
+        self._start = self._link.terms(rows.mean)
+        self._forest = boost(
+            Rows(self._scaler.transform(rows.X), rows.y, rows.weight),
+            self._link,
+            np.full(len(rows), self._start),
+            sizes.max_iter,
+            learning_rate=sizes.learning_rate,
+            num_leaves=sizes.max_leaf_nodes,
+            min_data_in_leaf=sizes.min_samples_leaf,
+            lambda_l2=sizes.l2_regularization,
+            min_data_in_bin=1,
+        )
+
+    def _mean(self, X: Array) -> Array:
+        if self._link is Link.IDENTITY:
+            return super()._mean(X)
+        return self._link.mean(self._start + self._forest(self._scaler.transform(X)))
 
 
 class BoostingClassifier(Classifier, _Boosting):
@@ -134,7 +190,28 @@ def _is_wide(rows: Rows) -> bool:
 
 
 class LinearRegressor(Regressor, _Standard):
-    """Least squares; ridge regression where there are fewer than two rows a column."""
+    """Least squares, or a generalised linear model; ridge below two rows a column."""
+
+    def __init__(self, target: str = "number") -> None:
+        self.target = target
+
+    def _fit(self, rows: Rows) -> None:
+        if self._link is Link.IDENTITY:
+            return super()._fit(rows)
+        self._scaler = Scaler(rows.X)
+        if _is_wide(rows):
+            self._coefficients = self._newton.tuned(self._design, rows, free=1)
+        else:
+            precision = np.full(1 + rows.X.shape[1], 1e-6)
+            self._coefficients = self._newton.fixed(self._design, rows, precision)
+
+    def _mean(self, X: Array) -> Array:
+        if self._link is Link.IDENTITY:
+            return super()._mean(X)
+        return self._link.mean(self._design(X) @ self._coefficients)
+
+    def _design(self, X: Array) -> Array:
+        return np.column_stack([np.ones(len(X)), self._scaler.transform(X)])
 
     def _build(self, rows: Rows) -> Any:
         return RidgeCV(np.logspace(-2, 4, 13)) if _is_wide(rows) else LinearRegression()

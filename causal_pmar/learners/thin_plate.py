@@ -25,11 +25,12 @@ from causal_pmar.errors import require_count
 from causal_pmar.learners.base import Classifier, Learner, Regressor
 from causal_pmar.learners.knots import (
     distances,
+    place_blurred_knots,
     place_knots,
     sample_with_extremes,
     takes_many_values,
 )
-from causal_pmar.learners.logistic import akaike, fit_logistic
+from causal_pmar.learners.links import Link
 from causal_pmar.learners.ridge import RidgePath, evaluate, moments
 from causal_pmar.learners.rows import Array, Rows, distinct
 
@@ -40,7 +41,9 @@ _SLOPE_SCALE = 3.0
 class _Basis:
     """Maps rows to a constant, the columns, and radial functions of unit bending energy."""
 
-    def __init__(self, X: Array, rank: int | None) -> None:
+    blurred = False
+
+    def __init__(self, X: Array, rank: int | None, *, blur: bool) -> None:
         sample = sample_with_extremes(X)
         self.centre, self.scale = sample.mean(axis=0), sample.std(axis=0)
         self.curved = takes_many_values(sample)
@@ -50,7 +53,9 @@ class _Basis:
         if dimension:
             rank = rank or {1: 10, 2: 30}.get(dimension, 60 + dimension)
             points = distinct(self._standardise(sample)[:, self.curved])
-            self.knots, sizes = place_knots(points, _KNOTS_PER_RANK * rank)
+            self.blurred = blur or X.shape[1] > 2
+            place = place_blurred_knots if self.blurred else place_knots
+            self.knots, sizes = place(points, _KNOTS_PER_RANK * rank)
             self.mixing = self._truncate(np.sqrt(sizes)[:, None], rank)
 
     def __call__(self, X: Array) -> Array:
@@ -88,11 +93,12 @@ class _ThinPlate(Learner):
     _basis: _Basis
     _coefficients: Array
 
-    def __init__(self, rank: int | None = None) -> None:
-        self.rank = rank
+    rank: int | None
+    shareable = False
 
     def _build_basis(self, X: Array) -> _Basis:
-        return _Basis(X, None if self.rank is None else require_count("rank", self.rank, least=3))
+        rank = None if self.rank is None else require_count("rank", self.rank, least=3)
+        return _Basis(X, rank, blur=self.shareable or self.target not in ("number", "binary"))
 
     def _spline(self, X: Array) -> Array:
         return evaluate(lambda block: self._basis(block) @ self._coefficients, X)
@@ -107,10 +113,30 @@ class ThinPlateRegressor(Regressor, _ThinPlate):
     ----------
     rank : the size of the smooth's basis, its plane included. By default 10 for one column, 30
         for two, and 60 plus their number for more.
+    target : "number"; "probability" for a logit link; "count" or "positive" for a log link
+    shareable : keep the knots off the training rows on two columns too, as they are on more
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> x = [[step / 10] for step in range(40)]
+    >>> model = pmar.ThinPlateRegressor().fit(x, [value**2 for (value,) in x])
+    >>> round(float(model.predict([[2.0]])[0]), 1)
+    4.0
     """
+
+    def __init__(
+        self, rank: int | None = None, *, target: str = "number", shareable: bool = False
+    ) -> None:
+        self.rank = rank
+        self.target = target
+        self.shareable = shareable
 
     def _fit(self, rows: Rows) -> None:
         self._basis = self._build_basis(rows.X)
+        if self._link is not Link.IDENTITY:
+            self._coefficients = self._newton.tuned(self._basis, rows, self._basis.free)
+            return
         centred = Rows(rows.X, rows.y - rows.mean, rows.weight)
         path = RidgePath(moments(self._basis, centred), self._basis.free)
         spare = len(rows) - path.freedom
@@ -121,7 +147,7 @@ class ThinPlateRegressor(Regressor, _ThinPlate):
         self._coefficients[0] += rows.mean
 
     def _mean(self, X: Array) -> Array:
-        return self._spline(X)
+        return self._link.mean(self._spline(X))
 
 
 class ThinPlateClassifier(Classifier, _ThinPlate):
@@ -131,12 +157,16 @@ class ThinPlateClassifier(Classifier, _ThinPlate):
 
     Parameters
     ----------
-    rank : as in `ThinPlateRegressor`
+    rank, shareable : as in `ThinPlateRegressor`
     """
+
+    def __init__(self, rank: int | None = None, *, shareable: bool = False) -> None:
+        self.rank = rank
+        self.shareable = shareable
 
     def _fit(self, rows: Rows) -> None:
         self._basis = self._build_basis(rows.X)
-        self._coefficients = fit_logistic(self._basis, rows, self._basis.free, akaike).coefficients
+        self._coefficients = self._newton.tuned(self._basis, rows, self._basis.free)
 
     def _mean(self, X: Array) -> Array:
         return expit(self._spline(X))
