@@ -25,6 +25,7 @@ class Learner(BaseEstimator, ABC):
     fitted to a training row, the `_knee`, the exponential goes on as a straight line.
     """
 
+    _least_risk = MARGIN
     # Older pickles lack these.
     target: str = "number"
     _unit = 1.0
@@ -55,7 +56,7 @@ class Learner(BaseEstimator, ABC):
         self._level = rows.mean
         self._unit, self._knee, self._bounds = 1.0, np.inf, (-np.inf, np.inf)
         if self._link is Link.LOGIT:
-            self._bounds = MARGIN, 1 - MARGIN
+            self._bounds = self._least_risk, 1 - MARGIN
             self._used &= 0 < self._level < 1
         elif self._link is Link.LOG:
             self._unit = max(self._level, 0.0)

@@ -106,6 +106,8 @@ class TreeRegressor(Regressor, _Tree):
 class TreeClassifier(Classifier, _Tree):
     """The tree that `TreeRegressor` grows on a 0/1 response, with rpart's pure leaves."""
 
+    _least_risk = 1e-300
+
 
 class RiskTreeClassifier(TreeClassifier):
     """`TreeClassifier`, but a few rows without an event do not make the event impossible."""

@@ -160,6 +160,8 @@ class ThinPlateClassifier(Classifier, _ThinPlate):
     rank, shareable : as in `ThinPlateRegressor`
     """
 
+    _least_risk = 1e-300  # the paper's weighted scores divide by propensities far below the margin
+
     def __init__(self, rank: int | None = None, *, shareable: bool = False) -> None:
         self.rank = rank
         self.shareable = shareable
