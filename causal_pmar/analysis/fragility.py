@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from causal_pmar.analysis.problem import Problem, with_privileged
+from causal_pmar.analysis.stages import Separation, arrange
 from causal_pmar.analysis.suggestion import Suggestion, suggest
-from causal_pmar.analysis.verdict import check
+from causal_pmar.analysis.verdict import Condition, Verdict, check
 from causal_pmar.analysis.words import braces, paragraphs
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.graph.additions import connecting_edges
 from causal_pmar.graph.admg import ADMG, Names
-from causal_pmar.graph.edges import Edge, Path
+from causal_pmar.graph.edges import DIRECTED, Edge, Path
 
 _MOST_CASES = 20_000
 
@@ -27,44 +28,70 @@ class FragileEdge:
     status: str
     #: The path that the edge opens.
     path: Path
+    #: Why the graph leaves the edge out, if its author has said.
+    reason: str = ""
 
     def to_dict(self) -> dict[str, str]:
-        return {"edge": str(self.edge), "status": self.status, "path": str(self.path)}
+        return {
+            "edge": str(self.edge),
+            "status": self.status,
+            "path": str(self.path),
+            "reason": self.reason,
+        }
 
     def __str__(self) -> str:
-        return f"{self.edge} would open {self.path} ({self.status})"
+        reason = f"; left out because: {' '.join(self.reason.split())}" if self.reason else ""
+        return f"{self.edge} would open {self.path} ({self.status}){reason}"
 
 
 def fragile_edges(problem: Problem, privileged: Names | None = None) -> Iterator[FragileEdge]:
     """Lazily list each single edge whose addition would change the status.
 
     Edges that would close a cycle are left out. A nonignorable graph has none, since adding an
-    edge never blocks a path.
+    edge never blocks a path. With stages, an edge counts only if no other order mends it.
+
+    Parameters
+    ----------
+    problem : Problem
+    privileged : another Z than the problem's own
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> print(next(pmar.fragile_edges(pmar.gallery("privileged"))))
+    S -> Y would open Y <- S (nonignorable)
     """
-    verdict = check(problem, privileged)
-    informative, biased, blocked = range(3)
-    # The separations on which each status rests, as positions among the conditions.
-    relied_on = {
-        "ignorable": [biased],
-        "pmar": [blocked],
-        "uninformative": [blocked, informative],
+    return _fragile(check(problem, privileged))
+
+
+def _fragile(verdict: Verdict) -> Iterator[FragileEdge]:
+    problem, seen = verdict.problem, set()
+    graph = problem.graph
+    for edge in _threats(verdict):
+        if edge in seen or (edge.arrow == DIRECTED and edge.head in graph.ancestors(edge.tail)):
+            continue
+        seen.add(edge)
+        changed = check(problem.replace(graph=ADMG.from_edges([*graph.edges, edge], graph.nodes)))
+        if changed.status != verdict.status:
+            informative, biased, blocked = (condition.path for condition in changed.conditions)
+            path = biased if verdict.status == "ignorable" else blocked or informative
+            if path is not None:
+                reason = problem.annotations.absent.get(edge, "")
+                yield FragileEdge(edge, changed.status, path, reason)
+
+
+def _threats(verdict: Verdict) -> Iterator[Edge]:
+    """The edges that would end a separation on which the status rests."""
+    needed = [c for c in verdict.staging.conditions if c.right[0] not in c.given]
+    relied_on: dict[str, Sequence[Condition | Separation]] = {
+        "ignorable": [verdict.conditions.biased],
+        "pmar": needed,
+        "uninformative": [*needed, verdict.conditions.informative],
         "nonignorable": [],
-    }[verdict.status]
-
-    def listed(problem: Problem) -> Iterator[FragileEdge]:
-        graph, seen = problem.graph, set()
-        for position in relied_on:
-            condition = verdict.conditions[position]
-            for edge in connecting_edges(graph, condition.left, condition.right, condition.given):
-                if edge not in seen:
-                    seen.add(edge)
-                    larger = ADMG.from_edges([*graph.edges, edge], graph.nodes)
-                    changed = check(problem.replace(graph=larger))
-                    path = changed.conditions[position].path
-                    assert path is not None
-                    yield FragileEdge(edge, changed.status, path)
-
-    return listed(verdict.problem)
+    }
+    for condition in relied_on[verdict.status]:
+        for graph in verdict.problem.orientations.graphs.values():
+            yield from connecting_edges(graph, condition.left, condition.right, condition.given)
 
 
 @dataclass(frozen=True)
@@ -78,6 +105,8 @@ class Robustness:
     total: int
     #: The cheapest Z that works in all of them.
     suggestion: Suggestion
+    #: False if the suggestion fails in an orientation that only an absent edge allows.
+    suggestion_holds: bool = True
 
     @property
     def summary(self) -> str:
@@ -87,10 +116,13 @@ class Robustness:
             f"With each uncertain edge present or absent, Z = {braces(self.privileged)} works in "
             f"{self.working:,} of {counted(self.total, 'graph')}."
         )
+        if not self.suggestion_holds:
+            return text
         if best is None:
             return f"{text} No Z works in all of them."
         if self.working < self.total:
-            return f"{text} The cheapest Z that works in all of them is {braces(best)}."
+            which = "The cheapest" if self.suggestion.is_cheapest else "A"
+            return f"{text} {which} Z that works in all of them is {braces(best)}."
         return text
 
     def to_dict(self) -> dict[str, Any]:
@@ -98,7 +130,7 @@ class Robustness:
         return {
             "working": self.working,
             "total": self.total,
-            "works_in_all": self.suggestion.to_dict(),
+            "works_in_all": self.suggestion.to_dict() if self.suggestion_holds else None,
         }
 
     def __str__(self) -> str:
@@ -110,30 +142,53 @@ def robustness(problem: Problem, privileged: Names | None = None) -> Robustness:
 
     Removing an edge never opens a path. So a whole family of graphs is settled when its fullest
     member works, or when its barest one fails, and only edges on open paths are ever branched on.
+
+    Parameters
+    ----------
+    problem : Problem
+    privileged : another Z than the problem's own
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> result = pmar.robustness(pmar.gallery("privileged").replace(uncertain=["Z -> Y"]), [])
+    >>> result.working, result.total
+    (1, 2)
     """
     problem = with_privileged(problem, privileged)
-    given = problem.features + problem.privileged
+    total, suggestion = 2 ** len(problem.uncertain), suggest(problem)
+    holds = (
+        problem.orientations.are_all_acyclic
+        or suggestion.privileged is None
+        or _count_working(problem.replace(privileged=suggestion.privileged)) == total
+    )
+    return Robustness(problem.privileged, _count_working(problem), total, suggestion, holds)
 
+
+def _count_working(problem: Problem) -> int:
     def open_path(edges: frozenset[Edge]) -> Path | None:
         graph = ADMG.from_edges(edges, problem.graph.nodes)
-        return graph.open_path(problem.response, problem.selection, given)
+        reversible = edges.intersection(problem.reversible)
+        return arrange(problem.replace(graph=graph, uncertain=(), reversible=reversible)).path
 
-    working = 0
+    working, monotone = 0, problem.orientations.are_all_acyclic
     undecided = frozenset(problem.uncertain)
     families = [(frozenset(problem.graph.edges) - undecided, undecided)]
     for _ in range(_MOST_CASES):
         if not families:
-            return Robustness(
-                problem.privileged, working, 2 ** len(problem.uncertain), suggest(problem)
-            )
+            return working
         present, undecided = families.pop()
-        path = open_path(present | undecided)
-        if path is None:
+        if undecided and not monotone:
+            edge = min(undecided)
+        elif (path := open_path(present | undecided)) is None:
             working += 2 ** len(undecided)
-        elif open_path(present) is None:
+            continue
+        elif not undecided or open_path(present) is not None:
+            continue
+        else:
             # With no undecided edge on the path, one of them makes a collider an ancestor of Z.
             edge = min(undecided.intersection(path.edges) or undecided)
-            families += [(present, undecided - {edge}), (present | {edge}, undecided - {edge})]
+        families += [(present, undecided - {edge}), (present | {edge}, undecided - {edge})]
     raise PmarError(
         f"The {len(problem.uncertain)} uncertain edges interact in over {_MOST_CASES:,} ways, too "
         "many to count; mark fewer. `suggest` still gives a Z that works in all the graphs."

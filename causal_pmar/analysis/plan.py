@@ -6,10 +6,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.downstream import caution, needless_downstream
+from causal_pmar.analysis.explanation import out_of_time
+from causal_pmar.analysis.problem import Problem, require_problem
+from causal_pmar.analysis.pruning import Pruning
+from causal_pmar.analysis.stages import against_time, arrange
 from causal_pmar.analysis.suggestion import suggest
-from causal_pmar.analysis.verdict import Verdict, check
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.verdict import Verdict, verdict_of
+from causal_pmar.analysis.words import braces, ones, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 
 METHODS = {
@@ -22,12 +26,16 @@ METHODS = {
 
 
 class Refusal(PmarError):
-    """The graph says that no estimator here is valid."""
+    """The graph says that none of the corrections here applies."""
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One step of the selection, which a row reaches by passing all the earlier ones."""
+    """One step of the selection, which a row reaches by passing all the earlier ones.
+
+    A selection node among `FeatureGaps.indicators` is no stage, unless no other is left: it then
+    is the only one, and every row passes it.
+    """
 
     #: The node that is 1 on the rows that pass.
     indicator: str
@@ -86,34 +94,58 @@ class Plan:
     @property
     def steps(self) -> tuple[str, ...]:
         """The stages in plain words."""
-        y, s = self.verdict.problem.response, self.verdict.problem.selection
-        inner, gate, x = (
-            listing(inputs) or "a constant"
-            for inputs in (self.imputation_inputs, self.propensity_inputs, self.final_inputs)
-        )
-        repeated = (
-            f"Regress {y} on {inner} over the selected rows.",
-            f"Predict {y} for every row of the population, and regress those predictions on {x}.",
-        )
-        weigh = f"Weight each selected row by 1 / P({s} = 1), modelled from {gate} unless known."
-        return {
+        y, x = self.verdict.problem.response, _inputs(self.final_inputs)
+        gaps, staged = self.feature_gaps, len(self.stages) > 1
+        start, population = [], "every row of the population"
+        if gaps is not None:
+            start, population = [f"Use the rows with {ones(gaps.indicators)}."], "all those rows"
+            if gaps.weighted and self.method != "naive":
+                start.append(
+                    "In the last regression, weight them by 1 / the chance of that, modelled "
+                    f"from {_inputs(gaps.inputs or ())}."
+                )
+        inner, chances, passed = [], [], list[str]()
+        for stage in self.stages:
+            reached = f" among the rows with {ones(passed)}" if passed else ""
+            inputs = _inputs(stage.propensity_inputs)
+            chances.append(f"P({stage.indicator} = 1){reached}, modelled from {inputs}")
+            passed.append(stage.indicator)
+            target = y if stage is self.stages[-1] else "that model's predictions"
+            rows = f"the rows with {ones(passed)}" if staged else "the selected rows"
+            inner.append(f"Regress {target} on {_inputs(stage.imputation_inputs)} over {rows}.")
+        inner.reverse()
+        outer = f"Predict {y} for {population}, and regress those predictions on {x}."
+        weigh = f"Weight each selected row by 1 / {chances[0]} unless known."
+        if staged:
+            weigh = f"Weight each selected row by 1 / the product of: {'; '.join(chances)}."
+        residuals = "each stage's weighted residuals to the" if staged else ""
+        steps = {
             "naive": (f"Regress {y} on {x} over the selected rows.",),
-            "rr": repeated,
+            "rr": (*inner, outer),
             "iw": (weigh, f"Regress {y} on {x} with those weights."),
-            "dr": (*repeated, weigh, f"Add a weighted regression of the residuals on {x}."),
+            "dr": (*inner, outer, weigh, f"Add a weighted regression of the residuals on {x}."),
             "aipw": (
-                repeated[0],
+                *inner,
                 weigh,
-                f"Add each selected row's weighted residual to its prediction of {y}, both from "
-                f"models that have not seen the row, and regress the result on {x} over all rows.",
+                "Add "
+                + (residuals or "each selected row's weighted residual to its")
+                + f" prediction of {y}, both from models that have not seen the row, and regress "
+                f"the result on {x} over all rows.",
             ),
         }[self.method]
+        return (*start, *steps)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain values, ready for JSON."""
         names = ("privileged", "imputation_inputs", "propensity_inputs", "final_inputs")
         lists = {name: list(getattr(self, name)) for name in (*names, "steps", "warnings")}
-        return {"method": self.method, "reason": self.reason, **lists}
+        return {
+            "method": self.method,
+            "reason": self.reason,
+            **lists,
+            "stages": [_plain(stage) for stage in self.stages],
+            "feature_gaps": self.feature_gaps and _plain(self.feature_gaps),
+        }
 
     def __str__(self) -> str:
         steps = "\n".join(f"  {i}. {step}" for i, step in enumerate(self.steps, 1))
@@ -128,68 +160,127 @@ def make_plan(
     prune: bool = True,
     force: bool = False,
     keep: Collection[str] = (),
+    unnested: Collection[str] = (),
 ) -> Plan:
     """Derive the plan, or raise `Refusal`.
 
     `columns` are the nodes that the data has, if known. `keep` are features, or members of Z that
     are always recorded, within whose levels the estimate must hold: no pruning treats them as
     irrelevant.
+
+    `unnested` are the indicators that the data records even where others are 0. If the only order
+    that works takes an indicator before one of its causes, and `columns` are given, the plan is
+    refused unless that indicator is among them. Where the data shows that an indicator is empty
+    wherever a later stage of the plan is 0, declare that as its `seen_if` and plan again.
     """
+    require_problem(problem)
     if method is not None and method not in METHODS:
         raise unknown("method", method, METHODS)
-    verdict, reasons, warnings = check(problem), [], []
-    if verdict.status == "ignorable" and verdict.path:
-        reasons.append(f"{verdict.warnings[0]} Z is therefore left out.")
-        verdict = check(problem, ())
-    elif verdict.status == "nonignorable" and not problem.privileged:
-        absent = () if columns is None else set(problem.measurable).difference(columns)
-        if chosen := suggest(problem, exclude=absent).privileged:
-            among = "" if columns is None else " among the table's columns"
-            reasons.append(f"No Z was declared, so the cheapest{among} is used: {braces(chosen)}.")
-            verdict = check(problem, chosen)
-    if verdict.status == "nonignorable":
+    first = tuple(sorted(set(keep).intersection(problem.measurable).difference(problem.seen_if)))
+    verdict, reasons = _choose_z(problem, columns, first)
+    valid, warnings = verdict.path is None, []
+    if not valid:
         if not force:
-            raise Refusal(_refusal(verdict))
+            raise Refusal(_refusal(verdict, first))
         warnings.append(
             f"The refusal was overridden. The path {verdict.path} is open, so the estimate may be "
             "biased however many rows there are."
         )
     reasons.append(verdict.summary)
+    if valid and verdict.status != "ignorable":
+        unwise = [node for node in needless_downstream(verdict.problem) if node not in first]
+        reasons += [caution(unwise)] * bool(unwise)
 
-    x, z = problem.features, verdict.problem.privileged
-    matched = "rr" if z and verdict.status != "ignorable" else "naive"
+    matched = "rr" if verdict.staging.privileged and verdict.status != "ignorable" else "naive"
     if method not in (None, matched):
         reasons.append(f"The method was chosen by the user, in place of {METHODS[matched]}.")
         if method == "naive":
             warnings.append("Plain regression ignores the selection, which can bias it here.")
-    method = method or matched
-    if method == "naive" and verdict.status == "ignorable":
-        z = ()
+    method, staging = method or matched, verdict.staging
+    if method == "naive" and verdict.status == "ignorable" and verdict.problem.privileged:
+        staging = arrange(problem.replace(privileged=first), first)
+    if valid and method != "naive":
+        for early, cause in against_time(problem, staging):
+            if early not in unnested:
+                if columns is not None and not force:
+                    raise Refusal(
+                        f"{out_of_time(early, cause)} The table does not show that it is. If it "
+                        "is, pass --force (force=True in Python)."
+                    )
+                warnings.append(out_of_time(early, cause))
 
-    def needed(target: str, inputs: tuple[str, ...], *also: str) -> tuple[str, ...]:
-        """The least W among the inputs with target ⊥ the others | W, also."""
-        near = problem.graph.connected(target, inputs + also)
-        return tuple(node for node in inputs if node in near or not prune)
-
-    y, s = problem.response, problem.selection
-    if method == "naive":
-        final = needed(y, x, s)
-    else:
-        final = x if verdict.status == "nonignorable" else needed(y, x)
-    final = tuple(node for node in x if node in final or node in keep)
-    inner = needed(y, x + z, s)
-    # Y ⊥ S given any superset of `inner`, so what causes only selection need not be weighted for.
-    relevant = tuple(node for node in x + z if node in {*inner, *final, *keep})
-    inputs = inner, needed(s, relevant), final
-    return Plan(verdict, method, z, *inputs, " ".join(reasons), tuple(warnings))
-
-
-def _refusal(verdict: Verdict) -> str:
-    remedy = verdict.remedy
-    assert remedy is not None
-    lacking = remedy.privileged and not verdict.problem.privileged
-    return (
-        f"No estimator is valid here. {verdict.summary} {remedy.summary} "
-        + ("The table lacks the columns for that or any other Z. " if lacking else "")
-        + "To fit regardless, pass --force (force=True in Python)."
+    pruning = Pruning(verdict.problem, staging, keep, prune=prune)
+    final = pruning.final_inputs(naive=method == "naive", valid=valid)
+    gaps = None
+    if staging.gaps is not None:
+        inputs = pruning.gap_inputs(final, first)
+        gaps = FeatureGaps(
+            staging.gaps.indicators, staging.gaps.weighted and inputs is not None, inputs
+        )
+    held = final + ((gaps and gaps.inputs) or ())
+    stages = tuple(
+        Stage(stage.indicator, stage.privileged, *inputs)
+        for stage, inputs in zip(staging.stages, pruning.stage_inputs(held), strict=True)
     )
+    last = stages[-1]
+    used = last.privileged, last.imputation_inputs, last.propensity_inputs, final
+    return Plan(verdict, method, *used, " ".join(reasons), tuple(warnings), stages, gaps)
+
+
+def _choose_z(
+    problem: Problem, columns: Collection[str] | None, first: tuple[str, ...]
+) -> tuple[Verdict, list[str]]:
+    """The verdict for the Z to use, and why that is not the declared one."""
+
+    def tried(z: Collection[str]) -> Verdict:
+        z = tuple(sorted({*z, *first}))
+        changed = problem if z == problem.privileged else problem.replace(privileged=z)
+        return verdict_of(changed, arrange(changed, first))
+
+    verdict = tried(problem.privileged)
+    if verdict.status == "ignorable":
+        gappy = [node for node in problem.privileged if node in problem.seen_if]
+        reasons = []
+        if gappy:
+            reasons = [f"Z is not needed, so what has gaps is left out: {listing(gappy)}."]
+            verdict = tried(set(problem.privileged).difference(gappy))
+        if verdict.path:
+            why = verdict.warnings[0] if verdict.warnings else f"Z opens the path {verdict.path}."
+            return tried(()), [f"{why} Z is therefore left out."]
+        return verdict, reasons
+    if verdict.status == "nonignorable" and not problem.privileged:
+        absent = () if columns is None else set(problem.measurable).difference(columns, first)
+        suggestion = suggest(problem, include=first, exclude=absent)
+        if chosen := suggestion.privileged:
+            which = "the cheapest" if suggestion.is_cheapest else "one that works"
+            among = "" if columns is None else " among the table's columns"
+            return tried(chosen), [
+                f"No Z was declared, so {which}{among} is used: {braces(chosen)}."
+            ]
+    return verdict, []
+
+
+def _refusal(verdict: Verdict, first: tuple[str, ...]) -> str:
+    remedy, override = verdict.remedy, "To fit regardless, pass --force (force=True in Python)."
+    if remedy is None or (first and arrange(verdict.problem).failure is None):
+        return (
+            f"The correction does not hold within the levels of {listing(first)}: conditioning on "
+            f"that opens the path {verdict.path}. {override}"
+        )
+    if remedy.privileged is None:
+        return f"{verdict.summary} {remedy.summary} {override}"
+    lacking = not verdict.problem.privileged
+    return (
+        f"None of this toolkit's corrections applies as things stand. {verdict.summary} "
+        f"{remedy.summary} "
+        + ("The table lacks the columns for that or any other Z. " if lacking else "")
+        + override
+    )
+
+
+def _inputs(nodes: Collection[str]) -> str:
+    return listing(nodes) or "a constant"
+
+
+def _plain(record: Stage | FeatureGaps) -> dict[str, Any]:
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(record).items()}

@@ -10,9 +10,15 @@ from typing import Any
 
 from causal_pmar._notebook import Displayable
 from causal_pmar.analysis.annotations import Annotations, FrozenMap
+from causal_pmar.analysis.declarations import (
+    validate_gaps,
+    validate_indicators,
+    validate_reversible,
+)
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.graph.edges import Edge, EdgeLike
+from causal_pmar.graph.orientations import Orientations
 
 #: Each role, with the word that marks it in a dagitty file.
 ROLES = {
@@ -123,6 +129,9 @@ class Problem(Displayable):
         for node, indicator in self.seen_if.items():
             if indicator not in graph:
                 raise unknown("node", indicator, graph.nodes, where=f"as seen_if of {node!r}")
+        validate_gaps(self.seen_if, roles)
+        validate_indicators(self.indicators, self.types, self.columns)
+        validate_reversible(self.reversible)
 
     @property
     def selections(self) -> tuple[str, ...]:
@@ -139,6 +148,26 @@ class Problem(Displayable):
         """The nodes that could serve in Z: all but X, Y, the indicators and the latent ones."""
         taken = {*self.features, self.response, *self.indicators, *self.latent}
         return tuple(node for node in self.graph.nodes if node not in taken)
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether more is declared about what is seen than one selection node."""
+        return bool(self.seen_if) or not isinstance(self.selection, str)
+
+    @property
+    def orientations(self) -> Orientations:
+        """The graph with its reversible edges pointing each way that makes no cycle."""
+        return Orientations(self.graph, self.reversible)
+
+    def recorded_if(self, nodes: Names) -> tuple[str, ...]:
+        """The indicators that must be 1 for these nodes to be recorded, and theirs in turn."""
+        if not self.seen_if:
+            return ()
+        found: set[str] = set()
+        for node in as_names(nodes):
+            while node in self.seen_if:
+                found.add(node := self.seen_if[node])
+        return tuple(sorted(found))
 
     def cost(self, nodes: Names) -> float:
         """The total cost of measuring these nodes."""

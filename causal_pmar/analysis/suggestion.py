@@ -8,24 +8,18 @@ from functools import cached_property
 from typing import Any
 
 from causal_pmar._notebook import Displayable
+from causal_pmar.analysis.choices import Choices
+from causal_pmar.analysis.explanation import out_of_time
+from causal_pmar.analysis.obstacles import Obstacle, find_obstacle
 from causal_pmar.analysis.problem import Problem, require_problem
+from causal_pmar.analysis.stages import StageCondition, against_time, arrange
 from causal_pmar.analysis.words import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
-from causal_pmar.graph.admg import ADMG, Names, as_names
-from causal_pmar.graph.edges import DIRECTED, Path
-from causal_pmar.graph.hidden import with_hidden_causes
+from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.graph.separators import Separators
 
-
-@dataclass(frozen=True)
-class Obstacle:
-    """Why no Z exists."""
-
-    #: A path from Y to S that stays open.
-    path: Path
-    #: The fewest things to measure for a Z to exist; empty if measuring cannot help.
-    to_measure: tuple[str, ...]
-    reason: str
+# Pickles of the first release name Obstacle in this module.
+__all__ = ["Obstacle", "Suggestion", "minimal_sets", "suggest"]
 
 
 @dataclass(frozen=True)
@@ -38,39 +32,73 @@ class Suggestion(Displayable):
     cost: float | None
     include: tuple[str, ...] = field(default=(), repr=False)
     exclude: tuple[str, ...] = field(default=(), repr=False)
+    #: False if there were too many sets to compare, so that a cheaper one may exist.
+    is_cheapest: bool = field(default=True, repr=False)
 
     @cached_property
     def obstacle(self) -> Obstacle | None:
         """Why no Z exists, if none does."""
         if self.privileged is not None:
             return None
-        return _obstacle(self.problem, self.include, self.exclude)
+        return find_obstacle(self.problem, self.include, self.exclude)
+
+    @cached_property
+    def stages(self) -> tuple[StageCondition, ...]:
+        """The stages in order, each with its `indicator` and its part of Z, `privileged`."""
+        if self.privileged is None:
+            return ()
+        return arrange(self.problem.replace(privileged=self.privileged)).stages
 
     @property
     def summary(self) -> str:
         """The suggestion in plain words."""
+        problem = self.problem
         if self.obstacle is not None:
             return (
-                f"No Z exists. {self.obstacle.reason} That rules out this correction, though not "
-                "every other way to identify the regression."
+                f"No Z exists. {self.obstacle.reason} None of this toolkit's corrections applies, "
+                "which does not rule out every other way to identify the regression; "
+                "`causal-pmar estimate --bounds` gives limits that assume nothing about selection."
             )
         if not self.privileged:
-            return f"No Z is needed: selection is ignorable given {listing(self.problem.features)}."
+            given = f" given {listing(problem.features)}" if problem.features else ""
+            return f"No Z is needed: selection is ignorable{given}."
         limits = [f"includes {listing(self.include)}"] if self.include else []
         limits += [f"leaves out {listing(self.exclude, word='and')}"] if self.exclude else []
-        text = (
-            f"The cheapest Z that {listing([*limits, 'makes selection ignorable'])} is "
-            f"{braces(self.privileged)}, at cost {self.cost:,.10g}."
-        )
-        if self.problem.uncertain:
-            text += " It works whichever of the uncertain edges are present."
-        return text
+        texts = [
+            f"{'The cheapest' if self.is_cheapest else 'A minimal'} Z that "
+            f"{listing([*limits, 'makes selection ignorable'])} is {braces(self.privileged)}, at "
+            f"cost {self.cost:,.10g}{'' if self.is_cheapest else '; a cheaper one may exist'}."
+        ]
+        if problem.is_staged:
+            chosen = problem.replace(privileged=self.privileged)
+            if len(self.stages) > 1:
+                steps = (f"{s.indicator} with {braces(s.privileged)}" for s in self.stages)
+                texts.append(f"The stages are {', then '.join(steps)}.")
+            texts += [out_of_time(*pair) for pair in against_time(chosen, arrange(chosen))]
+        if problem.reversible:
+            texts.append("It works whichever way the reversible edges point.")
+        if problem.uncertain and problem.orientations.are_all_acyclic:
+            texts.append("It works whichever of the uncertain edges are present.")
+        return " ".join([*texts, *self._cautions()])
+
+    def _cautions(self) -> Iterator[str]:
+        effects = _effects(self.problem, self.include)
+        if risky := sorted(effects.intersection(self.privileged or ())):
+            other = suggest(self.problem, self.include, effects.union(self.exclude))
+            if other.privileged is not None:
+                yield (
+                    f"But a consequence of the response ({listing(risky)}) makes the estimate lean "
+                    f"on extrapolation; if you can, use {braces(other.privileged)}, at cost "
+                    f"{other.cost:,.10g}."
+                )
 
     def to_dict(self) -> dict[str, Any]:
         """The suggestion as plain values, ready for JSON."""
         return {
             "privileged": None if self.privileged is None else sorted(self.privileged),
             "cost": self.cost,
+            "is_cheapest": self.is_cheapest,
+            "stages": [stage.to_dict() for stage in self.stages],
             "summary": self.summary,
             "path": self.obstacle and str(self.obstacle.path),
             "to_measure": list(self.obstacle.to_measure) if self.obstacle else [],
@@ -81,18 +109,36 @@ class Suggestion(Displayable):
 
 
 def suggest(problem: Problem, include: Names = (), exclude: Names = ()) -> Suggestion:
-    """Find the cheapest Z with Y ⊥ S | X, Z, exactly, as a minimum cut.
+    """Find the cheapest Z with Y ⊥ S | X, Z and, if selection has stages, their order.
 
-    Z holds all of `include`, none of `exclude` and no latent node. The problem's own Z plays no
-    part. Among equally cheap sets the smallest wins, then the one nearest the response. Removing an
-    edge never opens a path, so the set works whichever uncertain edges are absent.
+    With one stage that is a minimum cut, and exact. With several, or with reversible edges, a Z is
+    found whenever one exists, and `is_cheapest` says whether all could be compared. The problem's
+    own Z plays no part. Among equally cheap sets, one without consequences of the response wins,
+    then the smallest. Removing an edge never opens a path, so the set works whichever uncertain
+    edges are absent.
+
+    Parameters
+    ----------
+    problem : Problem
+    include : nodes that Z must hold
+    exclude : nodes that Z may not hold, besides the latent ones
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> sorted(pmar.suggest(pmar.gallery("privileged")).privileged)
+    ['Z']
     """
     include, exclude = _constraints(problem, include, exclude)
-    cut = _separators(problem, include, exclude).cheapest(problem.costs)
-    if cut is None:
-        return Suggestion(problem, None, None, include, exclude)
-    chosen = cut.union(include)
-    return Suggestion(problem, chosen, problem.cost(chosen), include, exclude)
+    exact = True
+    if problem.is_staged or problem.reversible:
+        chosen, exact = Choices(problem, include, exclude, timely=True).cheapest()
+        if chosen is None and len(problem.indicators) > 1:
+            chosen, exact = Choices(problem, include, exclude, timely=False).cheapest()
+    else:
+        chosen = _cheapest_cut(problem, include, exclude)
+    cost = None if chosen is None else problem.cost(chosen)
+    return Suggestion(problem, chosen, cost, include, exclude, exact)
 
 
 def minimal_sets(
@@ -101,10 +147,40 @@ def minimal_sets(
     """Lazily list every Z that works and from which nothing but `include` could be dropped.
 
     Minimal is not cheapest: the order is stable but ignores costs. When no Z is needed the only
-    set is the empty one, and when none exists there is no set.
+    set is the empty one, and when none exists there is no set. `check(problem, z).stages` gives the
+    order of the stages for each.
+
+    Parameters
+    ----------
+    problem, include, exclude : as for `suggest`
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> [sorted(z) for z in pmar.minimal_sets(pmar.gallery("privileged"))]
+    [['Z']]
     """
     include, exclude = _constraints(problem, include, exclude)
+    if problem.is_staged or problem.reversible:
+        return Choices(problem, include, exclude, timely=False).minimal()
     return (cut.union(include) for cut in _separators(problem, include, exclude).minimal())
+
+
+def _effects(problem: Problem, include: tuple[str, ...]) -> frozenset[str]:
+    """The consequences of the response that Z could hold but need not."""
+    effects = problem.orientations.possible_descendants(problem.response)
+    return effects.intersection(problem.measurable).difference(include)
+
+
+def _cheapest_cut(
+    problem: Problem, include: tuple[str, ...], exclude: tuple[str, ...]
+) -> frozenset[str] | None:
+    cut = _separators(problem, include, exclude).cheapest(problem.costs)
+    if cut and cut & (effects := _effects(problem, include)):
+        other = _separators(problem, include, (*exclude, *effects)).cheapest(problem.costs)
+        if other is not None and problem.cost(other) <= problem.cost(cut):
+            cut = other
+    return None if cut is None else cut.union(include)
 
 
 def _constraints(
@@ -121,7 +197,7 @@ def _constraints(
     if kept and (unusable := set(kept).difference(problem.measurable)):
         raise PmarError(
             f"{listing(sorted(unusable))} cannot be included in Z, which holds no feature, "
-            "response, selection or latent node."
+            "response, selection, seen_if or latent node."
         )
     return tuple(kept), tuple(barred)
 
@@ -133,56 +209,4 @@ def _separators(problem: Problem, include: tuple[str, ...], exclude: tuple[str, 
         problem.selection,
         given=problem.features + include,
         allowed=set(problem.measurable).difference(exclude),
-    )
-
-
-def _obstacle(problem: Problem, include: tuple[str, ...], exclude: tuple[str, ...]) -> Obstacle:
-    graph, y, s = problem.graph, problem.response, problem.selection
-    for cause, effect in ((y, s), (s, y)):
-        if effect in graph.children(cause):
-            edge = Path((cause, effect), (DIRECTED,))
-            return Obstacle(edge, (), f"The direct edge {edge} cannot be blocked by any variable.")
-
-    # If any Z works then the one that holds every usable ancestor does; so this path must exist.
-    given = problem.features + include
-    usable = set(problem.measurable).difference(exclude)
-    path = graph.open_path(y, s, usable.intersection(graph.ancestors([y, s, *given])).union(given))
-    assert path is not None
-    if include and _separators(problem, (), exclude).exist():
-        reason = (
-            f"Including {listing(include)} opens a collider: the path {path} cannot then be "
-            "blocked without opening another. Without that requirement a Z exists."
-        )
-        return Obstacle(path, (), reason)
-
-    dag, hidden = with_hidden_causes(graph)
-    everything = set(dag.nodes).difference([y, s])
-    # Only what cannot be had today has a price, and lifting an exclusion is the easiest of those.
-    prices = {
-        **dict.fromkeys(usable, 0.0),
-        **dict.fromkeys(set(exclude) - set(problem.latent), 0.9),
-    }
-    cut = Separators(dag, y, s, given=given, allowed=everything).cheapest(prices)
-    if cut is None:
-        return _common_effect(graph, y, s, given)
-    wanted = tuple(
-        f"the hidden cause behind {hidden[node]}"
-        if node in hidden
-        else f"the {'latent' if node in problem.latent else 'excluded'} node {node}"
-        for node in sorted(cut - usable)
-    )
-    if len(path.nodes) == 2:
-        reason = f"The edge {path} cannot be blocked by any variable in the graph."
-    else:
-        reason = f"Whichever usable variables are in Z, a path such as {path} stays open."
-    return Obstacle(path, wanted, f"{reason} You would have to measure {listing(wanted)}.")
-
-
-def _common_effect(graph: ADMG, y: str, s: str, given: tuple[str, ...]) -> Obstacle:
-    """With every node measurable, only a conditioned-on child of both Y and S is left to blame."""
-    child = min(graph.ancestors(given).intersection(graph.children(y), graph.children(s)))
-    opener = min(graph.descendants(child).intersection(given))
-    path = Path((y, child, s), ("->", "<-"))
-    return Obstacle(
-        path, (), f"Conditioning on {opener} opens the path {path}, and no variable can block it."
     )

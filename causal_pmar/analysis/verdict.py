@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from causal_pmar._notebook import Displayable
+from causal_pmar.analysis import explanation
 from causal_pmar.analysis.problem import Problem, with_privileged
+from causal_pmar.analysis.stages import GapCondition, StageCondition, Staging, arrange
 from causal_pmar.analysis.suggestion import Suggestion, suggest
 from causal_pmar.analysis.words import paragraphs, statement
-from causal_pmar.errors import listing
 from causal_pmar.graph.admg import Names
 from causal_pmar.graph.edges import Path
 
@@ -53,7 +54,11 @@ class Condition:
 
 
 class Conditions(NamedTuple):
-    """The PMAR pattern: X ⊥̸ Y, Y ⊥̸ S | X and Y ⊥ S | X, Z."""
+    """The PMAR pattern: X ⊥̸ Y, Y ⊥̸ S | X and Y ⊥ S | X, Z.
+
+    With several stages, S in `biased` is all that a complete row needs, and `blocked` is the first
+    condition that fails, or else that of the last stage.
+    """
 
     informative: Condition
     biased: Condition
@@ -71,6 +76,24 @@ class Verdict(Displayable):
     #: Whether S is independent of X and Y together.
     mcar: bool
 
+    @cached_property
+    def staging(self) -> Staging:
+        """The conditions for the declared Z. `check` fills this in; older pickles lack it."""
+        return arrange(self.problem)
+
+    @property
+    def stages(self) -> tuple[StageCondition, ...]:
+        """Each stage's `indicator`, `privileged`, `statement`, `meaning`, `holds` and `path`.
+
+        They come in an order that works or, if none does, in the order of time.
+        """
+        return self.staging.stages
+
+    @property
+    def feature_gaps(self) -> GapCondition | None:
+        """The condition for using only the rows that have every feature, if any has gaps."""
+        return self.staging.gaps
+
     @property
     def path(self) -> Path | None:
         """The path from Y to S that X and Z leave open: the one to blame, if there is one."""
@@ -84,69 +107,25 @@ class Verdict(Displayable):
     @property
     def summary(self) -> str:
         """What follows from the graph, in plain words."""
-        p = self.problem
-        x, y, z = listing(p.features), p.response, listing(p.privileged)
-        if self.mcar:
-            return (
-                f"Selection is ignorable, and even completely at random (MCAR): {p.selection} is "
-                f"unrelated to both {x} and {y}."
-            )
-        if self.status == "ignorable":
-            return (
-                f"Selection is ignorable: among rows with the same {x}, being selected says "
-                f"nothing about {y}."
-            )
-        if self.status == "nonignorable":
-            return (
-                f"Selection is not ignorable: among rows with the same "
-                f"{listing(p.features + p.privileged)}, the selected ones may still differ in "
-                f"{y}. The path to blame is {self.path}."
-            )
-        if self.status == "uninformative":
-            return (
-                f"Conditioning on {z} removes the selection bias, but {y} is independent of {x}, "
-                f"so only the mean of {y} is worth estimating."
-            )
-        return (
-            f"Selection can be corrected. A plain regression of {y} on {x} over the selected rows "
-            f"may be biased, but once {z} {'is' if len(p.privileged) == 1 else 'are'} known too, "
-            f"being selected says nothing more about {y}."
-        )
+        return explanation.summary(self.problem, self.status, self.staging, self.mcar)
 
     @property
     def advice(self) -> str:
         """What to do next, in plain words."""
-        p = self.problem
-        x, y, both = listing(p.features), p.response, listing(p.features + p.privileged)
-        if self.remedy is not None:
-            text = f"Do not trust a regression on the selected rows. {self.remedy.summary}"
-            how = " Declare it with --privileged, or mark its members [adjusted] in the graph."
-            return text + how * bool(self.remedy.privileged)
-        if self.status == "ignorable":
-            step, inputs = f"Regress {y} on {x} over the selected rows", x
-        else:
-            last = f"regress those predictions on {x}" if self.status == "pmar" else "average them"
-            step = (
-                f"Regress {y} on {both} over the selected rows, predict it for all rows, and {last}"
-            )
-            inputs = both
-        return f"{step}. This needs positivity: rows with any values of {inputs} can be selected."
+        if self.remedy is None:
+            return explanation.advice(self.problem, self.status, self.staging)
+        text = f"Do not trust a regression on the selected rows. {self.remedy.summary}"
+        how = " Declare it with --privileged, or mark its members [adjusted] in the graph."
+        return text + how * bool(self.remedy.privileged)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Ways in which the declared Z would do harm."""
-        if self.path is None:
-            return ()
-        p = self.problem
-        opened_anyway = p.graph.ancestors(p.features)
-        colliders = [node for node in self.path.colliders if node not in opened_anyway]
-        if not colliders:
-            return ()
-        openers = listing(sorted(p.graph.descendants(colliders).intersection(p.privileged)))
-        opens = f"opens the path {self.path} at the collider {listing(colliders)}"
-        if self.status == "ignorable":
-            return (f"Do not condition on {openers}: that {opens}.",)
-        return (f"Conditioning on {openers} {opens}.",)
+        """Ways in which the declared Z would do harm, and what an unusual order needs."""
+        return tuple(explanation.warnings(self.problem, self.status, self.staging))
+
+    @property
+    def _shown(self) -> tuple[Condition, ...]:
+        return self.conditions if self.problem.features else self.conditions[1:]
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as plain values, ready for JSON."""
@@ -156,9 +135,11 @@ class Verdict(Displayable):
             "mcar": self.mcar,
             "features": list(p.features),
             "response": p.response,
-            "selection": p.selection,
+            "selection": p.selection if len(p.selections) == 1 else list(p.selections),
             "privileged": list(p.privileged),
-            "conditions": [condition.to_dict() for condition in self.conditions],
+            "conditions": [condition.to_dict() for condition in self._shown],
+            "stages": [stage.to_dict() for stage in self.stages],
+            "feature_gaps": self.feature_gaps and self.feature_gaps.to_dict(),
             "path": self.path and str(self.path),
             "summary": self.summary,
             "advice": self.advice,
@@ -167,11 +148,15 @@ class Verdict(Displayable):
         }
 
     def __str__(self) -> str:
+        staged = len(self.staging.conditions) > 1
+        shown = self._shown[:-1] if staged else self._shown
         return "\n\n".join(
             [
                 f"Verdict: {self.status}",
                 paragraphs(self.summary),
-                "Conditions for PMAR:\n" + "\n".join(map(str, self.conditions)),
+                "Conditions for PMAR:\n" + "\n".join(map(str, shown)),
+                *[explanation.stage_list(self.staging), paragraphs(explanation.SUFFICIENT)]
+                * staged,
                 paragraphs(*(f"Warning: {w}" for w in self.warnings), f"What to do: {self.advice}"),
             ]
         )
@@ -180,24 +165,51 @@ class Verdict(Displayable):
 def check(problem: Problem, privileged: Names | None = None) -> Verdict:
     """Decide from the graph whether selection is ignorable, and whether Z corrects it.
 
-    `privileged` tries another Z than the problem's own. Takes time linear in the graph's size.
+    With one stage this takes time linear in the graph's size. With several, it looks for an order
+    in which each stage's condition holds. A condition holds only if it does so whichever way the
+    reversible edges point.
+
+    Parameters
+    ----------
+    problem : Problem
+    privileged : another Z to try than the problem's own
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> verdict = pmar.check(pmar.gallery("privileged"))
+    >>> verdict.status, [stage.statement for stage in verdict.stages]
+    ('pmar', ['Y ⊥ S | X, Z'])
+    >>> print(pmar.check(pmar.gallery("privileged"), privileged=[]).path)
+    Y <- Z -> S
     """
     problem = with_privileged(problem, privileged)
-    graph, x, z = problem.graph, problem.features, problem.privileged
-    y, s = (problem.response,), (problem.selection,)
-    bias = graph.open_path(y, s, x)
-    rest = graph.open_path(y, s, x + z) if z else bias
+    return verdict_of(problem, arrange(problem))
+
+
+def verdict_of(problem: Problem, staging: Staging) -> Verdict:
+    """The verdict for stages that are already arranged."""
+    graph, x, y = problem.orientations, problem.features, (problem.response,)
+    # A complete row has the response and every feature.
+    s = tuple(sorted({*problem.selections, *problem.recorded_if(problem.selections + x)}))
+    rest = staging.failure or staging.stages[-1]
+    same = (rest.left, rest.right, rest.given) == (y, s, x)
+    bias = rest.path if same else graph.open_path(y, s, x)
+    relation = graph.open_path(x, y)
     conditions = Conditions(
-        Condition(
-            "The features say something about the response", x, y, (), False, graph.open_path(x, y)
-        ),
+        Condition("The features say something about the response", x, y, (), False, relation),
         Condition("Selection can bias a plain regression", y, s, x, False, bias),
-        Condition("The privileged variables leave no such bias", y, s, x + z, True, rest),
+        Condition(
+            "The privileged variables leave no such bias",
+            *(rest.left, rest.right, rest.given, True, rest.path),
+        ),
     )
     if bias is None:
-        return Verdict(problem, "ignorable", conditions, graph.is_separated(s, x + y))
-    if rest is not None:
-        return Verdict(problem, "nonignorable", conditions, False)
-    return Verdict(
-        problem, "pmar" if conditions.informative.holds else "uninformative", conditions, False
-    )
+        status = "ignorable"
+    elif rest.path is not None:
+        status = "nonignorable"
+    else:
+        status = "pmar" if relation or not x else "uninformative"
+    verdict = Verdict(problem, status, conditions, bias is None and graph.is_separated(s, x + y))
+    vars(verdict)["staging"] = staging
+    return verdict

@@ -5,6 +5,8 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 
+from causal_pmar.errors import listing
+
 
 def statement(
     left: Iterable[str], right: Iterable[str], given: Iterable[str], *, separated: bool = True
@@ -13,6 +15,23 @@ def statement(
     condition = ", ".join(given)
     sign = "⊥" if separated else "not ⊥"
     return f"{', '.join(left)} {sign} {', '.join(right)}{f' | {condition}' if condition else ''}"
+
+
+def ones(indicators: Iterable[str]) -> str:
+    """That these are all 1: `S1 = 1 and S2 = 1`."""
+    return listing(f"{node} = 1" for node in indicators)
+
+
+def among(alike: Iterable[str], passed: Iterable[str] = ()) -> str:
+    """The rows that a condition compares: `among rows with S1 = 1 and the same X and Z`."""
+    same, rows = listing(alike), ones(passed)
+    parts = [rows] * bool(rows) + [f"the same {same}"] * bool(same)
+    return f"among rows with {' and '.join(parts)}" if parts else "among all rows"
+
+
+def sentence(text: str) -> str:
+    """The text with a capital first letter; names within it stay as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def braces(names: Iterable[str]) -> str:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import os
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, Problem
+from causal_pmar.errors import warn
 from causal_pmar.formats.files import about, check_output
 from causal_pmar.formats.graphs import read_diagram
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
 ANY_NUMBER: dict[str, Any] = SEVERAL | {"nargs": "*"}
+_JOINT = "\0"  # no argument can hold it
+_FILE_LIKE = re.compile(r"[/\\]|\.(dag|dot|gv|json|txt|csv|tsv|xlsx|parquet)$", re.IGNORECASE)
 
 
 def count(least: int = 1) -> Callable[[str], int]:
@@ -46,12 +51,38 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
+def _join_selections(words: Sequence[str]) -> list[str]:
+    """Make one word of the names after `--selection`, which end where a file's name begins.
+
+    argparse would give a flag with several values the files that follow it too.
+    """
+    joined: list[str] = []
+    for word in words:
+        is_file = _FILE_LIKE.search(word) or (os.path.exists(word) and not os.path.isdir(word))
+        if joined[-2:-1] == ["--selection"] and not is_file and not word.startswith("-"):
+            joined[-1] += _JOINT + word
+        else:
+            joined.append(word)
+    if sum(word.partition("=")[0] == "--selection" for word in joined) > 1:
+        warn("Only the last --selection counts. For stages, write --selection FIRST SECOND.")
+    return joined
+
+
 def add_graph(parser: ArgumentParser, **how_many: Any) -> None:
     parser.add_argument("graph", metavar="GRAPH", help="a dagitty, DOT or JSON file", **how_many)
     group = parser.add_argument_group("roles, which override the file's")
-    group.add_argument("--features", **SEVERAL, help="X")
+    group.add_argument("--features", **ANY_NUMBER, help="X; no names for none")
     group.add_argument("--response", metavar="NAME", help="Y")
-    group.add_argument("--selection", metavar="NAME", help="S")
+    group.add_argument(
+        "--selection",
+        metavar="NAME",
+        type=lambda names: names.split(_JOINT),
+        help="S; or several names after the one flag, for selection in stages",
+    )
+    parse = parser.parse_known_args
+    vars(parser)["parse_known_args"] = lambda args=None, namespace=None: parse(
+        args and _join_selections(args), namespace
+    )
     group.add_argument("--privileged", **ANY_NUMBER, help="Z; no names for none")
     group.add_argument("--latent", **ANY_NUMBER, help="nodes that cannot be measured")
     priced: dict[str, Any] = SEVERAL | {"metavar": "NAME=COST", "type": assignment(float)}
@@ -72,8 +103,8 @@ def graph_from(args: Namespace) -> Problem | Diagram:
     """The problem if the roles are complete, or else the graph with such roles as it has."""
     diagram = read_diagram(args.graph)
     settled = diagram.with_roles(**given(args, ROLES))
-    single = all(len(settled.roles.get(role, ())) == 1 for role in ("response", "selection"))
-    if args.cost or (single and "features" in settled.roles):
+    single = len(settled.roles.get("response", ())) == 1
+    if args.cost or (single and {"features", "selection"} <= settled.roles.keys()):
         return _problem_of(diagram, args, args.graph)
     return settled if given(args, ROLES) else diagram
 

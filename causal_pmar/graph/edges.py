@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, listing
 
 DIRECTED = "->"
 BIDIRECTED = "<->"
@@ -52,6 +52,8 @@ class Path:
 
     nodes: tuple[str, ...]
     arrows: tuple[str, ...]
+    #: The reversible edges, as drawn, that point the other way in the graph where it is open.
+    turned: tuple[Edge, ...] = ()
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -66,4 +68,7 @@ class Path:
 
     def __str__(self) -> str:
         steps = (f" {a} {node}" for a, node in zip(self.arrows, self.nodes[1:], strict=True))
-        return self.nodes[0] + "".join(steps)
+        turned = listing(f"{edge.head} -> {edge.tail}" for edge in self.turned)
+        return (
+            self.nodes[0] + "".join(steps) + (f" (in the orientation {turned})" if turned else "")
+        )
