@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
@@ -13,6 +17,7 @@ from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats import declarations
 from causal_pmar.formats.declarations import SWITCHES
 from causal_pmar.formats.declarations import Attributes as Attributes
+from causal_pmar.formats.scanner import located
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import DIRECTED, Edge
 
@@ -25,13 +30,19 @@ _SYNONYMS = {
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role, ROLES[role], *words)}
 _NOTES = ("pos", "description", "reason", "bb")
-_OF_NODES = ("columns", "type", "seen_if")
+_OF_NODES = ("columns", "type", "seen_if", "observed")
+_UNOBSERVED = re.compile(r"(?i)unobserved[ _]confounders?")
+#: The keys that mean something whatever their value.
+KNOWN_KEYS = {*_ROLE_OF, *_NOTES, "role", "cost", "uncertain", "reversible", "observed"}
 
 
 class Draft:
-    """Collects what a reader finds, in any order and with repeats."""
+    """Collects what a reader finds in `text`, in any order and with repeats."""
 
-    def __init__(self) -> None:
+    def __init__(self, text: str = "") -> None:
+        self._text = text
+        self._offset = 0
+        self._offsets: dict[Edge | str, int] = {}
         self.name = ""
         self.nodes: dict[str, Attributes] = {}
         self.edges: dict[Edge, Attributes] = {}
@@ -40,6 +51,18 @@ class Draft:
         self._costs: dict[str, float] = {}
         self._uncertain: dict[Edge, bool] = {}
         self._strays: dict[str, str] = {}
+
+    @contextmanager
+    def at(self, offset: int) -> Iterator[None]:
+        """Give this place to any complaint about what is added inside, now or at the finish."""
+        self._offset = offset
+        try:
+            yield
+        except PmarError as error:
+            raise self._error(offset, str(error)) from None
+
+    def _error(self, offset: int, message: str) -> PmarError:
+        return located(self._text, offset, message) if self._text else PmarError(message)
 
     def add_node(self, node: str, attributes: Mapping[str, str]) -> None:
         notes = self.nodes.setdefault(node, {})
@@ -60,6 +83,9 @@ class Draft:
         if edge.tail == edge.head:
             raise PmarError(f"The edge {edge} is a cycle of one node; remove it.")
         notes = self.edges.setdefault(edge, {})
+        self._offsets.setdefault(edge, self._offset)
+        self.nodes.setdefault(edge.tail, {})
+        self.nodes.setdefault(edge.head, {})
         for key, value in attributes.items():
             if key.lower() == "uncertain":
                 self._uncertain[edge] = SWITCHES.get(value.lower(), True)
@@ -73,7 +99,7 @@ class Draft:
             if key.lower() == "name":
                 self.name = value
             elif declarations.says_featureless(key, value) or declarations.absent_edge(key):
-                self._graph[key] = value
+                self._graph[key], self._offsets[key] = value, self._offset
             else:
                 self._note(self._graph, key, value, "the graph")
 
@@ -92,24 +118,71 @@ class Draft:
             roles[role].append(node)
         uncertain = {edge for edge, on in self._uncertain.items() if on}
         edges = declarations.merge_opposites(self.edges, uncertain)
-        for edge in edges:
-            if edge.arrow == DIRECTED and (edge.head, DIRECTED, edge.tail) in edges:
-                raise PmarError(declarations.two_way_cycle(edge))
         diagram = Diagram(
-            ADMG.from_edges(edges, self.nodes),
+            self._structure(edges),
             {role: tuple(nodes) for role, nodes in roles.items() if nodes},
             dict(sorted(self._costs.items())),
             tuple(sorted(uncertain)),
             Annotations(self.nodes, edges, self._graph),
             self.name,
         )
-        return declarations.declared(diagram)
+        try:
+            return declarations.declared(diagram)
+        except declarations.BadSetting as error:
+            raise self._error(self._offsets[error.key], str(error)) from None
+
+    def _structure(self, edges: Mapping[Edge, Attributes]) -> ADMG:
+        try:
+            return ADMG.from_edges(edges, self.nodes)
+        except PmarError:
+            if not (cycle := find_cycle(edges)):
+                raise
+        last = max(self._offsets[edge] for edge in cycle)
+        raise self._error(last, cycle_message(cycle))
+
+    def warn_if_called_unobserved(self) -> None:
+        """DoWhy takes a node without a column for latent, so its users often leave it unmarked."""
+        for node, notes in self.nodes.items():
+            unmarked = "observed" not in notes and ("latent", node) not in self._marks
+            if unmarked and _UNOBSERVED.fullmatch(notes.get("description", node)):
+                warn(
+                    f"{node!r} is called unobserved but not marked so, and may be suggested for Z. "
+                    'Give it observed="no", or pass --latent (latent= in Python).'
+                )
+                break
+
+
+def find_cycle(edges: Iterable[Edge]) -> list[Edge]:
+    """The edges of some directed cycle, or none."""
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for tail, arrow, head in edges:
+        if arrow == DIRECTED:
+            sorter.add(head, tail)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        return [Edge(a, DIRECTED, b) for a, b in pairwise(error.args[1])]
+    return []
+
+
+def cycle_message(cycle: list[Edge]) -> str:
+    first = cycle.index(min(cycle))
+    names = [edge.tail for edge in (*cycle[first:], *cycle[: first + 1])]
+    shown = names if len(names) <= 40 else [*names[:20], "...", *names[-20:]]
+    mend = "Remove or reverse one of these edges, or write <-> for a shared cause."
+    if len(cycle) == 2:
+        a, b, _ = names
+        mend = (
+            f"If you do not know which way it runs, write {a} -> {b} [reversible] alone; for a "
+            f"shared cause, write {a} <-> {b}; for feedback, give each point in time its own node."
+        )
+    return f"The graph has a cycle: {' -> '.join(shown)}. {mend}"
 
 
 def _warn_if_misplaced(key: str, owner: str) -> None:
     """Unknown keys are kept, so a misspelt `latent` would otherwise change a result unseen."""
     words = [*ROLES, *ROLES.values(), "unobserved", "cost", "uncertain"]
-    words += ["reversible", "columns", "seen_if"]
+    words += ["reversible", "columns", "seen_if", "observed"]
     if key.lower() == "absent":
         warn(
             f"The attribute {key!r} of {owner} has no effect, and removes no edge. Say why an edge "

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
+from decimal import Decimal
 from typing import ClassVar
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import ROLES
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats.attributes import (
     Attributes,
@@ -20,6 +23,13 @@ from causal_pmar.graph.edges import Edge
 
 #: dagitty has no way to quote these.
 _CONTROL = re.compile(r"[\0-\x1f\x7f]")
+# dagitty refuses these names, and acts on these keys whatever their value. A space at the end
+# hides such a word from it, and is taken off again in reading.
+_RESERVED = re.compile(r"(node|graph) *")
+_ACTED_ON = re.compile(
+    r"(pos|bb|[aelosu]|adjusted|exposure|latent|outcome|selected|source|target|unobserved) *"
+)
+_COORDINATES = {"pos": 2, "bb": 4}
 
 
 class DagittyParser(Parser):
@@ -48,14 +58,14 @@ class DagittyParser(Parser):
         before, self._last_word, start = self._last_word, "", tokens.start
         first = tokens.value if tokens.kind == "name" and tokens.gap in (" ", "\xa0") else ""
         if setting := self.setting(("graph",)):
-            self.draft.add_settings(setting[1])
+            self.declare(start, self.draft.add_settings, _unshielded(setting[1]))
             return {}, []
         members, links = self.chain()
+        attributes = self._attributes()
         for link in links:
-            attributes = self._attributes() if link is links[-1] else {}
             for edge in link.edges():
                 self.declare(link.offset, self.draft.add_edge, Edge.of(edge), attributes)
-        if not links and (attributes := self._attributes()):
+        if not links and attributes:
             for node in members:
                 self.declare(start, self.draft.add_node, node, attributes)
         alone = not links and bool(self._last_word)
@@ -67,12 +77,13 @@ class DagittyParser(Parser):
             self._last_word = ""
         return members, links
 
-    def operand(self) -> Members:
+    def operand(self, after_arrow: bool) -> Members:
         tokens = self.tokens
         if tokens.kind == "{":
             members, self._last_word = self.group(), ""
             return members
         bare, name = tokens.kind == "name", self.node_name()
+        name = name[:-1] if name[-1] == " " and _RESERVED.fullmatch(name) else name
         self._last_word = name if bare else ""
         self._mentions[name] += 1
         self.draft.add_node(name, {})
@@ -81,7 +92,7 @@ class DagittyParser(Parser):
     def _attributes(self) -> Attributes:
         if self.tokens.kind == "[":
             self._last_word = ""
-        attributes = self.attributes()
+        attributes = _unshielded(self.attributes())
         if self.tokens.kind in ARROWS:
             raise self.tokens.error(
                 "an edge cannot go on after [...]. Give a node its attributes in a statement of "
@@ -109,18 +120,56 @@ def write_dagitty(diagram: Diagram) -> str:
     plain = re.fullmatch(r"[A-Za-z0-9_]*", diagram.name)
     if not plain:
         settings["name"] = diagram.name
-    lines = [f"{_word(key)}={_quoted(value)}" for key, value in settings.items()]
+    lines = [f"{_word(key)}={_quoted(value)}" for key, value in _shielded(settings).items()]
     for node, attributes in node_attributes(diagram).items():
-        lines.append(_word(node) + _brackets(attributes))
+        lines.append(_node(node) + _brackets(attributes))
     for (a, arrow, b), attributes in edge_attributes(diagram).items():
-        lines.append(f"{_word(a)} {arrow} {_word(b)}{_brackets(attributes)}")
+        lines.append(f"{_node(a)} {arrow} {_node(b)}{_brackets(attributes)}")
     opening = f"dag {diagram.name} {{" if plain and diagram.name else "dag {"
     return "\n  ".join([opening, *lines]) + "\n}\n"
 
 
+def _node(name: str) -> str:
+    return _word(f"{name} " if _RESERVED.fullmatch(name) else name)
+
+
+def _shielded(attributes: Attributes) -> Attributes:
+    """The attributes in a form that dagitty cannot misread."""
+    safe = {}
+    for key, value in attributes.items():
+        if key in _COORDINATES and (plain := _decimals(value, _COORDINATES[key])):
+            safe[key] = plain
+        elif _ACTED_ON.fullmatch(key) and (value or key not in ROLES.values()):
+            safe[f"{key} "] = value
+        else:
+            safe[key] = value
+    return safe
+
+
+def _unshielded(attributes: Attributes) -> Attributes:
+    return {
+        key.removesuffix(" ") if _ACTED_ON.fullmatch(key) else key: value
+        for key, value in attributes.items()
+    }
+
+
+def _decimals(text: str, count: int) -> str:
+    """So many coordinates without exponents or plus signs, or "" if the text holds none."""
+    parts = text.split(",")
+    try:
+        if len(parts) != count or not all(math.isfinite(float(part)) for part in parts):
+            return ""
+    except ValueError:
+        return ""
+    return ",".join(
+        part if re.fullmatch(r" *-?[0-9.]+ *", part) else f"{Decimal(repr(float(part))):f}"
+        for part in parts
+    )
+
+
 def _brackets(attributes: Attributes) -> str:
     items = []
-    for key, value in attributes.items():
+    for key, value in _shielded(attributes).items():
         label = _word(key) if key[:1].isalpha() else _quoted(key)
         items.append(f"{label}={_word(value)}" if value else label)
     return f" [{', '.join(items)}]" if items else ""

@@ -27,8 +27,6 @@ Attributes = dict[str, str]
 SWITCHES = dict.fromkeys(("", "true", "yes", "1"), True) | dict.fromkeys(
     ("false", "no", "0"), False
 )
-#: What messages about undirected edges offer.
-EITHER_WAY = "for a cause whose direction is in doubt, write a -> b [reversible]"
 
 _NEAREST_TYPE = {
     word: kind
@@ -42,7 +40,7 @@ _NEAREST_TYPE = {
     }.items()
     for word in (kind, *words.split())
 }
-_COLUMN = re.compile(r'\s*+(?:"((?:""|[^"])*+)"\s*+(?=,|\Z)|([^,]++))')
+_COLUMN = re.compile(r'(?<![^,])\s*+(?:"((?:""|[^"])*+)"\s*+(?=,|\Z)|([^,]++))')
 _NO_COLUMNS = re.compile(r"[\d\s.]*|true|false|yes|no", re.IGNORECASE)
 _END = r"""("(?:\\.|[^"\\])*+"|[^<>→←↔]+?)"""
 _ABSENT = re.compile(rf"(?is)no\s++{_END} ?(<[-–—]{{1,2}}>?|[-–—]{{1,2}}>|[→←↔])\s*+{_END}")
@@ -134,7 +132,7 @@ class BadSetting(PmarError):
 
 def declared(diagram: Diagram) -> Diagram:
     """The diagram with all that its annotations declare moved into its own fields."""
-    diagram = _with_reversible(_with_node_fields(diagram))
+    diagram = _with_reversible(_with_node_fields(_with_unobserved(diagram)))
     notes, roles, possible = diagram.annotations, dict(diagram.roles), _possible_edges(diagram)
     settings, absent = {}, dict(notes.absent)
     for key, value in notes.graph.items():
@@ -156,6 +154,25 @@ def declared(diagram: Diagram) -> Diagram:
 
 def says_featureless(key: str, value: str) -> bool:
     return key.lower() == "features" and value.lower() == "none"
+
+
+def _with_unobserved(diagram: Diagram) -> Diagram:
+    """DoWhy marks a latent node `observed="no"`. Said of the response, it is only a remark."""
+    notes, latent = dict(diagram.annotations.nodes), set()
+    response = set(diagram.roles.get("response", ()))
+    for node, attributes in notes.items():
+        kept = {
+            key: value
+            for key, value in attributes.items()
+            if key.lower() != "observed" or SWITCHES.get(value.lower(), True)
+        }
+        if len(kept) < len(attributes) and node not in response:
+            notes[node] = kept
+            latent.add(node)
+    if not latent:
+        return diagram
+    roles = {**diagram.roles, "latent": tuple(sorted({*latent, *diagram.roles.get("latent", ())}))}
+    return replace(diagram, roles=roles, annotations=replace(diagram.annotations, nodes=notes))
 
 
 def _with_node_fields(diagram: Diagram) -> Diagram:
@@ -242,13 +259,3 @@ def merge_opposites(
             uncertain -= {first, second}
             uncertain.add(edge)
     return merged
-
-
-def two_way_cycle(edge: Edge) -> str:
-    """The message for an edge whose opposite is in the graph too."""
-    a, _, b = edge
-    return (
-        f"The graph has a cycle: {a} -> {b} -> {a}. If you do not know which way it runs, write "
-        f"{edge} [reversible] alone; for a shared cause, write {a} <-> {b}; for feedback, give "
-        "each point in time a node of its own."
-    )

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats.attributes import (
+    KNOWN_KEYS,
     Attributes,
     edge_attributes,
     graph_attributes,
     node_attributes,
 )
-from causal_pmar.formats.grammar import Link, Members, Parser
+from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
+from causal_pmar.formats.marks import is_circle, unsupported
+from causal_pmar.formats.scanner import place
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED, Edge
 
 #: Attributes that only say how Graphviz draws. They are neither kept nor passed on.
 _DRAWING = re.compile(
     r"dir|arrow(head|tail|size)|style|shape|peripheries|(fill|font|bg)?color|font(name|size)|"
-    r"penwidth|constraint|width|height|x?lp|bb|rankdir|layout|splines|overlap|_\w+_"
+    r"penwidth|constraint|width|height|x?lp|bb|rankdir|layout|splines|overlap|_\w+_|"
+    r"xdotversion|rects|l(height|width)|(head|tail)(_lp|port)"
 )
 _LOOKS = {
     "features": {"shape": "box"},
@@ -34,14 +39,25 @@ _KEYWORDS = ("graph", "node", "edge", "digraph", "subgraph", "strict")
 _BEND = "bend"
 
 
+@dataclass
+class _Scope:
+    """A graph or subgraph. One that is opened again still has its own defaults and members."""
+
+    defaults: dict[str, Attributes] = field(default_factory=lambda: {"node": {}, "edge": {}})
+    members: Members = field(default_factory=dict)
+    subgraphs: dict[str, _Scope] = field(default_factory=dict)
+
+
 class DotParser(Parser):
+    BARE: ClassVar = "\0"
     ESCAPES: ClassVar = {'\\"': '"', "\\\n": "", "\\\\": "\\"}
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self._strict = False
-        self._defaults: dict[str, Attributes] = {"node": {}, "edge": {}}
-        self._subgraphs: dict[str, Members] = {}
+        self._scopes = [_Scope()]
+        self._defaulted: set[str] = set()
+        self._hidden_tail: int | None = None
         # Later statements can change what a node or edge is, so they are declared at the end.
         self._nodes: dict[str, Attributes] = {}
         self._offsets: dict[str, int] = {}
@@ -70,9 +86,10 @@ class DotParser(Parser):
         if setting := self.setting(("graph", "node", "edge")):
             kind, attributes = setting[0], _folded(setting[1])
             if kind != "graph":
-                self._defaults = self._defaults | {kind: self._defaults[kind] | attributes}
+                self._scopes[-1].defaults[kind].update(attributes)
+                self._defaulted.update(attributes)
             elif not self.depth:
-                self.draft.add_settings(_meant(attributes))
+                self.declare(start, self.draft.add_settings, _meant(self._set(attributes)))
             return {}, []
         members, links = self.chain()
         attributes = _folded(self.attributes())
@@ -81,33 +98,45 @@ class DotParser(Parser):
                 self._nodes[node] |= attributes
                 if "cost" in attributes:
                     self._offsets[node] = start
+        defaults = self._defaults("edge") if links else {}
         for link in links:
-            for edge in link.edges():
-                key = edge if self._strict else len(self._arrows)
-                new = (edge, link.offset, dict(self._defaults["edge"]))
+            for edge in link.edges(both_ways=(defaults | attributes).get("dir") == "both"):
+                key = edge if self._strict else (edge, attributes.get("key", len(self._arrows)))
+                new = (edge, link.offset, dict(defaults))
                 self._arrows.setdefault(key, new)[2].update(attributes)
         return members, links
+
+    def _defaults(self, kind: str) -> Attributes:
+        return {key: text for scope in self._scopes for key, text in scope.defaults[kind].items()}
+
+    def _set(self, attributes: Attributes) -> Attributes:
+        """Without those that are unset, which Graphviz writes as `key=""`."""
+        return {
+            key: "" if value == self.BARE else value
+            for key, value in attributes.items()
+            if value or not (key in self._defaulted or key.lower() in KNOWN_KEYS)
+        }
 
     def _at_subgraph(self) -> bool:
         tokens = self.tokens
         return tokens.kind == "{" or (tokens.kind == "name" and tokens.value.lower() == "subgraph")
 
-    def operand(self) -> Members:
+    def operand(self, after_arrow: bool) -> Members:
         tokens = self.tokens
         if self._at_subgraph():
             tokens.accept("name")
             name = "" if tokens.kind == "{" else self.word("a subgraph")
-            outer, members = self._defaults, self.group()
-            self._defaults = outer
-            if name:
-                self._subgraphs.setdefault(name, {}).update(members)
-            return self._subgraphs.get(name, members)
+            scope = self._scopes[-1].subgraphs.setdefault(name, _Scope()) if name else _Scope()
+            self._scopes.append(scope)
+            members = self.group()
+            self._scopes.pop().members.update(members)
+            return dict(scope.members) if after_arrow or tokens.kind in ARROWS else members
         members = {}
         while not members or tokens.accept(","):
             offset, name = tokens.start, self.node_name()
             members[name] = None
             if name not in self._nodes:
-                self._nodes[name], self._offsets[name] = dict(self._defaults["node"]), offset
+                self._nodes[name], self._offsets[name] = self._defaults("node"), offset
             while tokens.accept(":"):
                 self.word("a port")
         return members
@@ -115,24 +144,36 @@ class DotParser(Parser):
     def finish(self) -> Diagram:
         for edge, offset, attributes in self._arrows.values():
             if not _invisible(attributes):
-                self.declare(offset, self._add_edge, edge, attributes)
+                self.declare(offset, self._add_edge, edge, self._set(attributes), offset)
         joined = {node for a, _, b in self.draft.edges for node in (a, b)}
         for node, attributes in self._nodes.items():
             if node in joined or not _invisible(attributes):
-                meant = _meant(attributes)
+                meant = _meant(self._set(attributes))
                 if (label := meant.pop("label", "")) not in ("", "\\N", node, _label(node)):
                     meant.setdefault("description", label)
                 self.declare(self._offsets[node], self.draft.add_node, node, _flipped(meant, ""))
+        if self._hidden_tail is not None:
+            warn(
+                f"{place(self.tokens.text, self._hidden_tail)}: Graphviz draws no arrowtail "
+                "without dir=both, so this edge was read as a cause. Add it for a shared cause."
+            )
+        self.draft.warn_if_called_unobserved()
         return self.draft.finish()
 
-    def _add_edge(self, edge: tuple[str, str, str], attributes: Attributes) -> None:
+    def _add_edge(self, edge: tuple[str, str, str], attributes: Attributes, offset: int) -> None:
         a, arrow, b = edge
         if arrow == DIRECTED:
             direction = attributes.get("dir", "").lower() or "forward"
-            head, tail = (
-                direction in (way, "both") and attributes.get(end, "").lower() != "none"
-                for way, end in (("forward", "arrowhead"), ("back", "arrowtail"))
-            )
+            drawn = []
+            for way, end in (("forward", "arrowhead"), ("back", "arrowtail")):
+                shape, shown = attributes.get(end, ""), direction in (way, "both")
+                # Tetrad has written its marks without dir=both.
+                if is_circle(shape) and (shown or "dir" not in attributes):
+                    raise PmarError(unsupported(f"{a} -> {b} with a circle ({end}={shape})"))
+                drawn.append(shown and bool(not shape or shape.lower().replace("none", "")))
+            head, tail = drawn
+            if "dir" not in attributes and attributes.get("arrowtail") == "normal":
+                self._hidden_tail = self._hidden_tail or offset
             if not head and not tail:
                 raise PmarError(
                     f"the edge between {a} and {b} has no arrowhead, and undirected edges are not "

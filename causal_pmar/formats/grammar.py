@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.errors import PmarError
 from causal_pmar.formats.attributes import Attributes, Draft
+from causal_pmar.formats.marks import unsupported
 from causal_pmar.formats.scanner import Scanner, tidy
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
 
@@ -18,6 +19,15 @@ _MAX_EDGES = 2_000_000
 _TYPES = ("dag", "digraph", "graph", "pdag", "mag", "pag")
 WORDS = ("name", "quoted")
 ARROWS = {"right": DIRECTED, "left": REVERSED, "both": BIDIRECTED}
+
+# Tetrad's circles are spelt with the letter o, which is also a name. They stand between two
+# names on one line. In the tight style of `a->b o->c`, the o is a node.
+_NAME_BEFORE = re.compile(r"""(?P<arrow>[-<>→←↔])?[\w.'"”’}]++[^\S\n]++\Z""")
+_CIRCLE_FIRST = re.compile(r"[oO]-[oO](?=[^\S\n]++[\w\"“'{])|[oO](?:[-–—]{1,3}>|→)")
+_CIRCLE_LAST = re.compile(
+    r"""(?P<space>\s)?(?P<mark>(?:<[-–—]{1,3}|←)[oO])[^\S\n]++"""
+    r"""(?:["“'{]|[\w.]++(?P<statement>[-<\[→←↔])?)"""
+)
 
 #: Nodes in the order of their first mention.
 Members = dict[str, None]
@@ -31,18 +41,22 @@ class Link(NamedTuple):
     right: Members
     offset: int
 
-    def edges(self) -> Iterator[tuple[str, str, str]]:
-        return ((a, self.arrow, b) for a in self.left for b in self.right)
+    def edges(self, both_ways: bool = False) -> Iterator[tuple[str, str, str]]:
+        """`{ a b } <-> { a b }` joins each pair, and no node to itself."""
+        pairs = (both_ways or self.arrow == BIDIRECTED) and len(self.left) * len(self.right) > 1
+        return ((a, self.arrow, b) for a in self.left for b in self.right if a != b or not pairs)
 
 
 class Parser(ABC):
     """Recursive descent, in which only groups recurse. A dialect says what statements mean."""
 
     ESCAPES: ClassVar[dict[str, str]]
+    #: The value of an attribute that is written without one.
+    BARE: ClassVar[str] = ""
 
     def __init__(self, text: str) -> None:
         self.tokens = Scanner(text, self.ESCAPES)
-        self.draft = Draft()
+        self.draft = Draft(text)
         self.depth = 0
         self._edges = 0
 
@@ -86,7 +100,7 @@ class Parser(ABC):
         """Read one statement, and return the nodes that it mentions and its arrows."""
 
     @abstractmethod
-    def operand(self) -> Members:
+    def operand(self, after_arrow: bool) -> Members:
         """Read what stands on one side of an arrow."""
 
     @abstractmethod
@@ -116,12 +130,16 @@ class Parser(ABC):
     def chain(self) -> tuple[Members, list[Link]]:
         """Read `operand (arrow operand)*`."""
         tokens, links = self.tokens, []
-        left = self.operand()
+        self._refuse_first_circle()
+        left = self.operand(after_arrow=False)
         members = dict(left)
         while tokens.kind in ARROWS:
             arrow, offset = ARROWS[tokens.kind], tokens.start
+            circle = _CIRCLE_LAST.match(tokens.text, offset - bool(tokens.gap))
+            if circle and (circle["space"] or not circle["statement"]):
+                raise tokens.error(_circle_message(circle["mark"]), offset)
             tokens.take()
-            right = self.operand()
+            right = self.operand(after_arrow=True)
             self._edges += len(left) * len(right)
             if self._edges > _MAX_EDGES:
                 raise tokens.error(f"the graph passes the limit of {_MAX_EDGES:,} edges.", offset)
@@ -129,6 +147,16 @@ class Parser(ABC):
             members |= right
             left = right
         return members, links
+
+    def _refuse_first_circle(self) -> None:
+        text, start = self.tokens.text, self.tokens.start
+        if circle := _CIRCLE_FIRST.match(text, start):
+            before = _NAME_BEFORE.search(text[max(0, start - 80) : start])
+            tight = (
+                before and before["arrow"] and not text[circle.end() : circle.end() + 1].isspace()
+            )
+            if before and not tight:
+                raise self.tokens.error(_circle_message(circle[0]))
 
     def group(self) -> Members:
         """Read `{ statements }`."""
@@ -192,18 +220,20 @@ class Parser(ABC):
                         'Write numbers as in cost=1250.5, and positions as in pos="1,2".',
                     )
                 key = self.word("an attribute or ]")
-                found[key] = self.word(f"a value for {key!r}") if tokens.accept("=") else ""
+                found[key] = self.word(f"a value for {key!r}") if tokens.accept("=") else self.BARE
             self._close("]", opened)
         return found
 
     def declare(self, offset: int, add: Callable[..., None], *arguments: object) -> None:
         """Add something to the draft, and give any complaint its place."""
-        try:
+        with self.draft.at(offset):
             add(*arguments)
-        except PmarError as error:
-            raise self.tokens.error(str(error), offset) from None
 
     def _close(self, bracket: str, opened: int) -> None:
         if not self.tokens.accept(bracket):
             opening = self.tokens.text[opened]
             raise self.tokens.error(f"this {opening} is never closed; add {bracket}.", opened)
+
+
+def _circle_message(mark: str) -> str:
+    return f'{unsupported(mark)} If o is a node, write it "o".'

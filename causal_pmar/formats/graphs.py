@@ -11,13 +11,17 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.formats.attributes import as_diagram
+from causal_pmar.formats.dagify import read_dagify
 from causal_pmar.formats.dagitty import DagittyParser, write_dagitty
 from causal_pmar.formats.dot import DotParser, write_dot
+from causal_pmar.formats.edgelist import TABLE, read_edge_list
 from causal_pmar.formats.files import PathLike, about, read_text, write_atomic
+from causal_pmar.formats.gml import is_gml, read_gml
 from causal_pmar.formats.jsongraph import read_json, write_json
 from causal_pmar.formats.legacy import is_legacy, read_legacy
 from causal_pmar.formats.pictures import write_mermaid, write_tikz
-from causal_pmar.formats.snippet import without_r
+from causal_pmar.formats.snippet import is_dagify, without_python, without_r
+from causal_pmar.formats.tetrad import is_tetrad, read_tetrad
 from causal_pmar.graph.admg import ADMG, Names
 
 _WRITERS: dict[str, Callable[[Diagram], str]] = {
@@ -40,6 +44,7 @@ SUFFIXES = {
     ".mmd": "mermaid",
     ".mermaid": "mermaid",
 }
+_TABLES = (".xlsx", ".xls", ".ods", ".parquet", ".feather", ".dta", ".sav", ".sas7bdat", ".xpt")
 _MAX_SIZE = 50_000_000
 
 _JSON = re.compile(r"""(?:\s|(?:#|//).*)*+(?:\[|\{\s*+(?:["'“][^"'”\n]*+["'”]|format)\s*+:)""")
@@ -88,11 +93,14 @@ def read_diagram(path: PathLike) -> Diagram:
     """Read all that a file declares. A graph without a name takes the file's."""
     if re.search(r"->|<-|\{.*\n", str(path)):
         raise PmarError("This looks like a graph, not a file's name; use parse() for text.")
-    if str(path).lower().endswith((".csv", ".tsv", ".xlsx", ".parquet")):
-        raise PmarError(f"{path} is a table, but a graph is needed here, such as a .dag file.")
+    if str(path).lower().endswith(_TABLES):
+        raise PmarError(
+            f"{path} is a table, but a graph is needed here, such as a .dag file. Save a list of "
+            "edges as CSV."
+        )
     text = read_text(path, limit=_MAX_SIZE)
     with about(path):
-        diagram = parse_diagram(text)
+        diagram = _parse(text, tabular=str(path).lower().endswith((".csv", ".tsv")))
     return diagram if diagram.name else replace(diagram, name=Path(path).stem)
 
 
@@ -102,17 +110,34 @@ def parse_diagram(text: str) -> Diagram:
         raise PmarError(
             f"Expected a graph as text, not a {type(text).__name__}; load() reads files."
         )
+    return _parse(text)
+
+
+def _parse(text: str, tabular: bool = False) -> Diagram:
     if len(text) > _MAX_SIZE:
         raise PmarError(f"The text is over the limit of {_MAX_SIZE:,} characters for a graph.")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(r"(?m)^```\w* *$", "", text)  # pasted from Markdown
+    fenced, text = text, re.sub(r"(?m)^```\w* *$", "", text)  # pasted from Markdown
     if _JSON.match(text):
         return read_json(text)
     if _PICTURE.match(text):
         raise PmarError("TikZ and Mermaid are written but not read; use dagitty, DOT or JSON.")
-    text = without_r(text)
-    if is_legacy(text):
-        return read_legacy(text)
+    if re.match(r"\s*+<(\?xml|graphml|gexf|svg|!DOCTYPE|html)", text):
+        raise PmarError("GraphML, SVG and other XML are not read; export the graph as GML or DOT.")
+    if is_dagify(text):
+        return read_dagify(fenced if "```{r" in text else text)
+    text = without_python(without_r(text))
+    for recognises, read in (
+        (is_gml, read_gml),
+        (is_tetrad, read_tetrad),
+        (is_legacy, read_legacy),
+    ):
+        if recognises(text):
+            return read(text)
+    if listed := read_edge_list(text):
+        return listed
+    if tabular and not re.search("->|<-|[→←↔{]", text[:2000]):
+        raise PmarError(TABLE)
     header = DotParser(text).header()
     diagram = (DotParser if header.endswith("graph") else DagittyParser)(text).parse()
     if not (header or diagram.graph.edges or diagram.roles):

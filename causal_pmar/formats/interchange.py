@@ -18,6 +18,7 @@ from causal_pmar.formats.attributes import (
     node_attributes,
 )
 from causal_pmar.formats.declarations import join_columns
+from causal_pmar.formats.marks import arrow_in
 from causal_pmar.graph.admg import ADMG, Names
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 from causal_pmar.graph.hidden import with_hidden_causes
@@ -164,11 +165,7 @@ def _read(graph: Any) -> Diagram:
             draft.add_node(str(node), attributes | _pgmpy_marks(values.get("roles")))
     for a, b, values in graph.edges(data=True):
         if a not in stand_ins:
-            attributes = _as_text(values)
-            signs = [("type", "bidirected"), ("bidirected", ""), ("dir", "both")]
-            arrow = BIDIRECTED if any(sign in attributes.items() for sign in signs) else DIRECTED
-            ours = [*signs, ("type", "directed")]
-            notes = dict(item for item in attributes.items() if item not in ours)
+            arrow, notes = arrow_in(_as_text(values), str(a), str(b))
             draft.add_edge(Edge.of((str(a), arrow, str(b))), notes)
     return draft.finish()
 
@@ -206,7 +203,8 @@ def _as_text(values: Mapping[Any, Any]) -> Attributes:
             names = sorted(value, key=str) if isinstance(value, Set) else value
             attributes[key] = join_columns(map(str, names))
         elif isinstance(value, bool | np.bool_):
-            attributes |= {str(key): ""} if value else {}
+            if value or key in ("observed", "directed"):
+                attributes[str(key)] = "" if value else "no"
         # A parameter such as a=1 is no abbreviation of a role.
         elif key == "cost" or isinstance(value, str if len(str(key)) == 1 else str | Real):
             attributes[str(key)] = str(value)

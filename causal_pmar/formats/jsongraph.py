@@ -13,7 +13,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, TYPES, Problem
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.formats import declarations
-from causal_pmar.formats.attributes import Attributes, read_cost
+from causal_pmar.formats.attributes import Attributes, cycle_message, find_cycle, read_cost
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 
@@ -154,10 +154,12 @@ def _structure(fields: dict[str, Any]) -> tuple[ADMG, set[Edge], dict[Edge, Attr
     for edge in reversible:
         edges[edge]["reversible"] = ""
     edges = declarations.merge_opposites(edges, uncertain)
-    for edge in edges:
-        if edge.arrow == DIRECTED and edge.tail != edge.head and edge[::-1] in edges:
-            raise PmarError(declarations.two_way_cycle(edge))
-    return ADMG.from_edges(edges, fields["nodes"]), uncertain, edges
+    try:
+        return ADMG.from_edges(edges, fields["nodes"]), uncertain, edges
+    except PmarError:
+        if len(cycle := find_cycle(edges)) < 2:
+            raise
+    raise PmarError(cycle_message(cycle))
 
 
 def _check_version(record: Any) -> None:
@@ -167,7 +169,11 @@ def _check_version(record: Any) -> None:
             "`causal-pmar convert GRAPH --to json` shows the layout."
         )
     version = record.get("version")
-    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+    if (
+        isinstance(version, bool)
+        or not isinstance(version, int | float)
+        or not (version == 1 or version >= 2)
+    ):
         raise PmarError(f'"version" must be the number 1 or 2, not {version!r:.40}.')
     if version > _VERSION:
         raise PmarError(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 
 from causal_pmar.errors import PmarError
-from causal_pmar.formats.declarations import EITHER_WAY
+from causal_pmar.formats.marks import unsupported
 
 # `\w` leaves out combining accents and the vowel signs of South and South-East Asian scripts.
 _LETTER = r"\w.\u0300-\u036f\u0900-\u0eff\u1000-\u109f\u3099\u309a"
@@ -15,7 +16,7 @@ COMMENT = r"\#[^\n]*|//[^\n]*"
 _TOKEN = rf"""
     (?P<gap>(?:[\s\ufeff\u200b-\u200f\u2060\ufe0f]+|{COMMENT}|/\*.*?\*/)*+)
     (?:(?P<name>(?:-(?=\.?\d))?[{_LETTER}](?:[{_LETTER}'’]|[-‐‑](?=[{_LETTER}])|(?<=\d[eE])\+)*+)
-      |(?P<foreign><-@|@->|@-[-@]|--@|--(?![->]))
+      |(?P<foreign><-@|@->|@-[-@]|--@|-{{2,3}}+(?!>))
       |(?P<both><{_DASHES}>|[↔⟷])
       |(?P<right>{_DASHES}>|[→⟶➔\uf0e0])
       |(?P<left><{_DASHES}|[←⟵\uf0df])
@@ -29,8 +30,24 @@ _TOKEN = rf"""
 
 def place(text: str, offset: int) -> str:
     """Where an offset lies, as an editor shows it."""
-    line, column = text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset)
-    return f"Line {line}, column {column}"
+    column = offset - text.rfind("\n", 0, offset)
+    return f"Line {line_of(text, offset)}, column {column}"
+
+
+def line_of(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def located(text: str, offset: int, message: str) -> PmarError:
+    """An error that begins with its place."""
+    return PmarError(f"{place(text, offset)}: {message}")
+
+
+def lines_of(text: str) -> Iterator[tuple[int, str]]:
+    """The offset and the text of each line that is neither empty nor a comment."""
+    for line in re.finditer(r"[^\s\ufeff\u200b][^\n]*+", text):
+        if line[0][0] != "#":
+            yield line.start(), line[0].rstrip()
 
 
 def tidy(word: str) -> str:
@@ -91,17 +108,12 @@ class Scanner:
 
     def error(self, message: str, offset: int | None = None) -> PmarError:
         """An error at `offset`, or else at the token."""
-        where = place(self.text, self.start if offset is None else offset)
-        return PmarError(f"{where}: {message}")
+        return located(self.text, self.start if offset is None else offset, message)
 
     def unexpected(self, wanted: str, mend: str = "") -> PmarError:
         """The error for a token that does not belong here, with its likeliest mend."""
         if self.kind == "foreign":
-            return self.error(
-                f"{self.value} is an edge of undirected or partially oriented graphs, which are "
-                "not supported. Write -> for a cause or <-> for a shared cause; "
-                f"{EITHER_WAY}."
-            )
+            return self.error(unsupported(self.value))
         if self._long_quote is not None and self.kind != "end":
             return self.error(
                 "this quotation runs over several lines, and what follows it cannot be read "
@@ -115,4 +127,8 @@ class Scanner:
         found = "the end of the text" if self.kind == "end" else repr(self.value[:40])
         if len(self.kind) == 1 and self.kind not in "{}[];,":
             mend = "Edges are written ->, <- or <->, and a name with other signs needs quotes."
+        if self.kind == "~":
+            mend = "Formulas are read inside a call, as in dagify(y ~ x + z)."
+        elif self.kind == "=":
+            mend += ' The reason for an absent edge is written "no a -> b" = "why".'
         return self.error(f"expected {wanted}, but found {found}. {mend}".strip())

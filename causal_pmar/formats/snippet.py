@@ -1,11 +1,11 @@
-"""The graph inside R code, such as `g <- dagitty('dag { ... }')`."""
+"""The graph inside R or Python code, such as `g <- dagitty('dag { ... }')`."""
 
 from __future__ import annotations
 
 import re
 
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.formats.scanner import COMMENT, place
+from causal_pmar.formats.scanner import COMMENT, located, place
 
 # Comments and strings are matched only to be passed over.
 _CALLS = re.compile(
@@ -14,10 +14,30 @@ _CALLS = re.compile(
      (?:[rR]["'](?P<dashes>-*+)\((?P<raw>.*?)(?:\)(?P=dashes)["']|\Z)
        |(?P<string>"(?:\\.|[^"])*+"|'(?:\\.|[^'])*+'|‘.*?’(?=\s*+[,)])|“.*?”(?=\s*+[,)]))
        |.*)
+    |(?P<dagify>\bdagify\s*+\()
     |(?P<setter>\b(?:exposures|outcomes|latents|adjustedNodes)\s*+\([\w. ]*+\)\s*+(?:<-|=))""",
     re.VERBOSE | re.DOTALL,
 )
 _ESCAPES = {"n": "\n", "t": "\t", "r": ""}
+_PYTHON = re.compile(
+    r"""(?m)^[^\S\n]*+\w++[^\S\n]*+=\s*+r?(\"{3}|'{3})(?=\\?\s*+(?:strict\s++)?(?:(?:di)?graph|dag)\b)\\?"""
+)
+
+
+def is_dagify(text: str) -> bool:
+    return "dagify" in text and any(match["dagify"] for match in _CALLS.finditer(text))
+
+
+def without_python(text: str) -> str:
+    """The graph in triple quotes that a script assigns, in its own line and column."""
+    if not (opening := _PYTHON.search(text)):
+        return text
+    end = text.find(opening[1], opening.end())
+    if end < 0:
+        raise located(text, opening.start(1), "this quotation is never closed; add the quotes.")
+    if second := _PYTHON.search(text, end):
+        raise located(text, second.start(1), "a second graph; keep one in each file.")
+    return re.sub(r"[^\n]", " ", text[: opening.end()]) + text[opening.end() : end]
 
 
 def without_r(text: str) -> str:

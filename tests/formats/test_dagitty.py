@@ -84,8 +84,8 @@ def test_attributes():
     assert diagram.annotations.position("a") == (1, -2)
     assert diagram.annotations.description("a") == "An underwriter’s view"
     assert diagram.annotations.nodes["a"]["source"] == "Smith"
-    assert diagram.uncertain == (Edge.of("b -> c"), Edge.of("b -> d"))
-    assert diagram.annotations.reason(Edge.of("a -> b")) == ""
+    assert diagram.uncertain == (Edge.of("a -> b"), Edge.of("b -> c"), Edge.of("b -> d"))
+    assert diagram.annotations.reason(Edge.of("a -> b")) == "why"
 
 
 def test_legacy_names_flags_and_positions():
@@ -191,3 +191,18 @@ def test_a_file_lends_its_name_to_the_graph_and_to_errors(tmp_path):
 
 def test_a_long_chain_needs_no_recursion():
     assert len(parse_graph(" -> ".join(f"n{i}" for i in range(5000))).directed) == 4999
+
+
+def test_what_dagitty_would_refuse_or_misread_is_written_otherwise():
+    diagram = parse_diagram(
+        'node [pos="1e-5,+2E3", source=Smith] "graph" [pos=left] node -> "graph"; bb="0,0,1e1,1"'
+    )
+    assert dumps(diagram).splitlines()[1:-1] == [
+        '  bb="0,0,10.0,1"',
+        '  "graph " ["pos "=left]',
+        '  "node " [pos="0.00001,2000.0", "source "=Smith]',
+        '  "node " -> "graph "',
+    ]
+    again = parse_diagram(dumps(diagram))
+    assert (again.graph, again.annotations.position("node")) == (diagram.graph, (1e-5, 2000))
+    assert again.annotations.nodes["node"]["source"] == "Smith"
