@@ -8,6 +8,7 @@ from pathlib import Path
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.errors import PmarError, counted
+from causal_pmar.simulation.recording import column_names
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
 from causal_pmar.tables.files import table_suffix, write_table
 
@@ -46,8 +47,11 @@ def run(args: Namespace) -> None:
             note(f"Wrote {counted(len(table), 'row')} to {path}.")
         return
     table = simulator.sample(args.rows, complete=args.complete)
-    write_table(table, args.out)
-    selected_rows = table[problem.selection].sum()
+    names = column_names(problem)
+    marks = [names[node][0] for node in problem.indicators]
+    write_table(table.astype({n: "Int64" for n in marks if table[n].hasnans}), args.out)
+    needed = problem.selections + problem.recorded_if(problem.selections)
+    selected_rows = (table[[names[node][0] for node in needed]] == 1).all(axis=1).sum()
     note(f"Wrote {counted(len(table), 'row')} to {args.out}, {selected_rows:,} of them selected.")
     if args.complete:
         note(

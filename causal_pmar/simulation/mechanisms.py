@@ -6,10 +6,10 @@ never change them, so they are independent draws from one model.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr, ndtri
 
 from causal_pmar.errors import PmarError, listing
 from causal_pmar.simulation.functions import (
@@ -28,23 +28,26 @@ _STEEPNESS = 20
 
 
 class Additive:
-    """std(f(parents other than S)) + noise, moved down where S = 1 if S is a parent."""
+    """std(f(parents other than S)) + noise, moved down where S = 1 if S is a parent.
+
+    `indicators` are the nodes that count as S, and `rescaled` those that may be on any scale.
+    """
 
     def __init__(
         self,
         parents: Sequence[str],
-        selection: str,
+        indicators: Collection[str],
+        rescaled: Collection[str],
         settings: Settings,
         pilot: Columns,
         rng: np.random.Generator,
         *,
         logistic: bool = False,
     ) -> None:
-        # A user's equation may be on any scale; all other nodes are near unit variance already.
         self.inputs = {
-            name: Standardiser.of(pilot[name]) if name in settings.equations else Standardiser()
+            name: Standardiser.of(pilot[name]) if name in rescaled else Standardiser()
             for name in parents
-            if name != selection
+            if name not in indicators
         }
         self.noise_scale = settings.noise if self.inputs else 1.0
         self._noise: Callable[[int, np.random.Generator], np.ndarray] = normal_noise
@@ -60,15 +63,15 @@ class Additive:
             self.standardise = Standardiser.of(raw)
             signal = self.standardise(raw)
         self.pilot_values = signal + self.noise_scale * self._noise(PILOT_ROWS, rng)
-        self._selection = selection
-        self.shift = settings.shift * self.pilot_values.std() if selection in parents else 0.0
+        self._selections = [name for name in parents if name in indicators]
+        self.shift = settings.shift * self.pilot_values.std() if self._selections else 0.0
         self.pilot_values -= self._moved(pilot)
 
     def _raw(self, columns: Columns) -> np.ndarray:
         return self.function(np.column_stack([f(columns[n]) for n, f in self.inputs.items()]))
 
     def _moved(self, columns: Columns) -> np.ndarray | float:
-        return self.shift * columns[self._selection] if self.shift else 0.0
+        return self.shift * sum(columns[name] for name in self._selections) if self.shift else 0.0
 
     def mean(self, columns: Columns, n: int) -> np.ndarray:
         """The expected value given the parents."""
@@ -93,6 +96,38 @@ class Discrete:
 
     def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
         return self._codes[np.searchsorted(self._cuts, self._score.draw(columns, n, rng))]
+
+
+class Typed:
+    """A count, a positive amount or a number of days, made from an additive score."""
+
+    def __init__(self, score: Additive, kind: str) -> None:
+        self._score, self._kind = score, kind
+        self._standardise = Standardiser.of(score.pilot_values)
+
+    def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
+        score = self._standardise(self._score.draw(columns, n, rng))
+        if self._kind == "date":
+            return np.round(365 * score)
+        amount = np.exp(1 + 0.6 * np.clip(score, -8, 8))
+        return rng.poisson(amount) if self._kind == "count" else amount
+
+
+class Echo:
+    """A further column of a node: distributed like it, and correlated with it alone."""
+
+    def __init__(self, pilot: np.ndarray) -> None:
+        self._sorted = np.sort(pilot)
+        self._whole = bool((pilot == np.round(pilot)).all())
+
+    def draw(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        known, size = self._sorted, len(self._sorted)
+        low, high = (np.searchsorted(known, values, side) for side in ("left", "right"))
+        score = ndtri((rng.uniform(low, high) + 0.5) / (size + 1))
+        rank = ndtr(0.6 * score + 0.8 * rng.normal(size=len(values))) * (size - 1)
+        if self._whole:
+            return known[np.round(rank).astype(int)]
+        return np.interp(rank, np.arange(size), known)
 
 
 class Custom:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from causal_pmar.simulation.functions import FAMILIES
 
 #: `equation(parents, n, rng)` gives a node's n values from a dict of its parents' values.
 Equation = Callable[[dict[str, np.ndarray], int, np.random.Generator], ArrayLike]
+_LEVELS = 4  # of a node that the graph declares categorical
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,27 @@ class Settings:
                         "equations; keep one. An equation may itself return 0 and 1."
                     )
                 seen.add(node)
-        for node in {problem.response, problem.selection}.intersection(self.categorical):
+        for node in sorted({problem.response, *problem.indicators}.intersection(self.categorical)):
             raise PmarError(
                 f"{node!r} is the response or the selection, so it cannot be categorical."
             )
-        if problem.selection in self.equations and (self.overlap or self.selection_rate):
+        fixed = [node for node in problem.selections if node in self.equations]
+        if fixed and (self.overlap or self.selection_rate):
             raise PmarError(
-                f"The equation of {problem.selection!r} fixes the selection; leave out overlap "
+                f"The equation of {fixed[0]!r} fixes the selection; leave out overlap "
                 "and selection_rate."
             )
+
+    def with_types(self, problem: Problem) -> Settings:
+        """These settings with the binary and categorical nodes of the graph, unless overridden."""
+        binary, categorical = list(self.binary), dict(self.categorical)
+        settled = {*binary, *categorical, *self.equations, *problem.indicators}
+        for node, kind in problem.types.items():
+            if node not in settled and kind == "categorical" and node != problem.response:
+                categorical[node] = _LEVELS
+            elif node not in settled and kind in ("binary", "categorical"):
+                binary.append(node)
+        return replace(self, binary=tuple(binary), categorical=categorical)
 
     @property
     def shift(self) -> float:

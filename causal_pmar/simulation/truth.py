@@ -59,7 +59,19 @@ def _gaussian_mean(linear: dict[str, Additive], features: tuple[str, ...], respo
 def _affine(
     features: tuple[str, ...], slopes: np.ndarray, intercept: float, columns: Columns, n: int
 ) -> np.ndarray:
+    if not features:
+        return np.full(n, intercept)
     return intercept + np.column_stack([columns[name] for name in features]) @ slopes
+
+
+def estimated_mean(model: StructuralModel, rng: np.random.Generator) -> Mean:
+    """E[Y|X] by Monte Carlo; without features, the average of many more draws."""
+    if model.problem.features:
+        return MonteCarloMean(model, rng)
+    response = model.problem.response
+    only = model.dag.ancestors(response)
+    means = [model.draw(_DRAWS, rng, only=only)[0][response].mean() for _ in range(5)]
+    return partial(_affine, (), np.empty(0), float(np.mean(means)))
 
 
 class MonteCarloMean:
