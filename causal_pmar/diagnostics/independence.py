@@ -1,44 +1,30 @@
-"""Testing a graph's implications on data.
-
-Each independence gets pgmpy's generalised covariance measure (Shah and Peters, "The hardness of
-conditional independence testing and the generalised covariance measure", 2020): regress both
-variables on the conditioning set, and test whether the residuals are correlated. The regressions
-use the default learner, which follows nonlinear mechanisms. Each variable enters through
-its ranks and their squared distance from the middle, which also reveals U-shaped dependence.
-"""
+"""Testing a graph's implications on data."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
+from threadpoolctl import threadpool_limits
 
 from causal_pmar._random import Seed, generator
-from causal_pmar.analysis.implications import Implication, implications
+from causal_pmar.analysis.implications import Implication, critical_first, implications
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.errors import PmarError, counted, listing, require_count, warn
-from causal_pmar.estimation.columns import encoder_for, take
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.frames import as_table, available_nodes
-from causal_pmar.estimation.gathering import gather
-from causal_pmar.estimation.stage import Stage
-from causal_pmar.tables.frames import pick
-from causal_pmar.tables.values import Column, as_column
-
-MOST_ROWS = 2000
-_FEWEST_ROWS = 30
-_MOST_LEVELS = 3
+from causal_pmar.diagnostics.dependence.conditional import Outcome, independence
+from causal_pmar.diagnostics.observations import Observations, observe
+from causal_pmar.errors import PmarError, counted, listing, require_count
+from causal_pmar.estimation.frames import available_nodes
+from causal_pmar.graph.admg import Names, as_names
 
 
 @dataclass(frozen=True)
 class IndependenceTest:
-    """One implication and its test. The p-values are None if too few rows could test it."""
+    """One implication and its test. The p-values are None if it could not be tested."""
 
     statement: str
     rows: int
@@ -46,48 +32,80 @@ class IndependenceTest:
     #: After Holm's correction for the number of implications tested.
     adjusted_p_value: float | None
     rejected: bool
+    #: Whether an edge that would explain its failure could change the verdict or the plan.
+    critical: bool = True
+    #: Why it could not be tested; empty if it was.
+    note: str = ""
+    #: The number of rows left out for gaps that the graph does not declare.
+    incomplete: int = 0
 
 
 @dataclass(frozen=True)
 class ImplicationTests:
     """The result of `check_implications`."""
 
+    #: The critical ones come first.
     tests: tuple[IndependenceTest, ...]
     alpha: float
     #: Whether the graph has further implications, beyond `max_tests`.
     truncated: bool
+    weighted: bool = False
+    clustered: bool = False
+
+    @property
+    def method(self) -> str:
+        """How the tests were done, as a sentence for a report."""
+        design = ["survey weights"] * self.weighted + ["variances by cluster"] * self.clustered
+        extras = listing([*design, f"Holm's correction at level {self.alpha:g}"])
+        return (
+            "Each implication has a generalised covariance test, joint over all columns and "
+            f"levels, with {extras}; such tests can miss a weak dependence."
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        rejected = [test.statement for test in self.tests if test.rejected]
-        if not rejected:
+        """The headline, if the data contradict a critical implication."""
+        if not (rejected := [test for test in self.tests if test.rejected and test.critical]):
             return ()
         return (
-            f"The data contradict the graph, which implies {listing(f'({s})' for s in rejected)}. "
-            "An edge is probably missing, and the verdict may not hold.",
+            f"The data contradict the graph, which implies {_statements(rejected)}. An edge is "
+            "probably missing, and the verdict or the plan's choice of inputs may not hold."
+            + _gaps_caveat(rejected),
         )
 
     @property
     def summary(self) -> str:
         """The result in plain words."""
-        tested = sum(test.p_value is not None for test in self.tests)
-        if self.warnings:
-            text = self.warnings[0]
-        elif tested:
-            text = f"The data do not contradict the {counted(tested, 'implication')} tested."
-        else:
-            text = "The graph has no implication that these data can test."
+        parts = list(self.warnings)
+        untested = [test for test in self.tests if test.p_value is None]
+        if minor := [test for test in self.tests if test.rejected and not test.critical]:
+            parts.append(
+                f"The data {'also ' * bool(parts)}contradict {_statements(minor)}, but no single "
+                f"edge that would explain that changes the verdict.{_gaps_caveat(minor)}"
+            )
+        if not parts:
+            tested = len(self.tests) - len(untested)
+            parts.append(
+                f"The data do not contradict the {counted(tested, 'implication')} tested."
+                if tested
+                else "The graph has no implication that these data can test."
+            )
+        if untested:
+            reasons = "; ".join(list(dict.fromkeys(test.note for test in untested))[:3])
+            parts.append(f"{counted(len(untested), 'implication')} could not be tested: {reasons}.")
         if self.truncated:
-            text += f" Only the first {len(self.tests)} implications were examined."
-        return f"{text} No test can confirm PMAR, which concerns responses that were never seen."
+            parts.append(f"Only the first {len(self.tests)} implications were examined.")
+        parts.append("No test can confirm PMAR, which concerns responses that were never seen.")
+        return " ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON."""
         return {
             "summary": self.summary,
+            "method": self.method,
             "alpha": self.alpha,
             "truncated": self.truncated,
-            "tests": [vars(test) for test in self.tests],
+            "tests": [dict(vars(test)) for test in self.tests],
             "warnings": list(self.warnings),
         }
 
@@ -101,41 +119,74 @@ def check_implications(
     max_tests: int = 30,
     positive: object = None,
     random_state: Seed = 0,
+    categorical: Names | None = None,
+    na_values: Any = None,
+    weights: Any = None,
+    cluster: Any = None,
 ) -> ImplicationTests:
     """Test the independences that the graph implies among the table's columns.
 
-    `alpha` is the nominal chance of any false alarm; it is set low because errors of the
-    regressions add a little to it. Implications about Y or S come first. Each test uses the rows
-    that are complete for it, or a random 2,000 of them, and reports their number.
+    Those whose failure could change the verdict or the plan come first, and only they give a
+    warning. Each test uses the rows that are complete for it or, of a longer table, about 10,000
+    chosen to keep rare values.
+
+    Parameters
+    ----------
+    problem : Problem
+    table : the rows, with a column for each recorded node
+    external : a sample of the population, if `table` has only selected rows
+    alpha : the chance of any false alarm
+    max_tests : how many implications to examine
+    positive : the label of a two-label response that counts as 1
+    random_state : chooses the rows of a long table
+    categorical : columns whose numbers are codes
+    na_values : values that stand for a gap, in all columns or by column
+    weights : survey weights, as a column's name or values; the tests then concern the population
+    cluster : which rows belong together, as a column's name or values
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> problem = pmar.gallery("privileged")
+    >>> table = pmar.Simulator(problem, 0).sample(500)
+    >>> [(t.statement, t.rejected) for t in pmar.check_implications(problem, table).tests]
+    [('X ⊥ Z', False)]
     """
     require_problem(problem)
     if not 0 < alpha < 1:
         raise PmarError(f"alpha must lie between 0 and 1, such as 0.05, not at {alpha}.")
-    others = pick(table, available_nodes(problem, table, external))
-    observed = [*problem.features, *(name for name in others if _readable(others[name], name))]
-    everything = problem.replace(features=observed, privileged=())
-    plan = make_plan(everything, columns=(), force=True)
-    data = gather(as_table(plan, table, external), missing=None, positive=positive)
-    implied = implications(problem, observed, selected_only=bool(data.selected.all()))
-    found = list(islice(implied, require_count("max_tests", max_tests) + 1))
-    rng = generator(random_state)
-    results = [_test(problem, data, implication, rng) for implication in found[:max_tests]]
-    adjusted = _holm([p for _, p in results if p is not None])
+    most, rng = require_count("max_tests", max_tests), generator(random_state)
+    available = available_nodes(problem, table, external)
+    recorded = [node for node in problem.privileged if node in available]
+    plan = make_plan(problem.replace(privileged=recorded), columns=available, force=True)
+    reading = {"positive": positive, "categorical": as_names(categorical), "na_values": na_values}
+    seen = observe(plan, available, table, external, weights=weights, cluster=cluster, **reading)
+    within = seen.within(problem.graph.topological_order())
+    implied = implications(problem, seen.nodes, passed=seen.passed, within=within)
+    found = list(islice(critical_first(plan, implied), most + 1))
+    with threadpool_limits(1):  # the matrices are too small to gain from threads
+        results = [_test(seen, item, rng) for item in found[:most]]
+    adjusted = _holm([result.p_value for result, _ in results if result.p_value is not None])
     tests = []
-    for implication, (size, p) in zip(found, results, strict=False):
-        corrected = None if p is None else next(adjusted)
-        rejected = corrected is not None and corrected < alpha
-        tests.append(IndependenceTest(implication.statement, size, p, corrected, rejected))
-    return ImplicationTests(tuple(tests), alpha, len(found) > max_tests)
+    for item, ((rows, p, note), gaps) in zip(found, results, strict=False):
+        holm = None if p is None else next(adjusted)
+        rejected = holm is not None and holm < alpha
+        tests.append(
+            IndependenceTest(item.statement, rows, p, holm, rejected, item.critical, note, gaps)
+        )
+    design = seen.data.weights is not None, seen.data.clusters is not None
+    return ImplicationTests(tuple(tests), alpha, len(found) > most, *design)
 
 
-def _readable(values: pd.Series, name: str) -> bool:
-    try:
-        as_column(values, name)
-    except PmarError as error:
-        warn(f"{error} Until then it is left out of the tests of the graph.")
-        return False
-    return True
+def _statements(tests: Iterable[IndependenceTest]) -> str:
+    return listing((f"({test.statement})" for test in tests), most=6)
+
+
+def _gaps_caveat(tests: Iterable[IndependenceTest]) -> str:
+    return (
+        " Rows with gaps were left out, which can itself make a dependence; seen_if declares what "
+        "the gaps depend on."
+    ) * all(test.incomplete > 0.02 * test.rows for test in tests)
 
 
 def _holm(p_values: list[float]) -> Iterator[float]:
@@ -144,46 +195,26 @@ def _holm(p_values: list[float]) -> Iterator[float]:
     return iter(np.maximum.accumulate(scaled).clip(max=1)[np.argsort(order)].tolist())
 
 
-def _test(
-    problem: Problem, data: Data, item: Implication, rng: np.random.Generator
-) -> tuple[int, float | None]:
-    """The number of rows used and the p-value, Bonferroni-corrected over the pairs of views."""
-    from pgmpy.ci_tests import GCM
+def _test(seen: Observations, item: Implication, rng: np.random.Generator) -> tuple[Outcome, int]:
+    """The outcome, and the number of rows left out for their gaps."""
+    a, b, concerned = item.left, item.right, seen.concerned(item)
+    complete = seen.known([a, b, *item.given])
 
-    # With two tables, S ⊥ a | W says that a has the same distribution given W in both of them.
-    columns = {**data.columns, problem.response: data.y, problem.selection: data.selected * 1.0}
-    names = (item.left, item.right, *item.given)
-    usable = np.logical_and.reduce([~pd.isna(columns[name]) for name in names])
-    if problem.selection not in names:
-        usable &= data.selected if item.on_selected else data.population
-    rows = np.sort(rng.permutation(np.flatnonzero(usable))[:MOST_ROWS])
-    if len(rows) < _FEWEST_ROWS:
-        return len(rows), None
-    given = take(columns, rows, item.given)
+    def run(rows: np.ndarray, left: Any, right: str, given: Iterable[str]) -> Outcome:
+        design = (None if v is None else v[rows] for v in (seen.data.weights, seen.data.clusters))
+        held = seen.columns(given, rows)
+        return independence(left, seen.columns([right], rows), held, rng, *design)
 
-    def residuals(name: str) -> list[np.ndarray]:
-        found = []
-        for view in _views(columns[name][rows]):
-            binary = np.isin(view, (0, 1)).all()
-            fit = Stage("auto", given, view, kind="binary" if binary else "number", seed=0)
-            if (rest := view - fit.predict(given, len(rows))).var() > 1e-4 * view.var():
-                found.append(rest)
-        return found
+    def gaps_follow(side: str, other: str) -> bool:
+        rows = concerned & seen.known([a, b])
+        p = run(rows, {"": complete[rows] * 1.0}, side, [other]).p_value
+        return p is not None and p < 0.01
 
-    p_values = [
-        GCM(pd.DataFrame({"a": a, "b": b})).run_test("a", "b", [])[1]
-        for a, b in product(residuals(item.left), residuals(item.right))
-    ]
-    return len(rows), float(min(1, min(p_values) * len(p_values))) if p_values else None
-
-
-def _views(values: Column) -> list[np.ndarray]:
-    """Bounded functions of a variable, none of them constant."""
-    if isinstance(values, pd.Categorical):
-        views = list(encoder_for(values)(values).T[:_MOST_LEVELS])
-    elif len(np.unique(values)) <= 2:
-        views = [(values > values.min()) * 1.0]
-    else:
-        ranks = rankdata(values) / len(values)
-        views = [ranks, (ranks - 0.5) ** 2]
-    return [view for view in views if np.ptp(view) > 0]
+    rows = concerned & complete
+    outcome = run(rows, seen.columns([a], rows), b, item.given)
+    lost = int((concerned & ~complete).sum())
+    suspicious = lost > 0.02 * rows.sum() and outcome.p_value is not None and outcome.p_value < 0.05
+    if suspicious and gaps_follow(a, b) and gaps_follow(b, a):
+        note = f"gaps that the graph does not declare depend on both {a} and {b}; see seen_if"
+        outcome = Outcome(outcome.rows, None, note)
+    return outcome, lost

@@ -1,0 +1,1 @@
+"""A test of conditional independence for columns of any kind. It knows no graph."""
