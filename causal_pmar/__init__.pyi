@@ -24,6 +24,7 @@ from .drawing.graphs import draw as draw
 from .errors import PmarError as PmarError
 from .errors import PmarWarning as PmarWarning
 from .estimation.from_graph import build_estimator as build_estimator
+from .estimation.regressors import AIPWRegressor as AIPWRegressor
 from .estimation.regressors import DoublyRobustRegressor as DoublyRobustRegressor
 from .estimation.regressors import ImportanceWeightedRegressor as ImportanceWeightedRegressor
 from .estimation.regressors import NaiveRegressor as NaiveRegressor

@@ -1,13 +1,22 @@
-"""What makes parallel work give the same numbers as serial work."""
+"""Where long work runs, and what makes parallel work give the same numbers as serial work."""
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
+from joblib import Parallel, parallel_config
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
-from causal_pmar.errors import require_count
+from causal_pmar.errors import PmarError, require_count
 
 
 @cache
@@ -20,6 +29,68 @@ def one_thread() -> AbstractContextManager[object]:
     return _controller().limit(limits=1)
 
 
-def require_jobs(n_jobs: int | None) -> None:
-    if n_jobs not in (None, -1):
-        require_count("The number of jobs, unless -1 for all cores,", n_jobs)
+def _die_with(parent: int) -> None:
+    """Run in each worker, which would otherwise outlive a parent that is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """This process, `n_jobs` others, or the cluster of a Dask `scheduler`."""
+
+    n_jobs: int | None = None
+    scheduler: str | None = None
+    #: Whether work that takes more than a moment shows a bar on stderr.
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.n_jobs not in (None, -1):
+            require_count("The number of jobs, unless -1 for all cores,", self.n_jobs)
+
+    def results(self, tasks: Iterable[Any]) -> Iterator[Any]:
+        """The results of joblib's delayed `tasks`, in order. Call this inside `connected`."""
+        jobs = -1 if self.scheduler else self.n_jobs
+        return Parallel(
+            jobs, return_as="generator", initializer=_die_with, initargs=(os.getpid(),)
+        )(tasks)
+
+    def run(self, tasks: Iterable[Any], total: int, unit: str) -> Iterator[Any]:
+        """The same, connected and with the progress bar."""
+        with self.connected():
+            yield from tqdm(
+                self.results(tasks),
+                total=total,
+                unit=f" {unit}",
+                file=sys.stderr,
+                delay=2,
+                mininterval=1,
+                leave=False,
+                disable=not self.progress,
+            )
+
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        if self.scheduler is None:
+            yield
+            return
+        try:
+            from distributed import Client
+        except ImportError:
+            raise PmarError(
+                "A scheduler needs Dask: install causal-pmar with the [dask] extra."
+            ) from None
+        try:
+            client = Client(self.scheduler, timeout=10)
+        except (OSError, ValueError) as error:
+            raise PmarError(
+                f"No Dask scheduler answers at {self.scheduler!r} ({error}); check the address."
+            ) from None
+        with client, parallel_config(backend="dask"):
+            yield

@@ -5,20 +5,19 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import delayed
 from tqdm import tqdm
 
-from causal_pmar._parallel import require_jobs
+from causal_pmar._parallel import Workers
 from causal_pmar.benchmark.results import BenchmarkResult, kinds_of, load_benchmark
 from causal_pmar.benchmark.sources import ROWS, Source, as_sources
 from causal_pmar.benchmark.store import Store
 from causal_pmar.benchmark.trial import METHODS, Contenders, describe, run_trial
 from causal_pmar.errors import PmarError, require_count
-from causal_pmar.estimation.stage import Learner
+from causal_pmar.estimation.foreign import Learner
 from causal_pmar.formats.jsongraph import to_record
 from causal_pmar.graph.admg import Names, as_names
 
@@ -47,7 +46,8 @@ def run_benchmark(
     Parameters
     ----------
     sources : Problems to simulate from, or `SimulatedSelection` tables
-    methods : any of "naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e" and "oracle"
+    methods : any of "naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e" and "oracle"; and, not by
+        default, "aipw-t" and "aipw-e"
     learners : names or scikit-learn estimators, or a dict that labels them
     estimators : whole estimators of your own, by label. One whose `fit` takes `privileged` gets
         `fit(X, y, privileged=Z)` with y NaN where unselected; any other gets the selected rows. A
@@ -62,7 +62,7 @@ def run_benchmark(
     """
     require_count("The number of repeats", repeats)
     require_count("The seed", seed, least=0)
-    require_jobs(n_jobs)
+    workers = Workers(n_jobs, scheduler)
     own = dict(estimators or {})
     contenders = Contenders(as_names(methods), _labelled(learners), own, clip, prune)
     chosen = as_sources(sources, rows, simulation)
@@ -78,7 +78,7 @@ def run_benchmark(
             for source in chosen
             if (source.problem.name, repeat) not in done
         )
-        finished = Parallel(-1 if scheduler else n_jobs, return_as="generator")(tasks)
+        finished = workers.results(tasks)
         total = repeats * len(chosen)
         if done and progress:
             tqdm.write(f"Reusing {len(done):,} of {total:,} datasets from {out}.", sys.stderr)
@@ -92,7 +92,7 @@ def run_benchmark(
             disable=not progress,
         )
 
-    with _cluster(scheduler):
+    with workers.connected():
         if out is None:
             return BenchmarkResult.of(settings, records(set()))
         store = Store(out)
@@ -127,24 +127,3 @@ def _labelled(learners: Any) -> dict[str, Learner]:
     if len(labelled) < len(items):
         raise PmarError("Two learners have the same name; pass a dict that labels them.")
     return labelled
-
-
-@contextmanager
-def _cluster(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise PmarError(
-            "A scheduler needs Dask: install causal-pmar with the [dask] extra."
-        ) from None
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise PmarError(
-            f"No Dask scheduler answers at {scheduler!r} ({error}); check the address."
-        ) from None
-    with client, parallel_config(backend="dask"):
-        yield

@@ -14,22 +14,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from causal_pmar._parallel import one_thread
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
 from causal_pmar.errors import PmarError, unknown
-from causal_pmar.estimation.correction import Correction, Recipe
+from causal_pmar.estimation.correction import Correction
+from causal_pmar.estimation.foreign import Learner, copied, require_learner, seeded
 from causal_pmar.estimation.frames import as_table
 from causal_pmar.estimation.gathering import gather
+from causal_pmar.estimation.recipe import Recipe
 from causal_pmar.estimation.scores import Scorer
-from causal_pmar.estimation.stage import Learner, require_learner, seeded
 from causal_pmar.estimation.weights import require_clip
 from causal_pmar.simulation.simulator import PROBABILITY_COLUMN, as_observed
 
 #: -t weights by the simulator's probabilities, and -e by estimated ones.
 METHODS = ("naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e", "oracle")
+#: These go beyond the paper, and run only on request.
+FURTHER_METHODS = ("aipw-t", "aipw-e")
 #: What stands in the learner column for a user's whole estimator.
 OWN = "own"
 _LIBRARY_FILE = re.compile(r"-packages|causal_pmar.\w+.\w+\.py$|^<")
@@ -47,8 +49,8 @@ class Contenders:
 
     def __post_init__(self) -> None:
         for method in self.methods:
-            if method not in METHODS:
-                raise unknown("method", method, METHODS)
+            if method not in METHODS + FURTHER_METHODS:
+                raise unknown("method", method, METHODS + FURTHER_METHODS)
         for learner in self.learners.values():
             require_learner(learner)
         for name, estimator in self.estimators.items():
@@ -116,7 +118,7 @@ class _Trial:
         rng = np.random.default_rng(seed)
         self._table = source.draw(rng)
         self._seed = int(rng.integers(2**31))
-        rows = as_table(self._plan, self._table, propensity=PROBABILITY_COLUMN)
+        rows = self._rows = as_table(self._plan, self._table, propensity=PROBABILITY_COLUMN)
         data = gather(rows, missing="error", revealed=True)
         first_half = np.arange(len(data)) < len(data) // 2
         self._revealed, self._test = data.take(first_half), data.take(~first_half)
@@ -127,24 +129,24 @@ class _Trial:
         }
 
     def _correction(self, learner: Learner) -> Correction:
-        plan = self._plan
-        inputs = plan.final_inputs, plan.imputation_inputs, plan.propensity_inputs
-        recipe = Recipe(self._problem.features, *inputs, learner, clip=self._contenders.clip)
-        return Correction(self._train, replace(recipe, seed=self._seed))
+        options = {"learner": learner, "clip": self._contenders.clip, "seed": self._seed}
+        recipe = Recipe.of(self._plan, self._rows, **options)
+        return Correction.of(self._train, recipe.suited_to(self._train))
 
     @cached_property
     def _scorer(self) -> Scorer:
         """One judge for all contenders: the first built-in learner, whose stages it shares."""
         learners = self._contenders.learners
         named = (self._corrections[name] for name in learners if isinstance(learners[name], str))
-        return Scorer(next(named, self._correction("auto")), self._test)
+        return Scorer(next(named, self._correction("auto")).first_stage, self._test)
 
     def outcome(self, fit: Callable[[], np.ndarray]) -> dict[str, Any]:
         try:
             predictions = np.asarray(fit(), dtype=float).ravel()
             if len(predictions) != len(self._test) or not np.isfinite(predictions).all():
                 raise PmarError("predict must return one finite number for each row.")
-            return {name: v for name, v in self._scorer(predictions).items() if np.isfinite(v)}
+            scores = self._scorer.papers(predictions)
+            return {name: value for name, value in scores.items() if np.isfinite(value)}
         except Exception as error:  # whatever a learner raises is a result of the benchmark
             return {"error": _one_line(error)}
 
@@ -153,12 +155,12 @@ class _Trial:
         if method == "oracle" and isinstance(self._source, Example1):
             return self._source.mean(test.columns["X"])
         if method == "oracle":
-            everything = replace(self._revealed, selected=self._revealed.population)
-            curve = Correction(everything, correction.recipe).baseline.curve("naive")
+            everything = replace(self._revealed, selected=self._revealed.complete)
+            curve = Correction.of(everything, correction.recipe).baseline
         elif method == "naive":
-            curve = correction.baseline.curve("naive")
+            curve = correction.baseline
         else:
-            curve = correction.curve(method[:2], known=method.endswith("-t"))
+            curve = correction.curve(method.partition("-")[0], known=method.endswith("-t"))
         return curve.predict(test.columns, len(test))
 
     def own(self, estimator: Any) -> np.ndarray:
@@ -169,7 +171,7 @@ class _Trial:
             model = estimator(problem)
             model.fit(as_observed(problem, train))
             return model.predict(test[x])
-        model = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
+        model = estimator() if isinstance(estimator, type) else copied(estimator)
         model = seeded(model, self._seed)
         parameters = inspect.signature(model.fit).parameters
         if keyword := next((name for name in ("privileged", "Z", "z") if name in parameters), None):

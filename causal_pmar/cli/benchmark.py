@@ -16,7 +16,7 @@ from causal_pmar.benchmark.results import TABLES
 from causal_pmar.benchmark.sources import SimulatedSelection
 from causal_pmar.benchmark.suite import export_suite
 from causal_pmar.benchmark.sweep import run_benchmark
-from causal_pmar.benchmark.trial import METHODS
+from causal_pmar.benchmark.trial import FURTHER_METHODS, METHODS
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.cli.enumerate import add_filters, filters_from, problems_from
@@ -52,7 +52,11 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-n", "--rows", type=options.count(), help="in a dataset, half for testing (default: 2000)"
     )
-    parser.add_argument("--methods", **options.SEVERAL, help=f"{', '.join(METHODS)} (default: all)")
+    parser.add_argument(
+        "--methods",
+        **options.SEVERAL,
+        help=f"{', '.join(METHODS)} (the default), {', '.join(FURTHER_METHODS)}",
+    )
     parser.add_argument(
         "--learners",
         **options.SEVERAL,

@@ -11,6 +11,7 @@ from pathlib import Path
 from causal_pmar.formats.files import write_atomic
 
 _STAND_INS = {"⊥": "_||_", "δ": "delta", "→": "->", "↔": "<->"}
+_shown: set[str] = set()
 
 
 def _stand_in(error: UnicodeError) -> tuple[str, int]:
@@ -21,6 +22,7 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
 
 def prepare_streams() -> None:
     """Make a console that is not UTF-8 print stand-ins for the signs that it lacks."""
+    _shown.clear()
     codecs.register_error("causal-pmar", _stand_in)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -32,7 +34,10 @@ def note(text: object) -> None:
 
 
 def show_warning(message: object, *details: object, **more: object) -> None:
-    note(f"Warning: {message}")
+    """Each warning once in a command, although several steps may come upon its cause."""
+    if str(message) not in _shown:
+        _shown.add(str(message))
+        note(f"Warning: {message}")
 
 
 def print_json(value: object) -> None:

@@ -6,11 +6,16 @@ from argparse import ArgumentParser, Namespace
 
 import pandas as pd
 
+from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
 from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import counted
+from causal_pmar.estimation.bands import require_level
+from causal_pmar.estimation.base import fitted
+from causal_pmar.estimation.correction import WEIGHTING
 from causal_pmar.estimation.from_graph import build_estimator
+from causal_pmar.estimation.validation import Validation, cross_validated
 from causal_pmar.tables.files import table_suffix, write_table
 
 
@@ -27,17 +32,19 @@ def configure(parser: ArgumentParser) -> None:
         nargs="?",
         const=0.95,
         metavar="LEVEL",
-        help="add bootstrap limits (default level: 0.95)",
+        help="add lower and upper limits (default level: 0.95)",
     )
     parser.add_argument(
         "--resamples",
         type=options.count(20),
-        default=200,
         metavar="N",
-        help="for --bands (default: 200)",
+        help="make the bands by the bootstrap, from N refits (default: a quick band from 4)",
     )
     parser.add_argument(
-        "--cv", type=options.count(2), metavar="FOLDS", help="print cross-validated scores"
+        "--cv",
+        type=options.count(2),
+        metavar="FOLDS",
+        help="print cross-validated scores, and compare the methods",
     )
     parser.add_argument(
         "--no-diagnostics", action="store_true", help="skip the checks against the data"
@@ -46,25 +53,27 @@ def configure(parser: ArgumentParser) -> None:
         "--force", action="store_true", help="fit even if the graph is nonignorable"
     )
     modelling.add_model(parser)
+    modelling.add_workers(parser)
 
 
 def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     options.require_output(args, args.out)
     table_suffix(args.out)
-    rate = modelling.selection_rate_from(args)
+    rate, workers = modelling.selection_rate_from(args), modelling.workers_from(args)
+    if args.bands is not None:
+        require_level(args.bands)
     model = build_estimator(problem, force=args.force, **modelling.model_from(args))
     data, external = inputs.tables_from(args, problem)
     assert data is not None
     table = data.table
     rows, written = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
-    model.fit(table, external=external, propensity=args.propensity)
+    model.fit(table, external=external, **inputs.design_from(args))
     if args.bands is None:
         added = pd.DataFrame({"prediction": model.predict(rows)}, index=rows.index)
     else:
-        added = model.predict_interval(
-            rows, level=args.bands, n_resamples=args.resamples, n_jobs=args.jobs
-        )
+        band = {"level": args.bands, "n_resamples": args.resamples, **vars(workers)}
+        added = model.predict_interval(rows, **band)
     rows = pd.DataFrame(dict(rows.items()) | written)
     for name in added.columns.intersection(rows.columns):
         kept = f"{name}_input"
@@ -76,10 +85,30 @@ def run(args: Namespace) -> None:
     note(f"Wrote {counted(added['prediction'].count(), 'prediction')} to {args.out}.")
 
     print(model.plan_, flush=True)
+    fit = fitted(model)
+    if model.method_ in WEIGHTING:
+        share = fit.nuisances(model.method_).clipped_share()
+        print(f"\nClipping removed {share:.1%} of the weight.")
     if args.cv:
-        print(f"\nScores over {args.cv} folds, with standard errors:")
-        for name, (value, error, relies_on) in model.cross_validate(args.cv).iterrows():
-            print(f"  {name}: {value:.4g} ({error:.2g})\n    relies on {relies_on}")
+        others = [] if fit.data.selected.all() else METHODS
+        methods = list(dict.fromkeys([model.method_, *others]))
+        _print_validation(cross_validated(fit, methods, args.cv, workers), args.cv)
     if not args.no_diagnostics:
         for text in Diagnostics.of(model, table, external, rate).warnings:
             show_warning(text)
+
+
+def _print_validation(result: Validation, folds: int) -> None:
+    print(f"\nScores over {folds} folds, with standard errors:")
+    for name, (value, error, relies_on) in result.scores.iterrows():
+        print(f"  {name}: {value:.4g} ({error:.2g})\n    relies on {relies_on}")
+    if result.calibration is not None:
+        print("\nCalibration, by tenths of the predicted risk (predicted: observed):")
+        for rows, curve in result.calibration.groupby("rows"):
+            pairs = map("{:.3f}: {:.3f}".format, curve["predicted"], curve["observed"])
+            print(f"  {rows:<12}{'  '.join(pairs)}")
+    if len(result.folds) > 1:
+        print("\nThe methods by their doubly robust loss (mse_doubly_robust), the best first:")
+        for rank, (method, (loss, behind, error)) in enumerate(result.comparison.iterrows()):
+            gap = f"  behind by {behind:.2g} (standard error {error:.2g})" * (rank > 0)
+            print(f"  {method:<6}{loss:.4g}{gap}")

@@ -5,10 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, options
-from causal_pmar.diagnostics.sensitivity import require_selection_rate
 from causal_pmar.errors import PmarError
+from causal_pmar.estimation.departures import require_selection_rate
 from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.learners.catalog import LEARNERS
 
@@ -22,7 +23,7 @@ def add_model(parser: ArgumentParser) -> None:
     model.add_argument("--outer-learner", metavar="NAME", help="for the pseudo-labels")
     model.add_argument("--residual-learner", metavar="NAME", help="for DR's residuals")
     model.add_argument("--propensity-learner", metavar="NAME", help="for the propensity")
-    model.add_argument("--clip", choices=CLIPS, help="how to tame weights (default: quantile)")
+    model.add_argument("--clip", choices=CLIPS, help="how to tame weights (default: auto)")
     model.add_argument(
         "--clip-level", type=float, metavar="LEVEL", help="default: 0.01, or 0.05 for linear"
     )
@@ -33,7 +34,18 @@ def add_model(parser: ArgumentParser) -> None:
         "--no-prune", dest="prune", action="store_false", help="give every stage all of X and Z"
     )
     options.add_seed(parser)
+
+
+def add_workers(parser: ArgumentParser) -> None:
     options.add_jobs(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="refit on a Dask cluster instead")
+
+
+def workers_from(args: Namespace) -> Workers:
+    """Checked, and if they are a cluster, known to answer."""
+    workers = Workers(args.jobs, args.scheduler, progress=True)
+    with workers.connected():
+        return workers
 
 
 def model_from(args: Namespace) -> dict[str, Any]:

@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
         help="for the bands; 0 for none (default: 100)",
     )
     modelling.add_model(parser)
+    modelling.add_workers(parser)
 
 
 def run(args: Namespace) -> None:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.columns import encoder_for
-from causal_pmar.estimation.resampling import bootstrap_band
-from causal_pmar.tables.values import Column, as_column
+from causal_pmar.estimation.bands import Banding
+from causal_pmar.estimation.base import SelectionRegressor, fitted
+from causal_pmar.estimation.columns import encoder_for, take
+from causal_pmar.estimation.correction import Correction, Curve
+from causal_pmar.tables.values import Column
 
 _POINTS = 60
 _MOST_LEVELS = 12
@@ -54,33 +56,28 @@ def _typical(values: Column) -> object:
 def feature_panels(
     model: SelectionRegressor,
     further: Mapping[str, Callable[[pd.DataFrame], np.ndarray]],
-    *,
-    n_resamples: int,
-    n_jobs: int | None,
+    banding: Banding | None,
 ) -> tuple[Panel, ...]:
-    """One panel for each feature of a fitted model; no bands if `n_resamples` is 0."""
-    fitted = model._correction
-    data, features = fitted.data, fitted.recipe.features
-    population = {name: data.columns[name][data.population] for name in features}
+    """One panel for each feature of a fitted model."""
+    fit = fitted(model)
+    data, features = fit.data, fit.recipe.features
+    if not features:
+        return ()
+    population = take(data.columns, data.population, features)
     typical = {name: _typical(values) for name, values in population.items()}
     blocks = {name: pd.DataFrame(typical | {name: _grid(population[name])}) for name in features}
     rows = pd.concat(blocks)
-    columns = {name: as_column(rows[name], name, like=data.columns[name]) for name in features}
+    columns = {name: data.reader.read(name, rows[name]) for name in features}
 
     curves = {name: function(rows) for name, function in further.items()}
-    fits = {"naive": (fitted.baseline, "naive"), "corrected": (fitted, model.method_)}
-    for name, (correction, method) in list(fits.items())[: 1 if model.method_ == "naive" else 2]:
-        curves[name] = correction.curve(method).predict(columns, len(rows))
-        if n_resamples:
-            curves[f"{name}_lower"], curves[f"{name}_upper"] = bootstrap_band(
-                correction,
-                method,
-                columns,
-                len(rows),
-                level=0.95,
-                n_resamples=n_resamples,
-                n_jobs=n_jobs,
-            )
+    fits: dict[str, Callable[[Correction], Curve]] = {"naive": attrgetter("baseline")}
+    if model.method_ != "naive":
+        fits["corrected"] = methodcaller("curve", model.method_)
+    for name, curve in fits.items():
+        curves[name] = curve(fit).predict(columns, len(rows))
+        if banding:
+            limits = banding.limits(fit, curve, columns, len(rows))
+            curves[f"{name}_lower"], curves[f"{name}_upper"] = limits
 
     seen = np.flatnonzero(data.selected)
     dots = seen[:: -(-len(seen) // _MOST_DOTS)]

@@ -3,7 +3,8 @@
 Suppose that unselected rows' responses exceed those of selected rows with the same X and Z by δ.
 Then E[Y|X] exceeds the estimate by δ · P(S = 0 | X). For a binary response δ is added to the log
 odds, and the shift is E[(1 - S) (expit(logit m + δ) - m) | X], with m = E[Y | X, Z, S = 1].
-For a naive model the same holds without Z.
+For a naive model the same holds without Z. With stages, m is the regression of the stage at which
+the row was lost.
 """
 
 from __future__ import annotations
@@ -14,16 +15,13 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, logit
-from sklearn.utils.validation import check_is_fitted
 
-from causal_pmar.errors import PmarError
-from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.columns import take
-from causal_pmar.estimation.stage import Stage, Target
-from causal_pmar.tables.values import Columns, as_column
-
-_FARTHEST_LOGIT = 10
+from causal_pmar.diagnostics.overlap import stage_names
+from causal_pmar.errors import unknown
+from causal_pmar.estimation.base import SelectionRegressor, feature_rows, fitted
+from causal_pmar.estimation.departures import FARTHEST_LOGIT, lost_shares, shifts
+from causal_pmar.estimation.regression import Regression
+from causal_pmar.learners.catalog import Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,42 +29,50 @@ class Sensitivity:
     """The result of `sensitivity`."""
 
     model: SelectionRegressor = field(repr=False)
-    #: Each population row's 1 - S, or with an external table its P(S = 0 | X, Z).
-    unselected: np.ndarray = field(repr=False)
+    #: For each stage and training row, how much of the population it stands for as lost there.
+    lost: np.ndarray = field(repr=False)
     #: The population's average of the corrected curve less the naive one.
     correction: float
     #: The average of its absolute value, which a change of slope does not cancel out.
     absolute_correction: float
 
     @property
+    def unselected(self) -> np.ndarray:
+        """Each population row's 1 - S, or with an external table its P(S = 0 | X, Z)."""
+        return self.lost.sum(axis=0)[fitted(self.model).data.population]
+
+    @property
     def scale(self) -> str:
         """The unit of δ: "logit" for a binary response, else "response"."""
-        return "logit" if self.model._correction.data.binary else "response"
+        return "logit" if fitted(self.model).data.binary else "response"
 
     @property
     def unit(self) -> float:
         """A yardstick for δ: half the selected responses' standard deviation, or 1 in log odds."""
-        data = self.model._correction.data
+        data = fitted(self.model).data
         return 1.0 if data.binary else float(data.y[data.selected].std() / 2)
 
-    def _row_shifts(self, delta: float) -> np.ndarray:
-        if self.scale == "response":
-            return delta * self.unselected
-        return (expit(logit(self._chances) + delta) - self._chances) * self.unselected
-
     @cached_property
-    def _chances(self) -> np.ndarray:
-        """Each population row's P(Y = 1) if it were selected, given what the model looks at."""
-        fitted = self.model._correction
-        data, naive = fitted.data, self.model.method_ == "naive"
-        means = (
-            self.model._curve.predict(data.columns, len(data)) if naive else fitted.pseudo_labels
+    def _chances(self) -> np.ndarray | None:
+        """Each row's P(Y = 1) if it were selected, given what the model looks at."""
+        fit, method = fitted(self.model), self.model.method_
+        if not fit.data.binary:
+            return None
+        return (
+            fit.curve(method).at(fit.data)
+            if method == "naive"
+            else fit.nuisances(method).best_guesses
         )
-        return means[data.population].clip(1e-9, 1 - 1e-9)
 
-    def mean_shift(self, delta: float) -> float:
-        """How far δ moves the population's average response."""
-        return float(self._row_shifts(delta).mean())
+    def mean_shift(self, delta: float, stage: str | None = None) -> float:
+        """How far δ moves the population's average response; or δ at that one `stage`."""
+        names = stage_names(self.model)
+        if stage is not None and stage not in names:
+            raise unknown("stage", stage, names)
+        lost = self.lost.sum(axis=0) if stage is None else self.lost[names.index(stage)]
+        weights = _weights(self.model)
+        total = weights[fitted(self.model).data.population].sum()
+        return float(np.sum(weights * lost * shifts(self._chances, delta)) / total)
 
     @cached_property
     def cancelling_delta(self) -> float | None:
@@ -76,29 +82,42 @@ class Sensitivity:
             return self.correction + self.mean_shift(delta)
 
         if self.scale == "response":
-            return -self.correction / self.mean_shift(1)
-        if gap(-_FARTHEST_LOGIT) * gap(_FARTHEST_LOGIT) >= 0:
+            return -self.correction / slope if (slope := self.mean_shift(1)) else None
+        if gap(-FARTHEST_LOGIT) * gap(FARTHEST_LOGIT) >= 0:
             return None
-        return float(brentq(gap, -_FARTHEST_LOGIT, _FARTHEST_LOGIT))
-
-    def _regression(self, target: np.ndarray, kind: Target) -> Stage:
-        judge = self.model._judge
-        return judge.stage("auto", judge.recipe.features, judge.data.population, target, kind)
+        return float(brentq(gap, -FARTHEST_LOGIT, FARTHEST_LOGIT))
 
     @cached_property
-    def _unselected_share(self) -> Stage:
-        two_tables = self.model._correction.data.two_tables
-        return self._regression(self.unselected, "probability" if two_tables else "binary")
+    def _sizes(self) -> dict[float, tuple[Regression, ...]]:
+        return {}
+
+    def _size(self, delta: float) -> tuple[Regression, ...]:
+        """Regressions on X whose sum is the size of the shift; for a number, per unit of δ."""
+        if delta not in self._sizes:
+            judge = fitted(self.model).judge
+            data, recipe = judge.data, judge.recipe
+            target = np.abs(self.lost.sum(axis=0) * shifts(self._chances, delta))
+            plain = not (data.binary or data.two_tables)
+            kind: Target = "binary" if plain else "probability"
+            rows, gaps = data.population & data.complete, judge.in_sample.recording_weights
+            parts = [(rows, target, kind, None if data.recorded is None else gaps[rows])]
+            if data.two_tables and data.earlier:  # later losses show in the first table alone
+                rows, expansion = data.passed[0], judge.in_sample.expansion(0)
+                parts.append((rows, target / np.where(rows, expansion, 1), kind, expansion[rows]))
+            self._sizes[delta] = tuple(
+                recipe.regress("auto", data, recipe.features, some, y[some], how, weights)
+                for some, y, how, weights in parts
+            )
+        return self._sizes[delta]
 
     def predict(self, X: Any, delta: float) -> np.ndarray:
         """E[Y|X] at these rows, if unselected rows differ by δ."""
-        estimate, data = self.model.predict(X), self.model._correction.data
-        raw = self.model._features(X)
-        rows: Columns = {n: as_column(v, n, like=data.columns[n]) for n, v in raw.items()}
-        if not data.binary:
-            return estimate + delta * self._unselected_share.predict(rows, len(estimate))
-        size = self._regression(np.abs(self._row_shifts(delta)), "probability")
-        return (estimate + np.sign(delta) * size.predict(rows, len(estimate))).clip(0, 1)
+        estimate, binary = self.model.predict(X), self.scale == "logit"
+        columns, usable = feature_rows(self.model, X, every=True)
+        parts = self._size(delta if binary else 1.0)
+        size = np.sum([part.predict(columns, usable.sum()) for part in parts], axis=0)
+        estimate[usable] += (np.sign(delta) if binary else delta) * size
+        return estimate.clip(0, 1) if binary else estimate
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -113,22 +132,27 @@ class Sensitivity:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain values, ready for JSON."""
-        deltas = [step * self.unit for step in (-2, -1, 1, 2)]
+        deltas, names = [step * self.unit for step in (-2, -1, 1, 2)], stage_names(self.model)
         return {
             "scale": self.scale,
             "correction": self.correction,
             "absolute_correction": self.absolute_correction,
             "cancelling_delta": self.cancelling_delta,
-            "shifts": [{"delta": d, "mean_shift": self.mean_shift(d)} for d in deltas],
+            "shifts": [
+                {
+                    "delta": delta,
+                    "mean_shift": self.mean_shift(delta),
+                    "by_stage": {name: self.mean_shift(delta, name) for name in names},
+                }
+                for delta in deltas
+            ],
             "warnings": list(self.warnings),
         }
 
 
-def require_selection_rate(rate: float | None) -> None:
-    if rate is not None and not 0 < rate < 1:
-        raise PmarError(
-            f"The selection rate is a share between 0 and 1, such as 0.4, not {rate:g}."
-        )
+def _weights(model: SelectionRegressor) -> np.ndarray:
+    judge = fitted(model).judge
+    return judge.data.row_weights * judge.in_sample.recording_weights
 
 
 def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = None) -> Sensitivity:
@@ -136,24 +160,20 @@ def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = Non
 
     An external table does not show what share of the population is selected, so a model fitted
     with one needs that `selection_rate`.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> problem = pmar.gallery("privileged")
+    >>> table = pmar.Simulator(problem, 0, selection_rate=0.5).sample(500)
+    >>> result = pmar.sensitivity(pmar.build_estimator(problem, learner="linear").fit(table))
+    >>> round(result.mean_shift(1.0), 1)  # half of the rows move by 1
+    0.5
     """
-    check_is_fitted(model, "method_")
-    fitted = model._correction
-    data = fitted.data
+    fit = fitted(model)
+    data, rows = fit.data, fit.data.population & fit.data.complete
     data.require_population("Sensitivity")
-    require_selection_rate(selection_rate)
-    if not data.two_tables:
-        unselected = 1.0 - data.selected
-    elif selection_rate is not None:
-        relative = model._judge.propensities[data.population]
-        unselected = 1 - np.minimum(selection_rate * relative / relative.mean(), 1)
-    else:
-        raise PmarError(
-            "With an external table, the sensitivity analysis needs the share of the population "
-            "that is selected: pass --selection-rate (selection_rate= in Python)."
-        )
-    rows = take(data.columns, data.population), len(unselected)
-    correction = model._curve.predict(*rows) - fitted.baseline.curve("naive").predict(*rows)
-    return Sensitivity(
-        model, unselected, float(correction.mean()), float(np.abs(correction).mean())
-    )
+    lost = lost_shares(fit.judge.in_sample, selection_rate)
+    change = (fit.curve(model.method_).at(data) - fit.baseline.at(data))[rows]
+    averages = np.average([change, np.abs(change)], axis=1, weights=_weights(model)[rows])
+    return Sensitivity(model, lost, *averages.tolist())

@@ -13,6 +13,8 @@ from causal_pmar.diagnostics.independence import ImplicationTests, check_implica
 from causal_pmar.diagnostics.overlap import Overlap, overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity, sensitivity
 from causal_pmar.errors import collected_warnings
+from causal_pmar.estimation.bands import Banding
+from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor
 
 
@@ -33,7 +35,9 @@ class Diagnostics:
         table: pd.DataFrame,
         external: pd.DataFrame | None,
         selection_rate: float | None,
+        **design: Any,
     ) -> Diagnostics:
+        """`design` has the `weights` and the `cluster`, as `fit` had them."""
         with collected_warnings():  # reading the columns has given these before
             tests = check_implications(
                 model.problem,
@@ -42,7 +46,7 @@ class Diagnostics:
                 positive=model.positive,
                 random_state=model.random_state,
             )
-        if model._correction.data.selected.all():
+        if fitted(model).data.selected.all():
             return cls(None, tests, None)
         known = external is None or selection_rate is not None
         return cls(
@@ -53,16 +57,16 @@ class Diagnostics:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        parts = (self.implications, self.overlap, self.sensitivity)
+        parts = (self.implications, self.overlap)
         return tuple(text for part in parts if part for text in part.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: part and part.to_dict() for name, part in vars(self).items()}
 
-    def panels(self, model: GraphRegressor, **bands: Any) -> tuple[Panel, ...]:
+    def panels(self, model: GraphRegressor, banding: Banding | None) -> tuple[Panel, ...]:
         """The model's curves, and the same shifted by the yardstick δ in each direction."""
         shifted = {}
         if (moved := self.sensitivity) is not None:
             shifted["shifted_down"] = partial(moved.predict, delta=-moved.unit)
             shifted["shifted_up"] = partial(moved.predict, delta=moved.unit)
-        return feature_panels(model, shifted, **bands)
+        return feature_panels(model, shifted, banding)

@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from operator import methodcaller
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils import Tags
+from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from causal_pmar._parallel import Workers
 from causal_pmar._random import Seed, generator
-from causal_pmar.errors import PmarError, warn
-from causal_pmar.estimation.columns import MOST_LEVELS, take, warn_of_new_levels
-from causal_pmar.estimation.correction import Correction, Recipe
+from causal_pmar.errors import PmarError
+from causal_pmar.estimation import cautions
+from causal_pmar.estimation.bands import Banding
+from causal_pmar.estimation.columns import take, warn_of_new_levels
+from causal_pmar.estimation.correction import WEIGHTING, Correction, Curve
 from causal_pmar.estimation.data import Data
+from causal_pmar.estimation.foreign import copied
 from causal_pmar.estimation.gathering import Table, gather, read_features
-from causal_pmar.estimation.resampling import bootstrap_band, cross_validated_scores
-from causal_pmar.estimation.scores import Scorer, score_table
-from causal_pmar.estimation.weights import importance_weights
+from causal_pmar.estimation.recipe import OPTIONS, Recipe
+from causal_pmar.estimation.scores import Scorer, score_table, selected_signal
+from causal_pmar.estimation.validation import calibration_table, cross_validated
 from causal_pmar.tables.values import Columns
+
+
+def _is_binary(model: SelectionRegressor) -> bool:
+    return hasattr(model, "method_") and model._curve.binary
 
 
 class SelectionRegressor(RegressorMixin, BaseEstimator):
@@ -32,6 +41,9 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     missing: str
     positive: object
     random_state: Seed
+    method_: str
+    _correction: Correction
+    _curve: Curve
     # The defaults serve pickles that were written before these options existed.
     categorical: Any = None
     na_values: Any = None
@@ -44,73 +56,102 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """The feature columns of rows to predict for."""
         raise NotImplementedError
 
-    def _fit(self, table: Table, method: str, *inputs: tuple[str, ...]) -> None:
+    def _options(self) -> dict[str, Any]:
+        """The fields of a `Recipe` that come from the parameters."""
         settings = self.get_params(deep=False)
-        options = {f.name: settings[f.name] for f in fields(Recipe) if f.name in settings}
         seed = int(generator(self.random_state).integers(2**31))
-        recipe = Recipe(*inputs, **options, seed=seed)  # type: ignore[arg-type, misc]
+        return {name: settings[name] for name in OPTIONS if name in settings} | {"seed": seed}
+
+    def _gather(self, table: Table, like: Data | None = None, revealed: bool = False) -> Data:
+        reading = {n: getattr(self, n) for n in ("missing", "positive", "categorical", "na_values")}
+        return gather(table, **reading, like=like, revealed=revealed)
+
+    def _prepare(self, table: Table, recipe: Recipe, method: str) -> Correction:
+        """Read and question the training rows. No model is fitted yet."""
         recipe.validate()
-        reading = {"categorical": self.categorical, "na_values": self.na_values}
-        data = gather(table, missing=self.missing, positive=self.positive, **reading)
+        data = self._gather(table)
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
-        _question_levels(data, recipe.final_inputs if method == "naive" else tuple(data.columns))
-        correction = Correction(data, recipe)
+        cautions.about_rows(data, recipe, method)
+        texts = {
+            name: str(values.dtype)
+            for name, values in table.inputs.items()
+            if isinstance(values, pd.Series) and pd.api.types.is_string_dtype(values.dtype)
+        }
+        return Correction.of(data, replace(recipe.suited_to(data), dtypes=texts, vets=True))
+
+    def _fit(self, correction: Correction, method: str) -> None:
         self._curve = correction.curve(method)
         self._correction, self.method_ = correction, method
-        self.__dict__.pop("_judge", None)
+        cautions.about_weights(correction, method)
 
-    @cached_property
-    def _judge(self) -> Correction:
-        return Correction(self._correction.data, self._correction.recipe.neutral())
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.pop("_judge", None)
+        super().__setstate__(state)
+        if "_correction" in state:  # the first release kept the curve here alone
+            self._correction.curves.setdefault((self.method_, True), self._curve)
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        for name, value in self.get_params(deep=False).items():
+            if name.endswith("learner"):
+                setattr(twin, name, copied(value))
+        return twin
 
     @property
     def weights_(self) -> np.ndarray:
         """The selected rows' importance weights, in their order, with mean 1."""
-        if getattr(self, "method_", None) not in ("iw", "dr"):
-            raise AttributeError("Only a fitted importance-weighted or DR model has weights_.")
-        return self._correction.weights()
+        if getattr(self, "method_", None) not in WEIGHTING:
+            raise AttributeError("Only a fitted model that weights its rows has weights_.")
+        return self._correction.nuisances(self.method_).weights()
 
-    def _rows(self, X: Any) -> tuple[Columns, np.ndarray]:
-        """The usable rows to predict for, and which rows those are."""
-        check_is_fitted(self, "method_")
-        data, raw = self._correction.data, self._features(X)
-        used = self._correction.recipe.final_inputs
-        columns, usable = read_features(raw, data, used, self.missing)
-        warn_of_new_levels(data.columns, columns, "training")
-        return take(columns, usable), usable
+    @property
+    def classes_(self) -> np.ndarray:
+        """0 and 1, once fitted on a binary response."""
+        if not _is_binary(self):
+            raise AttributeError("Only a model fitted on a binary response has classes_.")
+        return np.array([0, 1])
 
     def predict(self, X: Any) -> np.ndarray:
         """Estimate E[Y|X] for each row; for a binary response, the probability of 1.
 
         With `missing="drop"`, a row with a gap in its features gets NaN.
         """
-        return self._predict(*self._rows(X))
+        return self._predict(*feature_rows(self, X))
+
+    @available_if(_is_binary)
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """For a binary response, the probabilities of 0 and of 1, in two columns."""
+        risk = self.predict(X)
+        return np.column_stack([1 - risk, risk])
 
     def _predict(self, columns: Columns, usable: np.ndarray) -> np.ndarray:
         predictions = np.full(len(usable), np.nan)
         predictions[usable] = self._curve.predict(columns, usable.sum())
+        cautions.about_predictions(self._correction.data, predictions)
         return predictions
 
     def predict_interval(
-        self, X: Any, *, level: float = 0.95, n_resamples: int = 200, n_jobs: int | None = None
+        self,
+        X: Any,
+        *,
+        level: float = 0.95,
+        n_resamples: int | None = None,
+        n_jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
-        """Columns `prediction`, `lower` and `upper`: a pointwise bootstrap band for E[Y|X].
+        """Columns `prediction`, `lower` and `upper`: a pointwise band for E[Y|X].
 
-        Every stage is refitted on each resample. The band shows sampling error only: not the
-        spread of single responses, nor the error of extrapolating or of a wrong graph.
+        By default every stage is refitted on four random halves of the rows. `n_resamples`, such
+        as 200, asks for the bootstrap, whose band is narrower and smoother. Refits run on `n_jobs`
+        processes or a Dask `scheduler`. A band shows sampling error only: not the spread of single
+        responses, nor the error of extrapolating or of a wrong graph.
         """
-        columns, usable = self._rows(X)
-        limits = np.full((2, len(usable)), np.nan)
-        limits[:, usable] = bootstrap_band(
-            self._correction,
-            self.method_,
-            columns,
-            usable.sum(),
-            level=level,
-            n_resamples=n_resamples,
-            n_jobs=n_jobs,
-        )
+        banding = Banding(level, n_resamples, Workers(n_jobs, scheduler, progress))
+        columns, usable = feature_rows(self, X)
+        limits, curve = np.full((2, len(usable)), np.nan), methodcaller("curve", self.method_)
+        limits[:, usable] = banding.limits(self._correction, curve, columns, usable.sum())
         predictions = self._predict(columns, usable)
         band = {
             "prediction": predictions,
@@ -127,48 +168,71 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         scores of estimators fitted on the same rows can be compared.
         """
         test = self._test_rows(self._table(*args, **kwargs), revealed)
-        scores = Scorer(self._judge, test)(self._curve.predict(test.columns, len(test)))
+        scores = Scorer(self._correction.judge, test).all(self._curve)
         return score_table({"value": pd.Series(scores)})
 
-    def cross_validate(self, folds: int = 5) -> pd.DataFrame:
+    @available_if(_is_binary)
+    def calibration(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """The calibration curve on test rows, passed as to `fit`; without any, cross-validated.
+
+        There are ten bins of `predicted` and `observed` risk for the population, corrected for
+        selection, and ten for the selected rows; the column `rows` says which.
+        """
+        if not args and not kwargs:
+            return cross_validated(fitted(self), [self.method_], 5, Workers()).calibration
+        test = self._test_rows(self._table(*args, **kwargs))
+        scorer = Scorer(self._correction.judge, test)
+        risk = scorer.predictions(self._curve)
+        return calibration_table((risk, scorer.signal), (risk[: len(test)], selected_signal(test)))
+
+    def cross_validate(
+        self, folds: int = 5, *, n_jobs: int | None = None, scheduler: str | None = None
+    ) -> pd.DataFrame:
         """The scores of `evaluate`, by refitting on folds of the training rows."""
-        check_is_fitted(self, "method_")
-        return cross_validated_scores(self._correction, self.method_, folds)
+        workers = Workers(n_jobs, scheduler)
+        return cross_validated(fitted(self), [self.method_], folds, workers).scores
 
     def _test_rows(self, table: Table, revealed: bool = False) -> Data:
-        like = self._correction.data
-        return gather(
-            table, missing=self.missing, positive=self.positive, like=like, revealed=revealed
-        )
+        return self._gather(table, self._correction.data, revealed)
 
-    def _score(self, table: Table, *, weighted: bool) -> float:
-        """R² over the selected rows, weighted to stand for the population if that is possible."""
+    def _score(self, table: Table, *, corrected: bool) -> float:
+        """R² for the population; or over the selected rows, where Z is not there to correct it."""
         test = self._test_rows(table)
-        weights = None
-        if weighted or test.propensity is not None:
-            propensity = (
-                self._judge.propensity(test) if test.propensity is None else test.propensity
-            )
-            weights = importance_weights(propensity, test.selected, "quantile")
+        judge = self._correction.judge
+        if corrected:
+            return Scorer(judge, test).explained(self._curve)
         seen = test.take(test.selected)
-        predictions = self._curve.predict(seen.columns, len(seen))
-        return float(r2_score(seen.y, predictions, sample_weight=weights))
+        weights = seen.row_weights / (1 if seen.propensity is None else seen.propensity)
+        return float(r2_score(seen.y, self._curve.at(seen), sample_weight=weights))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "error"
+        if hasattr(self, "classes_"):  # scorers take probabilities from classifiers alone
+            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
         return tags
 
 
-def _question_levels(data: Data, names: tuple[str, ...]) -> None:
-    """Warn of categories that are suspiciously many, or that the selected rows lack."""
-    labelled = [name for name in names if isinstance(data.columns[name], pd.Categorical)]
-    columns = take(data.columns, slice(None), labelled)
-    for name, values in columns.items():
-        if len(levels := pd.unique(values)) > MOST_LEVELS:
-            warn(
-                f"{name!r} is text with {len(levels):,} different values, such as {levels[0]!r}; "
-                f"only the {MOST_LEVELS} commonest are told apart. If they are amounts or dates, "
-                "convert them to numbers."
-            )
-    warn_of_new_levels(take(columns, data.selected), take(columns, ~data.selected), "selected")
+def fitted(model: SelectionRegressor) -> Correction:
+    """What a fitted estimator holds: its rows, recipe, first-stage models and curves."""
+    if not isinstance(model, SelectionRegressor):
+        raise PmarError(
+            f"Expected an estimator that was fitted here, not a {type(model).__name__}; a saved "
+            "model no longer has the training rows that this needs."
+        )
+    check_is_fitted(model, "method_")
+    return model._correction
+
+
+def feature_rows(
+    model: SelectionRegressor, X: Any, *, every: bool = False
+) -> tuple[Columns, np.ndarray]:
+    """The usable rows to predict for, and which rows those are.
+
+    They have the final regression's columns, or `every` feature.
+    """
+    data, recipe = fitted(model).data, model._correction.recipe
+    names = recipe.features if every else recipe.final_inputs
+    columns, usable = read_features(model._features(X), data, names, model.missing)
+    warn_of_new_levels(data.columns, columns, "training")
+    return take(columns, usable), usable

@@ -1,13 +1,12 @@
-"""The estimators themselves, built from stages that are each fitted at most once.
+"""The estimators themselves: each is a last regression on top of the first-stage models.
 
 - Naive: regress Y on X over the selected rows.
-- Repeated regression: regress Y on (X, Z) over the selected rows, predict a pseudo-label for every
-  population row, and regress those on X. Under PMAR, E[Y|X] = E[E[Y | X, Z, S = 1] | X].
+- Repeated regression (RR): regress Y on (X, Z) over the selected rows, predict a pseudo-label for
+  every population row, and regress those on X. Under PMAR, E[Y|X] = E[E[Y | X, Z, S = 1] | X].
 - Importance weighting: regress Y on X over the selected rows, with weights P(S=1) / P(S=1 | X, Z).
-- Doubly robust: repeated regression, plus a weighted regression on X of its residuals.
-
-With an external table the weight is the density ratio p(x, z) / p(x, z | S = 1). By Bayes' rule it
-is proportional to the odds that a row of the two stacked tables is an external one.
+- The paper's DR: RR, plus a weighted regression on X of Y − RR(X). It needs right weights.
+- AIPW: regress the cross-fitted pseudo-outcome φ of `nuisances` on X. It needs only one of the two
+  first-stage models to be right.
 
 Reference: Boeken, de Kroon, de Jong, Mooij and Zoeter, "Correcting for selection bias and missing
 response in regression using privileged information", UAI 2023.
@@ -15,180 +14,156 @@ response in regression using privileged information", UAI 2023.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from causal_pmar.errors import require_count
-from causal_pmar.estimation.columns import take
 from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.stage import Learner, Stage, Target, classifies, require_learner
-from causal_pmar.estimation.weights import importance_weights, require_clip
+from causal_pmar.estimation.first_stage import FirstStage, predicted
+from causal_pmar.estimation.foreign import Learner, classifies
+from causal_pmar.estimation.nuisances import Nuisances
+from causal_pmar.estimation.recipe import Recipe  # pickles of the first release find it here
+from causal_pmar.estimation.regression import Regression, limits
+from causal_pmar.learners.catalog import Target
 from causal_pmar.tables.values import Columns
 
-
-@dataclass(frozen=True)
-class Recipe:
-    """Everything but the data that a fit depends on. The estimators document the options."""
-
-    features: tuple[str, ...]
-    final_inputs: tuple[str, ...]
-    imputation_inputs: tuple[str, ...]
-    propensity_inputs: tuple[str, ...]
-    learner: Learner = "auto"
-    outer_learner: Learner = None
-    propensity_learner: Learner = None
-    residual_learner: Learner = None
-    clip: str | None = "quantile"
-    clip_level: float | None = None
-    cross_fit: int | None = None
-    seed: int = 0
-
-    def validate(self) -> None:
-        require_learner(self.learner)
-        for learner in (self.outer_learner, self.propensity_learner, self.residual_learner):
-            if learner is not None:
-                require_learner(learner)
-        require_clip(self.clip, self.clip_level)
-        if self.cross_fit is not None:
-            require_count("The number of folds for cross-fitting", self.cross_fit, least=2)
-
-    def neutral(self) -> Recipe:
-        """The same inputs with the default learner, to judge any model by one standard."""
-        return Recipe(
-            self.features, self.final_inputs, self.imputation_inputs, self.propensity_inputs
-        )
+#: The methods that weight rows by their propensities.
+WEIGHTING = ("iw", "dr", "aipw")
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A fitted E[Y|X]: a sum of stages."""
+    """A fitted E[Y|X]: a sum of regressions."""
 
-    stages: tuple[Stage, ...]
+    stages: tuple[Regression, ...]
     binary: bool
 
     def predict(self, columns: Columns, size: int) -> np.ndarray:
         total = np.sum([stage.predict(columns, size) for stage in self.stages], axis=0)
-        return total.clip(0, 1) if self.binary else total
+        return total.clip(*limits(self.stages[0].kind))
+
+    def at(self, data: Data) -> np.ndarray:
+        """The predictions at the rows that have every feature, and NaN at the others."""
+        total = np.sum([predicted(stage, data, data.complete) for stage in self.stages], axis=0)
+        return total.clip(*limits(self.stages[0].kind))
 
 
 class Correction:
-    """All the methods on one set of training rows, sharing their stages."""
+    """All the methods on one set of training rows, sharing their first-stage models."""
 
-    def __init__(self, data: Data, recipe: Recipe) -> None:
-        self.data, self.recipe = data, recipe
-        self._kind: Target = "binary" if data.binary else "number"
-        self._outer = recipe.learner if recipe.outer_learner is None else recipe.outer_learner
+    def __init__(self, first_stage: FirstStage) -> None:
+        self.first_stage, self.data, self.recipe = first_stage, first_stage.data, first_stage.recipe
+        #: The curves fitted so far, by method and by whether known propensities were allowed.
+        self.curves: dict[tuple[str, bool], Curve] = {}
 
-    def curve(self, method: str, *, known: bool | None = None) -> Curve:
+    @classmethod
+    def of(cls, data: Data, recipe: Recipe) -> Correction:
+        return cls(FirstStage(data, recipe))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "first_stage" in state:
+            vars(self).update(state)
+            return
+        recipe = state["recipe"]  # written by the first release
+        first = FirstStage(state["data"], recipe)
+        for name, key in {
+            "_imputation": ("outcome", 0, recipe.imputation_inputs),
+            "_gate": ("propensity", 0, recipe.propensity_inputs),
+        }.items():
+            if name in state:
+                first.models[key] = state[name]
+        vars(self).update(vars(Correction(first)))
+
+    @cached_property
+    def judge(self) -> FirstStage:
+        """The first-stage models with the default learner, which judge any fit by one standard."""
+        recipe = self.recipe.neutral(self.data)
+        judge = FirstStage(self.data, recipe)
+        if self.recipe.is_neutral:
+            judge.models = self.first_stage.models
+        return judge
+
+    def nuisances(self, method: str) -> Nuisances:
+        """The values at the training rows that a method uses."""
+        first = self.first_stage
+        return first.split().nuisances if method == "aipw" else first.planned
+
+    def curve(self, method: str, *, known: bool = True) -> Curve:
         """Fit one method. Known propensities are used if there are any, unless `known` is False."""
-        data, recipe = self.data, self.recipe
+        key = method, known or method not in WEIGHTING
+        if key not in self.curves:
+            self.curves[key] = Curve(self._regressions(method, known), self.data.binary)
+        return self.curves[key]
+
+    @cached_property
+    def baseline(self) -> Curve:
+        """A naive fit to compare with: on every feature, as someone without a graph would fit."""
+        recipe = self.recipe
+        if recipe.final_inputs == recipe.features and not recipe.recording_weighted:
+            return self.curve("naive")
+        plain = replace(recipe.for_refits(), final_inputs=recipe.features, recording_weighted=False)
+        return Correction.of(self.data, plain).curve("naive")
+
+    def _regressions(self, method: str, known: bool) -> tuple[Regression, ...]:
+        data, recipe, values = self.data, self.recipe, self.nuisances(method)
+        if method == "rr" and recipe.repeats_itself:
+            return (self.first_stage.outcome_model(0),)
         if method == "rr":
-            return Curve((self._repeated,), data.binary)
-        weights = None if method == "naive" else self.weights(known=known)
-        fit = partial(self.stage, inputs=recipe.final_inputs, rows=data.selected, weights=weights)
+            return (self._over_population(recipe.outer, values.pseudo_labels),)
+        if method == "aipw":
+            return (self._augmented(values, known),)
+        weights = None if method == "naive" else values.weights(known=known)
         if method != "dr":
-            stage = fit(recipe.learner, target=data.y[data.selected], kind=self._kind)
-            return Curve((stage,), data.binary)
-        learner = recipe.residual_learner
-        if learner is None:
-            learner = "auto" if classifies(self._outer) else self._outer
-        stage = fit(learner, target=self._residuals, kind="number")
-        return Curve((self._repeated, stage), data.binary)
+            return (self._final(recipe.learner, data.selected, data.y, recipe.kind(data), weights),)
+        repeated, learner = self.curve("rr"), self._residual_learner
+        rest = self._final(learner, data.selected, data.y - repeated.at(data), "number", weights)
+        if recipe.kind(data) == "number" or not isinstance(learner, str):
+            return (*repeated.stages, rest)
+        # A sum can leave the response's range; fitted once more through the link, it cannot.
+        total = repeated.at(data) + predicted(rest, data, data.complete)
+        return (self._over_population(learner, total.clip(*limits(recipe.kind(data)))),)
 
     @property
-    def baseline(self) -> Correction:
-        """For a naive fit to compare with: on every feature, as someone without a graph would."""
-        return Correction(self.data, replace(self.recipe, final_inputs=self.recipe.features))
+    def _residual_learner(self) -> Learner:
+        recipe = self.recipe
+        if recipe.residual_learner is not None:
+            return recipe.residual_learner
+        return "auto" if classifies(recipe.outer) else recipe.outer
 
-    def stage(
+    def _augmented(self, values: Nuisances, known: bool) -> Regression:
+        data, outer = self.data, self.recipe.outer
+        residuals = values.correction(known=known)
+        if data.two_tables or classifies(outer):
+            # The external rows have no residuals, and a classifier cannot take a target outside
+            # [0, 1]. So the residuals' mean given X is fitted first, and stands in for them.
+            rows, weights = data.complete, np.ones(len(data))
+            if data.two_tables:
+                stage = -1 if known and data.propensity is not None else 0
+                rows, weights = data.passed[stage], values.expansion(stage, known=known)
+            scaled = np.divide(residuals, weights, out=np.zeros(len(data)), where=rows)
+            mean = self._final(self._residual_learner, rows, scaled, "number", weights[rows])
+            residuals = predicted(mean, data, data.complete)
+        return self._over_population(outer, values.pseudo_labels + residuals)
+
+    def _over_population(self, learner: Learner, target: np.ndarray) -> Regression:
+        data = self.data
+        kind = self.recipe.kind(data, derived=True)
+        return self._final(learner, data.population & data.complete, target, kind)
+
+    def _final(
         self,
         learner: Learner,
-        inputs: tuple[str, ...],
         rows: np.ndarray,
         target: np.ndarray,
         kind: Target,
         weights: np.ndarray | None = None,
-    ) -> Stage:
-        """Regress `target`, which has a value for each of `rows`, on some of the columns."""
-        columns = take(self.data.columns, rows, inputs)
-        return Stage(learner, columns, target, kind=kind, weights=weights, seed=self.recipe.seed)
-
-    @cached_property
-    def _repeated(self) -> Stage:
-        rows = self.data.population
-        kind: Target = "probability" if self.data.binary else "number"
-        return self.stage(
-            self._outer, self.recipe.final_inputs, rows, self.pseudo_labels[rows], kind
-        )
-
-    @cached_property
-    def _residuals(self) -> np.ndarray:
-        seen = self.data.take(self.data.selected)
-        return seen.y - self._repeated.predict(seen.columns, len(seen))
-
-    @cached_property
-    def _imputation(self) -> Stage:
-        rows, recipe = self.data.selected, self.recipe
-        return self.stage(
-            recipe.learner, recipe.imputation_inputs, rows, self.data.y[rows], self._kind
-        )
-
-    @cached_property
-    def _gate(self) -> Stage:
-        recipe, learner = self.recipe, self.recipe.propensity_learner
-        if learner is None:
-            learner = recipe.learner if isinstance(recipe.learner, str) else "auto"
-        rows, target = np.ones(len(self.data), dtype=bool), self.data.selected.astype(float)
-        return self.stage(learner, recipe.propensity_inputs, rows, target, "binary")
-
-    def impute(self, rows: Data) -> np.ndarray:
-        """The estimate of E[Y | X, Z, S = 1] at any rows."""
-        return self._imputation.predict(rows.columns, len(rows))
-
-    def propensity(self, rows: Data) -> np.ndarray:
-        """The estimate of P(S = 1 | X, Z) at any rows; with two tables, up to a constant factor."""
-        chance = self._gate.predict(rows.columns, len(rows))
-        return _odds(chance) / self._typical_top if self.data.two_tables else chance
-
-    @cached_property
-    def _typical_top(self) -> float:
-        """The odds that stand for certain selection: those of nearly the likeliest selected row."""
-        selected = self.data.take(self.data.selected)
-        odds = _odds(self._gate.predict(selected.columns, len(selected)))
-        return float(np.quantile(odds, 0.95)) or 1.0
-
-    @cached_property
-    def pseudo_labels(self) -> np.ndarray:
-        """Each training row's imputed response."""
-        return self._on_training_rows(Correction.impute)
-
-    @cached_property
-    def propensities(self) -> np.ndarray:
-        """Each training row's estimated propensity."""
-        return self._on_training_rows(Correction.propensity)
-
-    def weights(self, *, known: bool | None = None) -> np.ndarray:
-        """The selected rows' importance weights."""
-        data, recipe = self.data, self.recipe
-        given = None if known is False else data.propensity
-        propensity = self.propensities if given is None else given
-        return importance_weights(propensity, data.selected, recipe.clip, recipe.clip_level)
-
-    def _on_training_rows(self, predict: Callable[[Correction, Data], np.ndarray]) -> np.ndarray:
-        """With cross-fitting, a row's value comes from a model that has not seen the row."""
-        count = self.recipe.cross_fit
-        if count is None:
-            return predict(self, self.data)
-        folds = self.data.folds(count, np.random.default_rng(self.recipe.seed))
-        values = np.empty(len(self.data))
-        for fold in range(count):
-            rest = Correction(self.data.take(folds != fold), replace(self.recipe, cross_fit=None))
-            values[folds == fold] = predict(rest, self.data.take(folds == fold))
-        return values
-
-
-def _odds(chance: np.ndarray) -> np.ndarray:
-    return chance / np.maximum(1 - chance, 1e-6)
+    ) -> Regression:
+        """Regress on X. `target` has a value for every row, and `weights` for each of `rows`."""
+        recipe = self.recipe
+        if recipe.recording_weighted:
+            gaps = self.first_stage.planned.recording_weights[rows]
+            weights = gaps if weights is None else weights * gaps
+        inputs = recipe.final_inputs
+        return recipe.regress(learner, self.data, inputs, rows, target[rows], kind, weights)

@@ -108,7 +108,10 @@ class Data:
                 f"{count} folds need at least {2 * count} {what}, and there are {found}; use "
                 "fewer folds."
             )
-        keys = [rng.random(len(selected)), np.bincount(unit, np.sum(self.passed, axis=0))]
+        keys: list[np.ndarray] = [
+            rng.random(len(selected)),
+            np.bincount(unit, np.sum(self.passed, axis=0)),
+        ]
         if self.binary:  # rare events are spread too
             keys.append(np.bincount(unit, self.selected & (self.y == 1)) > 0)
         return (np.argsort(np.lexsort([*keys, selected > 0])) % count)[unit]

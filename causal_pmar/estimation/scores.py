@@ -1,4 +1,4 @@
-"""Mean squared errors under selection, and what each one relies on."""
+"""Errors of prediction under selection, and what each score relies on."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from causal_pmar.estimation import risks
 from causal_pmar.estimation.columns import outside, take
-from causal_pmar.estimation.correction import Correction
+from causal_pmar.estimation.correction import Curve
 from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.weights import importance_weights
+from causal_pmar.estimation.first_stage import FirstStage
+from causal_pmar.estimation.nuisances import Signal
 
-#: Each score, with what it relies on.
+#: The paper's scores, each with what it relies on.
 SCORES = {
     "mse": "the response on every row, which only a simulation or a full audit gives",
     "mse_interp": "the same, on rows whose features lie within the selected training rows' range",
@@ -23,56 +25,135 @@ SCORES = {
     "mse_weighted_estimated": "PMAR, positivity and a right model of the propensity",
     "mse_imputed": "PMAR and a right imputation model; it leaves out noise, and favours RR",
 }
+_EITHER = "PMAR, positivity, and a right model of either the response or the propensity"
+_RELIES_ON = (
+    SCORES
+    | dict.fromkeys(["mse_doubly_robust", *risks.MEASURES], _EITHER)
+    | {f"{name}_selected": "nothing, but it describes the selected rows" for name in risks.MEASURES}
+)
+
+
+def weights_reach(data: Data) -> bool:
+    """Whether the known propensities, if any, leave next to none of the population out."""
+    return data.propensity is None or np.mean(data.propensity[data.population] == 0) < 0.01
 
 
 class Scorer:
     """Scores predictions on test rows. Its own models come from `judge`'s training rows alone.
 
-    Weighted scores are divided by the sum of the weights, which are not clipped. A score that the
-    test rows cannot give is left out; one with no rows to average over is NaN.
+    The paper's weighted scores are divided by the sum of the weights, which are not clipped. A
+    score that the test rows cannot give is left out; one with no rows to average over is NaN.
     """
 
-    def __init__(self, judge: Correction, test: Data) -> None:
-        self._judge, self._test = judge, test
+    def __init__(self, judge: FirstStage, test: Data) -> None:
+        self._judge, self._test, self._values = judge, test, judge.at(test)
 
-    def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+    def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
         """For each score: the rows, the values to compare with, and the weights."""
-        judge, test = self._judge, self._test
-        found: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | None]] = {}
+        judge, test, values = self._judge, self._test, self._values
+        found: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]] = {}
         if not np.isnan(test.y).any() and not test.selected.all():
             seen = take(judge.data.columns, judge.data.selected, judge.recipe.features)
             beyond = outside(seen, test.columns, len(test))
-            found["mse"] = test.population, test.y, None
-            found["mse_interp"] = ~beyond, test.y, None
-            found["mse_extrap"] = beyond, test.y, None
-        found["mse_selected"] = test.selected, test.y, None
-        propensities = {
-            "mse_weighted": test.propensity,
-            "mse_weighted_estimated": judge.propensity(test),
-        }
-        for name, propensity in propensities.items():
-            if propensity is not None and test.selected.any():
-                found[name] = test.selected, test.y, importance_weights(propensity, test.selected)
-        found["mse_imputed"] = test.population, judge.impute(test), None
+            found["mse"] = test.population & test.complete, test.y, 1.0
+            found["mse_interp"] = ~beyond & test.complete, test.y, 1.0
+            found["mse_extrap"] = beyond & test.complete, test.y, 1.0
+        found["mse_selected"] = test.selected, test.y, 1.0
+        gaps = values.recording_weights
+        for name, known in {"mse_weighted": True, "mse_weighted_estimated": False}.items():
+            if test.selected.any() and (test.propensity is not None or not known):
+                weights = values.weights(known=known, clip=False) * gaps[test.selected]
+                found[name] = test.selected, test.y, weights
+        rows = test.population & test.complete
+        found["mse_imputed"] = rows, values.pseudo_labels, gaps[rows]
         return found
 
     @cached_property
     def _shares(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each score: the rows' numbers, their values, and weights that sum to 1."""
         shares = {}
-        for name, (rows, truth, weights) in self._comparisons().items():
-            weights = np.ones(rows.sum()) if weights is None else weights
+        for name, (rows, truth, factors) in self._comparisons().items():
+            weights = self._test.row_weights[rows] * factors
             shares[name] = np.flatnonzero(rows), truth[rows], weights / weights.sum()
         return shares
 
-    def __call__(self, predictions: np.ndarray) -> dict[str, float]:
+    def papers(self, predictions: np.ndarray) -> dict[str, float]:
+        """The paper's scores of the predictions for the test rows."""
         return {
             name: float(weights @ (predictions[rows] - truth) ** 2) if len(rows) else np.nan
             for name, (rows, truth, weights) in self._shares.items()
         }
 
+    @cached_property
+    def _borrows(self) -> bool:
+        """Whether the test rows are selected ones only, so that the training rows, though not
+        their responses, have to show what the population looks like."""
+        return bool(self._test.selected.all() and not self._judge.data.selected.all())
+
+    def _signal(self, power: int) -> Signal:
+        """The stand-in for Y or Y². The noise is taken as even, and so needs no model."""
+        test, values = self._test, self._values
+
+        def transform(y: np.ndarray) -> np.ndarray:
+            return y**power
+
+        if test.selected.all() and test.propensity is not None and not self._borrows:
+            mass = test.row_weights * values.weights()
+            return Signal(mass, mass * transform(test.y))
+        known = weights_reach(test) and weights_reach(self._judge.data)
+        if not self._borrows:
+            return values.signal(transform, known=known)
+        own, residuals = self._judge.in_sample, values.correction(transform, known=known)
+        mass = own.data.row_weights * own.data.population * own.recording_weights
+        scale = mass.sum() / test.row_weights.sum()
+        imputed = mass * np.nan_to_num(transform(own.pseudo_labels))
+        total = np.concatenate([scale * test.row_weights * residuals, imputed])
+        return Signal(np.concatenate([np.zeros(len(test)), mass]), total)
+
+    @cached_property
+    def signal(self) -> Signal:
+        return self._signal(1)
+
+    @cached_property
+    def _mean_square(self) -> float:
+        return (self.signal if self._test.binary else self._signal(2)).mean
+
+    def predictions(self, curve: Curve) -> np.ndarray:
+        """The curve at the rows of `signal`."""
+        tables = [self._test, self._judge.data][: 1 + self._borrows]
+        return np.nan_to_num(np.concatenate([curve.at(rows) for rows in tables]))
+
+    def _loss(self, predictions: np.ndarray | float) -> float:
+        """The doubly robust estimate of the population's mean squared error."""
+        mass, total = self.signal
+        gain = np.sum(predictions * (2 * total - mass * predictions)) / mass.sum()
+        return self._mean_square - float(gain)
+
+    def explained(self, curve: Curve) -> float:
+        """R² for the population, by the doubly robust loss."""
+        loss, spread = self._loss(self.predictions(curve)), self._loss(self.signal.mean)
+        return 1 - loss / spread if spread > 0 else float(loss <= 0)
+
+    def all(self, curve: Curve) -> dict[str, float]:
+        """The doubly robust loss, the paper's scores, and for a binary response those of risks."""
+        predictions, test = self.predictions(curve), self._test
+        own = predictions[: len(test)]
+        scores = {"mse_doubly_robust": self._loss(predictions), **self.papers(own)}
+        if test.binary:
+            corrected = risks.measures(predictions, self.signal)
+            plain = risks.measures(own, selected_signal(test))
+            for name in corrected:
+                scores |= {name: corrected[name], f"{name}_selected": plain[name]}
+        return scores
+
+
+def selected_signal(data: Data) -> Signal:
+    """The selected rows, standing for themselves alone."""
+    mass = data.row_weights * data.selected
+    return Signal(mass, mass * np.nan_to_num(data.y))
+
 
 def score_table(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
     """Scores as rows, each with what it relies on."""
     table = pd.DataFrame(columns).rename_axis("score")
-    return table.assign(relies_on=table.index.map(SCORES))
+    return table.assign(relies_on=table.index.map(_RELIES_ON))

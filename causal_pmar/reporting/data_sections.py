@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.independence import ImplicationTests
-from causal_pmar.diagnostics.overlap import RARITY, Overlap
+from causal_pmar.diagnostics.overlap import Overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity
+from causal_pmar.estimation.support import RARITY
 from causal_pmar.reporting.blocks import Block, Pictures, Table, Text
 from causal_pmar.reporting.findings import Findings
 from causal_pmar.reporting.illustration import (

@@ -11,6 +11,8 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from causal_pmar.benchmark.sources import Example1, dataset_seed, halves
 from causal_pmar.drawing.canvas import BLUE, GREEN, GREY, INK, ORANGE, PINK, house_style
+from causal_pmar.errors import collected_warnings
+from causal_pmar.estimation import base
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
 from causal_pmar.estimation.regressors import NaiveRegressor
 from causal_pmar.simulation.simulator import PROBABILITY_COLUMN
@@ -27,7 +29,8 @@ def example_1_figure(seed: int) -> Figure:
     def fitted(method: str, known: bool = True, **options: object) -> GraphRegressor:
         options |= {"method": method, "learner": "thin-plate", "clip": "linear"}
         model = build_estimator(source.problem, **options)
-        return model.fit(table, propensity=PROBABILITY_COLUMN if known else None)
+        with collected_warnings():  # of the paper's clipping
+            return model.fit(table, propensity=PROBABILITY_COLUMN if known else None)
 
     repeated, weighted = fitted("rr"), fitted("iw")
     repaired = fitted("dr", outer_learner=polynomial, residual_learner="thin-plate")
@@ -51,7 +54,7 @@ def example_1_figure(seed: int) -> Figure:
         grid = figure.subplots(2, 2, sharex=True, sharey=True)
         for i, (axes, (title, curves)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
             if i == 1:
-                imputed = repeated._correction.pseudo_labels
+                imputed = base.fitted(repeated).first_stage.in_sample.pseudo_labels
                 axes.scatter(x, imputed, 12, BLUE, "+", lw=0.6, alpha=0.5, label="imputed")
             else:
                 axes.scatter(

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from causal_pmar._parallel import Workers
 from causal_pmar._version import __version__
 from causal_pmar.analysis.assessment import Assessment, assess
 from causal_pmar.analysis.fragility import FragileEdge, Robustness, fragile_edges, robustness
@@ -20,6 +21,8 @@ from causal_pmar.analysis.verdict import Verdict, check
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import PmarError, collected_warnings, require_count
+from causal_pmar.estimation.bands import Banding
+from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
 from causal_pmar.formats.graphs import dumps
 from causal_pmar.formats.jsongraph import to_record
@@ -121,10 +124,12 @@ def investigate(
             diagnostics = Diagnostics.of(model, data, external, selection_rate)
         notices += [*(text for text in raised if text not in plan.warnings), *diagnostics.warnings]
         with collected_warnings():
-            panels = diagnostics.panels(model, n_resamples=n_resamples, n_jobs=n_jobs)
+            panels = diagnostics.panels(
+                model, Banding(0.95, n_resamples, Workers(n_jobs)) if n_resamples else None
+            )
         tables = {"data": data, "external data": external}
         frames = {name: pd.DataFrame(table) for name, table in tables.items() if table is not None}
-        left_out = sum(map(len, frames.values())) - len(model._correction.data)
+        left_out = sum(map(len, frames.values())) - len(fitted(model).data)
         for name, frame in frames.items():
             text = frame.to_csv(index=False, lineterminator="\n")
             hashes[f"the {name} as CSV"] = sha256(text.encode())

@@ -12,6 +12,7 @@ from causal_pmar.analysis.words import braces
 from causal_pmar.drawing.graphs import can_draw, draw
 from causal_pmar.drawing.shapes import LOOKS
 from causal_pmar.errors import listing
+from causal_pmar.estimation.base import fitted
 from causal_pmar.reporting.blocks import Block, Formula, Items, Pictures, Table, Text
 from causal_pmar.reporting.findings import MOST_ALTERNATIVES, MOST_FRAGILE, Findings
 
@@ -157,6 +158,6 @@ def assumptions(found: Findings) -> list[str]:
         "population in which the model will be used.",
         "The regressions are flexible enough to follow the true relations.",
     ]
-    if found.diagnostics and found.model._correction.data.two_tables:
+    if found.diagnostics and fitted(found.model).data.two_tables:
         texts.append("The external table is a random sample of that same population.")
     return texts

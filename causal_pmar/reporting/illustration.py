@@ -52,7 +52,7 @@ class Illustration:
             fits.append((contenders["corrected"], {"truth": simulator.conditional_mean}))
         table = pd.DataFrame(errors)
         middle = np.argsort(table["naive"] - table["oracle"])[SIMULATED_MODELS // 2]
-        return cls(table, feature_panels(*fits[middle], n_resamples=0, n_jobs=None))
+        return cls(table, feature_panels(*fits[int(middle)], None))
 
     def to_dict(self) -> dict[str, Any]:
         return {

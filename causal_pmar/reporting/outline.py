@@ -9,6 +9,7 @@ import pandas as pd
 from causal_pmar._version import __version__
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.errors import counted, listing
+from causal_pmar.estimation.base import fitted
 from causal_pmar.reporting import data_sections as data
 from causal_pmar.reporting import graph_sections as graph
 from causal_pmar.reporting.blocks import Block, Items, Section, Table, Text
@@ -59,7 +60,7 @@ def methods_paragraph(found: Findings) -> str:
 def _about_data(found: Findings) -> Iterator[str]:
     if found.diagnostics is None:
         return
-    data, learner = found.model._correction.data, found.model.learner
+    data, learner = fitted(found.model).data, found.model.learner
     name = learner if isinstance(learner, str) else type(learner).__name__
     yield f"The fit used the learner '{name}' and {data.selected.sum():,} selected units."
     if overlap := found.diagnostics.overlap:

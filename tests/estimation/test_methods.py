@@ -7,6 +7,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import causal_pmar as pmar
+from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.weights import importance_weights
 from tests import oracles
 from tests.estimation import cases
@@ -74,7 +75,9 @@ def test_the_density_ratio_matches_the_true_weights():
 def test_cross_fitted_labels_come_from_other_rows():
     table = cases.table(200)
     memorising = pmar.RepeatedRegressor(DecisionTreeRegressor(), cross_fit=4)
-    labels = memorising.fit(table[["X"]], table.Y, privileged=table.Z)._correction.pseudo_labels
+    with pytest.warns(pmar.PmarWarning, match="overfitted"):
+        memorising.fit(table[["X"]], table.Y, privileged=table.Z)
+    labels = fitted(memorising).nuisances("rr").pseudo_labels
     assert not np.isclose(labels, table.Y).any()
 
 

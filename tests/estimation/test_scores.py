@@ -42,6 +42,7 @@ def test_cross_validation_sees_through_selection_only_with_the_corrected_scores(
         for method in ("naive", "rr")
     )
     assert (rr < naive).to_dict() == {
+        "mse_doubly_robust": True,
         "mse_selected": False,
         "mse_weighted_estimated": True,
         "mse_imputed": True,

@@ -23,10 +23,21 @@ ESTIMATORS = [
     pmar.RepeatedRegressor(),
     pmar.ImportanceWeightedRegressor("linear"),
     pmar.DoublyRobustRegressor("linear"),
+    pmar.AIPWRegressor("linear"),
 ]
 
 
-@parametrize_with_checks(ESTIMATORS)
+def expected_failures(estimator):
+    folds = "copies of a row fall into several folds, and a weighted row into one"
+    return (
+        {"check_sample_weight_equivalence_on_dense_data": folds}
+        if estimator._method == "aipw"
+        else {}
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Every row is selected")
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -9,7 +9,11 @@ from tests.release.surface import surface
 
 RELEASED = json.loads((Path(__file__).parent / "3efa738" / "surface.json").read_text())
 #: Defaults that gave wrong numbers, or cost far more than they need, and what they are now.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {
+    ("clip", "'quantile'"): "'auto'",
+    ("n_resamples", "200"): "None",
+    ("n_resamples", "100"): "None",
+}
 
 
 @pytest.fixture(scope="module")
