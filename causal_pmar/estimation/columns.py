@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import counted, listing, warn
-from causal_pmar.tables.values import TRUTH_VALUES, Column, Columns
+from causal_pmar.tables.values import TRUTH_VALUES, Column, Columns, label
 
 MOST_LEVELS = 50
 
@@ -54,8 +55,16 @@ class CategoryEncoder:
         rows = np.eye(len(counts), 1 if len(counts) == 2 else min(len(counts), MOST_LEVELS))
         self._rows = np.vstack([rows, np.average(rows, axis=0, weights=counts)])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release kept labels in whichever Unicode form they came."""
+        vars(self).update(state)
+        levels = pd.Index(map(label, self._levels), dtype=self._levels.dtype)
+        later = levels.duplicated()
+        self._levels = levels[~later]
+        self._rows = self._rows[np.append(~later, True)]
+
     def _keys(self, values: pd.Categorical) -> np.ndarray:
-        keys = [level.casefold() for level in values.categories]
+        keys = [label(level.casefold()) for level in values.categories]
         if self._yes_or_no:  # then Y, TRUE and 1 are one level
             keys = [str(TRUTH_VALUES.get(key, key)) for key in keys]
         return np.array([*keys, ""], dtype=object)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import PmarError, counted
+from causal_pmar.tables.frames import as_pandas
 from causal_pmar.tables.stages import where
 from causal_pmar.tables.values import as_categories, as_numbers
 
@@ -48,11 +49,11 @@ class Design:
 
 
 def _one_a_row(values: Any, size: int, what: str) -> pd.Series:
-    if not isinstance(values, pd.Series):
-        array = np.asarray(values)
+    if not isinstance(values := as_pandas(values), pd.Series):
+        array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
         if array.ndim > 1 and array.shape[1:] != (1,):
             raise PmarError(f"The {what} must be one column, not of shape {array.shape}.")
-        values = pd.Series(array.ravel())
+        values = pd.Series(array.ravel()).infer_objects()
     if len(values) != size:
         raise PmarError(
             f"There are {len(values):,} {what} for {counted(size, 'row')}; give one for each row."

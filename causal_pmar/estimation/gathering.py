@@ -3,46 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, unknown, warn
+from causal_pmar.errors import PmarError, collected_warnings, counted, unknown, warn
 from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.design import Design, known_propensity
-from causal_pmar.estimation.gaps import GAP_POLICIES, incomplete_rows
-from causal_pmar.graph.admg import Names, as_names
-from causal_pmar.tables.outcomes import is_blank, read_response
+from causal_pmar.estimation.design import known_propensity
+from causal_pmar.estimation.gap_advice import GapAdvice
+from causal_pmar.estimation.gaps import GAP_POLICIES, incomplete_rows, unpredictable_rows
+from causal_pmar.estimation.roles import Table
+from causal_pmar.graph.admg import Names
+from causal_pmar.tables.fields import Field
+from causal_pmar.tables.outcomes import described, is_blank, read_response
 from causal_pmar.tables.schema import decide
-from causal_pmar.tables.stages import Indicator, read_indicators
+from causal_pmar.tables.selection import how_read, question_selection
+from causal_pmar.tables.stages import read_indicators
+from causal_pmar.tables.suspicions import question
 from causal_pmar.tables.values import Column, Columns, joined
 
-
-@dataclass(frozen=True)
-class Table:
-    """What the user passed, sorted into roles but not yet checked."""
-
-    inputs: Mapping[str, Any]
-    response: pd.Series
-    #: In the plan's order.
-    stages: tuple[Indicator, ...]
-    external: Mapping[str, Any] | None = None
-    propensity: Any = None
-    design: Design = field(default_factory=Design)
-    external_design: Design = field(default_factory=Design)
-    #: The indicators that are all 1 where every feature is recorded.
-    recording: tuple[Indicator, ...] = ()
-    #: For a column that is not always recorded, the first stage that uses it; 0 for a feature.
-    entry: Mapping[str, int] = field(default_factory=dict)
-    #: The columns' types as the graph declares them, the response's included.
-    types: Mapping[str, str] = field(default_factory=dict)
-    #: Each node's columns; empty without a graph.
-    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-
-    def columns_of(self, nodes: Iterable[str]) -> tuple[str, ...]:
-        return tuple(column for node in nodes for column in self.groups[node])
+__all__ = ["Table", "gather", "read_features"]
 
 
 def gather(
@@ -62,15 +45,18 @@ def gather(
     """
     if missing is not None and missing not in GAP_POLICIES:
         raise unknown("value", missing, GAP_POLICIES, where="for missing")
+    training, name = like is None and missing is not None, str(table.response.name)
     if like is None:
-        types = {**table.types, **dict.fromkeys(as_names(categorical), "categorical")}
-        schema, columns = decide(table.inputs, types)
+        codes = table.missing_codes(na_values)
+        types = table.declared_types(categorical)
+        schema, columns = decide(table.inputs, types, codes, warn=training)
     else:
-        schema = like.reader
+        schema, codes = like.reader, {}
         columns = {name: schema.read(name, values) for name, values in table.inputs.items()}
-    indicators = {item.name: item for item in (*table.stages, *table.recording)}
+    table, response = table.with_gaps(columns, codes, positive, None if like is None else schema)
+    steps = {item.name: item for item in (*table.recording, *table.stages)}
     marks, doubtful = read_indicators(
-        list(indicators.values()),
+        list({item.name: item for item in (*table.stages, *table.recording)}.values()),
         table.response,
         missing=missing,
         revealed=revealed,
@@ -80,36 +66,84 @@ def gather(
     recorded = np.all([np.ones(size, bool), *(marks[r.name] for r in table.recording)], axis=0)
     *earlier, selected = np.logical_and.accumulate([marks[s.name] & recorded for s in table.stages])
     selected = selected & has_response
-    y = read_response(table.response if revealed else table.response.where(selected), positive)
+    kept = table.response if revealed else table.response.where(selected)
+    y = read_response(kept, response.positive, response)
+    if training and not revealed and selected.any():
+        _question(table, response, y, selected, marks)
+    amounts = response.declared and response.type in ("count", "positive")
+    binary = bool(np.isin(y[selected], (0, 1)).all()) and not amounts
     data = Data(
         columns,
         y,
         selected,
         False,
         known_propensity(table.propensity, selected),
-        bool(np.isin(y[selected], (0, 1)).all()) if like is None else like.binary,
+        binary if like is None else like.binary,
         tuple(earlier),
         recorded if table.recording else None,
         *table.design.read(size),
         np.arange(size),
-        table.types.get(str(table.response.name)),
+        response.type if response.declared else None,
         schema,
     )
-    for name, values in columns.items():
-        if missing and like is None and selected.any() and pd.isna(values).all():
-            raise PmarError(f"{name!r} is empty (NaN) in every row; fill it in, or do without it.")
-    needed = {name: data.reached[stage] for name, stage in table.entry.items()}
-    unusable = incomplete_rows(columns, size, missing, "the table", needed) | doubtful
+    for column, values in columns.items():
+        if training and selected.any() and pd.isna(values).all():
+            raise PmarError(
+                f"{column!r} is empty (NaN) in every row; fill it in, or do without it."
+            )
+    needed = {column: data.reached[stage] for column, stage in table.entry.items()}
+    advice: dict[str, Any] = {}
+    if like is not None or (table.plan and table.external is not None):
+        advice = {"advise": lambda gaps: ""}
+    elif table.plan:
+        problem = table.plan.verdict.problem
+        advice = {"advise": GapAdvice(problem, table.groups, columns, marks, y)}
+    unusable = incomplete_rows(columns, size, missing, "the table", needed, **advice) | doubtful
     if unusable.any():
         data = data.take(~unusable)
     if not data.selected.any():
         marked = any(item.values is not None for item in table.stages) and has_response.any()
-        cause = "marked as selected" if marked else f"left with a value of {table.response.name!r}"
+        cause = "marked as selected" if marked else f"left with a value of {name!r}"
         raise PmarError(
             f"There are no selected rows: of {counted(size, 'row')}, none is {cause}. The "
             "response must be known on some rows."
         )
-    return data if table.external is None else _stacked(data, table, missing)
+    stacked = data if table.external is None else _stacked(data, table, missing)
+    if like is not None:
+        return stacked
+    text = how_read(list(steps.values()), marks, name, table.external is not None)
+    if data.selected.sum() != np.all(list(marks.values()), axis=0).sum() or unusable.any():
+        text += f" After gaps, {data.selected.sum():,} of {counted(len(data), 'row')} are selected."
+    if stacked.two_tables:
+        text += f" The external table gives {counted(stacked.population.sum(), 'row')}."
+    schema = replace(
+        schema,
+        response={name: described(response, y[selected], int((~has_response).sum()), binary)},
+        indicators={n: i.reading for n, i in steps.items() if i.reading is not None},
+        selection=text,
+    )
+    return replace(stacked, schema=schema)
+
+
+def _question(
+    table: Table, field: Field, y: np.ndarray, selected: np.ndarray, marks: Mapping[str, np.ndarray]
+) -> None:
+    """Warn of what looks wrong in the response and the selection."""
+    name, last = str(table.response.name), table.stages[-1]
+    if field.type == "number" and not field.declared and field.positive is None:
+        question(name, y, field.labels, response=True)
+    if last.values is None:
+        question_selection(last, y, name, selected, table.others)
+    elif len(table.stages) == 1 and np.ptp(y[selected]) == 0:
+        with suppress(PmarError), collected_warnings():
+            y = read_response(table.response, field.positive, field)
+        question_selection(last, y, name, selected, None)
+    for first, other in table.gated(marks):
+        warn(
+            f"{first!r} is never 1 where {other!r} is 0, although the graph does not put it after "
+            f"{other!r}, and the plan takes it first. That can bias the fit. Write {first} "
+            f"[seen_if={other}] in the graph."
+        )
 
 
 def read_features(
@@ -118,7 +152,9 @@ def read_features(
     """The named columns of rows to predict for, and which rows are usable."""
     columns = {name: like.reader.read(name, raw[name]) for name in names}
     size = len(next(iter(raw.values())))
-    return columns, ~incomplete_rows(columns, size, missing, "the rows to predict for")
+    if missing == "error" and like.recorded is not None:  # the graph declares gaps in features
+        missing = "drop"
+    return columns, ~unpredictable_rows(columns, size, missing)
 
 
 def _stacked(data: Data, table: Table, missing: str | None) -> Data:
@@ -136,7 +172,11 @@ def _stacked(data: Data, table: Table, missing: str | None) -> Data:
     gappy = [name for item in table.recording for name in item.reveals if name in read]
     recorded = np.all([np.ones(size, bool), *(~pd.isna(read[name]) for name in gappy)], axis=0)
     needed = dict.fromkeys(gappy, recorded)
-    kept = ~incomplete_rows(read, size, missing, "the external table", needed)
+    for name, values in read.items():
+        found = data.reader.inputs[name]
+        if missing and found.type in ("number", "binary") and not found.declared:
+            question(name, np.asarray(values), {}, table="the external table")
+    kept = ~incomplete_rows(read, size, missing, "the external table", needed, lambda gaps: "")
     if not kept.any():
         raise PmarError("The external table has no usable rows; it must sample the population.")
     blank, none = np.full(kept.sum(), np.nan), np.zeros(kept.sum(), dtype=bool)

@@ -1,220 +1,283 @@
-"""Columns of text become numbers, dates or labels, with gaps where a cell says it is missing.
+"""What a column of text holds: numbers, dates or labels.
 
-The decimal mark is settled for each column by its own values. Where they allow both readings, as
-1,234 does, the other columns decide, and if they cannot, the user must.
+A survey gathers evidence from the cells, all at once or block by block, and then gives the column's
+spelling. The decimal mark and the order of day and month are settled by the column's own values.
+Where those allow both readings, as 1,234 and 01/02/2024 do, the other columns decide, and if they
+cannot, the user must.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import TypeAlias
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_pmar.errors import PmarError, counted, warn
-from causal_pmar.tables.grid import Grid
+from causal_pmar.tables.dates import DATE_ORDERS, parse_dates
+from causal_pmar.tables.spelling import (
+    CURRENCY,
+    GAP_WORDS,
+    NUMBER,
+    Array,
+    Spelling,
+    among,
+    cleaned,
+    plain_numbers,
+    some,
+    without_gap_words,
+)
 
-Array: TypeAlias = pa.ChunkedArray
-
-#: Missing in any column. Among numbers, in any letter case.
-_GAPS = ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "\\N"]
-_GAPS += ["n.a.", "N.A.", "#NULL!", "#NV", "(null)", ".", "..", "...", "?", "-", "--", "–", "—"]
-#: Labels among labels; among numbers they are missing, with a warning.
-_GAP_WORDS = ["none", "missing", "unknown", "(blank)"]
-
-_SPACE = " \xa0\u2009\u202f'’"
-_CURRENCY = "$€£¥₹"
-_DIGITS = {
-    mark: rf"(([1-9]\d{{0,2}}({other}\d{{3}})+|[1-9]\d{{0,2}}([{_SPACE}]\d{{3}})+{lakh}|\d+)"
-    rf"({point}\d*)?|{point}\d+)([eE][-+]?\d+)?"
-    for mark, point, other, lakh in (
-        (".", r"\.", ",", r"|[1-9]\d?(,\d\d)+,\d{3}"),
-        (",", ",", r"\.", ""),
-    )
-}
-_AMOUNT = rf"([{_CURRENCY}][{_SPACE}]?[-−]?)?DIGITS([{_SPACE}]?[%{_CURRENCY}])?"
-_NUMBER = {
-    mark: rf"^([-+−]?{_AMOUNT}|\({_AMOUNT}\)|[-+]?(?i:inf|infinity))$".replace("DIGITS", digits)
-    for mark, digits in _DIGITS.items()
-}
-_OPTION = "--decimal (decimal= in Python)"
+_DECIMAL = "--decimal (decimal= in read_table)"
+_ORDER = "--date-order dmy or mdy (date_order= in read_table)"
+_SAMPLE = 1000
+_has = pc.match_substring_regex
 
 
-def type_columns(grid: Grid, chosen: Iterable[int], decimal: str | None, source: str) -> None:
-    """Replace the chosen columns of the grid by what their text stands for."""
-    columns = {i: _Column(grid, i, decimal, source) for i in chosen}
-    shown = {column.marks for column in columns.values() if len(column.marks) == 1}
-    for i in list(columns):
-        grid.columns[i] = columns.pop(i).values("".join(sorted(shown)))
+@dataclass
+class Survey:
+    """The evidence on one column."""
 
+    name: str
+    #: "number", "date" or "categorical", if that is known.
+    kind: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    #: Declared missing values.
+    codes: tuple[str, ...] = ()
+    #: Whether the file comes from a place where 1.234 may be a thousand and more.
+    continental: bool = False
+    #: For each thing that some cell shows, the first such cell and its place.
+    first: dict[str, str] = field(default_factory=dict)
+    _count: Counter[str] = field(default_factory=Counter)
+    _distinct: defaultdict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
 
-def _any(mask: Array) -> bool:
-    return bool(pc.any(mask).as_py())
+    def add(
+        self, raw: Array, place: Callable[[int], str], stored: Array | None = None
+    ) -> Array | None:
+        """Look at further cells. If they are numbers as programs write them, return those."""
 
+        def see(fact: str, mask: Array | np.ndarray) -> None:
+            mask = pa.array(mask) if isinstance(mask, np.ndarray) else mask
+            if found := pc.sum(mask).as_py():
+                self._count[fact] += found
+                if fact not in self.first:
+                    row = pc.index(mask, True).as_py()
+                    self.first[fact] = f"{raw[row].as_py().strip()[:40]!r} in {place(row)}"
 
-def _count(mask: Array) -> int:
-    return pc.sum(mask).as_py() or 0
-
-
-def _without(text: Array, mask: Array) -> Array:
-    return pc.if_else(mask, None, text) if _any(mask) else text
-
-
-def _among(text: Array, words: Iterable[str]) -> Array:
-    return pc.is_in(text, pa.array(words, pa.string()))
-
-
-class _Column:
-    """One column, examined on construction.
-
-    `marks` holds the decimal marks under which its text is numbers: none for labels, and both if
-    the text does not tell.
-    """
-
-    def __init__(self, grid: Grid, index: int, decimal: str | None, source: str) -> None:
-        self._grid, self._index, self._decimal, self._source = grid, index, decimal, source
-        self._name = grid.headers[index]
-        self._stored = grid.stored[index] if grid.stored else None
-        text = pc.utf8_trim_whitespace(grid.columns[index])
-        self._text = _without(text, _among(text, _GAPS))
-        self._plain = self._plain_numbers()
-        self.marks = self._find_marks()
-        if self._plain is not None and "," not in self.marks:
-            grid.columns[index] = self._text = self._plain  # frees the text of a large table
-
-    def _plain_numbers(self) -> Array | None:
-        """The quick way, for numbers as programs write them."""
-        if _any(pc.starts_with(self._text, "0x")):
-            return None
-        for kind in (pa.int64(), pa.float64()):
-            with suppress(pa.ArrowInvalid):
-                self._text[:100].cast(kind)  # failing is slow, so fail on a few
-                return self._text.cast(kind)
-        return None
-
-    def _find_marks(self) -> str:
-        text = self._text
-        if self._plain is not None:
-            if self._plain.type == pa.int64():
-                return ""
-            if self._decimal != "," and self._stored is None:
+        text = cleaned(raw, self.codes)
+        see("filled", pc.is_valid(text))
+        if text.null_count:
+            see("NA", pc.equal(pc.utf8_trim_whitespace(raw), "NA"))
+        plain = plain_numbers(text) if self.kind in (None, "number") else None
+        if plain is not None and stored is None:
+            see("number", pc.is_valid(text))
+            self._sample("number", text, 11)
+            self._sample("label", text[:_SAMPLE], _SAMPLE)
+            if plain.type != pa.int64():
+                self._count["fraction"] += 1
                 for part in (text[:100], text):
-                    if _any(pc.invert(pc.match_substring_regex(part, _NUMBER[","]))):
-                        return "."
-        lower = pc.utf8_lower(text)
-        words = _among(lower, _GAP_WORDS)
-        text = _without(text, pc.or_(words, _among(lower, [gap.lower() for gap in _GAPS])))
-        fits = {mark: pc.match_substring_regex(text, number) for mark, number in _NUMBER.items()}
-        if self._stored is not None:
-            fits = {mark: pc.or_(fit, self._stored) for mark, fit in fits.items()}
-        if not self._holds_numbers(text, pc.or_(*fits.values())):
-            return ""
-        if _any(words):
-            warn(f"{self._source}: {self._first(words)}, which was read as a missing value.")
-        self._text = text
-        misfits = {mark: pc.invert(fit) for mark, fit in fits.items()}
-        marks = "".join(mark for mark in self._decimal or ".," if not _any(misfits[mark]))
-        if not marks and self._decimal:
+                    if "not ," not in self.first:
+                        see("not ,", pc.invert(_has(part, NUMBER[","])))
+                if "not ," not in self.first:
+                    see(".", pc.match_substring(text, "."))
+                    see("separator", pc.match_substring(text, "."))
+            return plain
+        self._sample("label", text, _SAMPLE)
+        if self.kind == "categorical":
+            return None
+        see("word", among(pc.utf8_lower(text), GAP_WORDS))
+        text = without_gap_words(text)
+        if self.kind == "date" or not self._add_numbers(text, stored, see):
+            self._add_dates(text, see)
+        return plain
+
+    def _sample(self, what: str, text: Array, most: int) -> None:
+        for part in (text[:_SAMPLE], text):
+            if len(found := self._distinct[what]) < most:
+                found |= dict.fromkeys(part.unique().drop_null()[:most].to_pylist())
+
+    def _add_numbers(self, text: Array, stored: Array | None, see: Callable[..., None]) -> bool:
+        fits = {mark: _has(text, number) for mark, number in NUMBER.items()}
+        typed = text
+        if stored is not None:
+            fits = {mark: pc.or_(fit, stored) for mark, fit in fits.items()}
+            typed = pc.if_else(stored, None, text)
+        numeric = pc.or_(*fits.values())
+        see("number", numeric)
+        see("stray", stray := pc.invert(numeric))
+        self._sample("stray", text.filter(stray), 4)
+        if not some(numeric):
+            return False
+        self._sample("number", text.filter(numeric), 11)
+        for mark, fit in fits.items():
+            see(f"not {mark}", pc.invert(fit))
+        for sign in f".,%{CURRENCY}":
+            see(sign, pc.match_substring(typed, sign))
+        see("separator", _has(typed, "[.,]"))
+        see("no unit", pc.invert(pc.ends_with(text, "%")))
+        see("minus behind", _has(text, r"^\d+[-−]$"))
+        see("fraction", _has(text, r"[eEiI%]|(\d\D?){19}"))
+        if stored is not None:
+            see("fraction", pc.and_(stored, pc.match_substring(text, ".")))
+        return not some(stray)
+
+    def _add_dates(self, text: Array, see: Callable[..., None]) -> None:
+        dates = parse_dates(text, declared=self.kind == "date")
+        filled = pc.is_valid(text).to_numpy()
+        dmy, mdy = ~np.isnat(dates.dmy), ~np.isnat(dates.mdy)
+        see("date", dmy | mdy)
+        see("no date", filled & ~dmy & ~mdy)
+        if (dmy | mdy).any():
+            see("not dmy", mdy & ~dmy)
+            see("not mdy", dmy & ~mdy)
+            see("swappable", dmy & mdy & (dates.dmy != dates.mdy))
+            see("century", dates.doubtful_century)
+            see("not dotted", pc.invert(_has(text, r"^\d\d?\.")))
+            see("not ISO", pc.invert(_has(text, r"^\d{4}-\d\d-\d\d( [\d:.]+)?$")))
+
+    @property
+    def holds(self) -> str:
+        """The kind. If most cells are numbers or dates, the rest are mistakes and not labels."""
+        count, distinct = self._count, self._distinct
+        if self.kind:
+            return self.kind
+        if count["date"] and count["date"] >= count["no date"] + count["number"]:
+            return "date"
+        few_words = len(distinct["number"]) > 10 and len(distinct["stray"]) <= 3
+        if count["number"] and (count["number"] >= count["stray"] or few_words):
+            return "number"
+        return "categorical" if count["filled"] else "number"
+
+    @property
+    def styles(self) -> list[str]:
+        """The decimal marks, or the orders of day and month, that every cell allows."""
+        if self.holds == "categorical":
+            return []
+        given, both = (
+            (self.decimal, ".,") if self.holds == "number" else (self.date_order, DATE_ORDERS)
+        )
+        return [style for style in ([given] if given else both) if f"not {style}" not in self.first]
+
+    def spelling(self, shown: Collection[str] = (), source: str = "") -> Spelling:
+        """The result, given the styles that the table's columns show beyond doubt.
+
+        Dates whose day and month could be swapped stay labels; `ambiguity` then says so.
+        """
+        start = f"{source}: " * bool(source)
+        if self.holds == "categorical":
+            return Spelling("categorical", codes=self.codes, kept=self._kept(start))
+        style = self._mark(shown) if self.holds == "number" else self._order(shown)
+        if "word" in self.first:
+            warn(f"{start}{self._cell('word')}, which was read as a missing value.")
+        if self.holds == "number":
+            whole = not self._count["fraction"] and style not in self.first
+            return Spelling("number", style, whole, self.codes)
+        if style is None and "swappable" in self.first:
+            return Spelling("categorical", codes=self.codes)
+        if "century" in self.first:
+            warn(
+                f"{start}{self._cell('century')}. Years 00 to 68 were read as 2000 to 2068; if "
+                "that is wrong, write them with four digits."
+            )
+        return Spelling("date", style, codes=self.codes)
+
+    @property
+    def ambiguity(self) -> str:
+        return (
+            f"{self._cell('swappable')}, and no date in it shows whether the day or the month "
+            f"comes first. Say which with {_ORDER}, or write the dates as 2024-01-31."
+        )
+
+    def _mark(self, shown: Collection[str]) -> str:
+        first, marks = self.first, self.styles
+        if "stray" in first:
+            mend = "if the column holds categories, say so with --categorical or type=categorical"
             raise PmarError(
-                f"{self._first(misfits[self._decimal])}, which is no number with the decimal mark "
-                f"{self._decimal!r}. Correct the cell, or change {_OPTION}."
+                f"{self._cell('stray')}, but {'should hold' if self.kind else 'is mostly'} "
+                f"numbers; {counted(self._count['stray'], 'cell')} in all cannot be read as one. "
+                f"Correct or empty them, or declare them with --na-values; {mend}."
+            )
+        if not marks and self.decimal:
+            raise PmarError(
+                f"{self._cell(f'not {self.decimal}')}, which is no number with the decimal mark "
+                f"{self.decimal!r}. Correct the cell, or change {_DECIMAL}."
             )
         if not marks:
             raise PmarError(
-                f"{self._first(misfits['.'])}, with a decimal comma, but "
-                f"{self._first(misfits[','], again=True)}, with a decimal point. Use one of them."
+                f"{self._cell('not .')}, with a decimal comma, but {first['not ,']}, with a "
+                "decimal point. Use one of them."
             )
-        return marks
-
-    def _holds_numbers(self, text: Array, numeric: Array) -> bool:
-        """Whether all is numbers. If most is, the rest is a mistake and not a set of labels."""
-        stray = pc.invert(numeric)
-        if not _any(numeric) or not _any(stray):
-            return _any(numeric)
-        numbers, labels = (len(text.filter(mask).unique()) for mask in (numeric, stray))
-        if _count(numeric) >= _count(stray) or (numbers > 10 and labels <= 3):
+        units = ["%", "no unit"] if "%" in first else list(CURRENCY)
+        if len(units := [unit for unit in units if unit in first]) > 1:
             raise PmarError(
-                f"{self._first(stray)}, but is mostly numbers; {counted(_count(stray), 'cell')} in "
-                "all cannot be read as one. Correct or empty them, or, if the column holds "
-                "categories, give every one a name that is not a number."
+                f"{self._cell(units[0])}, but {first[units[1]]}. Give the whole column one unit."
             )
-        return False
-
-    def values(self, shown: str) -> Array:
-        """The result, given the decimal marks that the table's columns show beyond doubt."""
-        if not self.marks:
-            return self._labels() if self._plain is None else self._plain
-        mark = self.marks if len(self.marks) == 1 else self._settle(shown)
-        return self._plain if self._plain is not None and mark == "." else self._numbers(mark)
-
-    def _settle(self, shown: str) -> str:
-        if len(shown) == 1:
-            return shown
-        signs = "[.,]" if self._grid.continental or shown else ","
-        doubtful = pc.match_substring_regex(self._text, signs)
-        if self._stored is not None:
-            doubtful = pc.and_not(doubtful, self._stored)
-        if _any(doubtful):
+        if "minus behind" in first and len(self._distinct["number"]) <= 10:
             raise PmarError(
-                f"{self._first(doubtful)}, where the separator may mark decimals or thousands. "
-                f"Give the decimal mark, . or , with {_OPTION}."
+                f"{self._cell('minus behind')}, which may be a negative number or a grade. Put "
+                "the minus in front, or declare the column with --categorical."
+            )
+        others = [mark for mark in marks if mark in shown]
+        if len(marks) == 1 or len(others) == 1:
+            return (others or marks)[0]
+        doubtful = "separator" if self.continental or others else ","
+        if doubtful in first:
+            raise PmarError(
+                f"{self._cell(doubtful)}, where the separator may mark decimals or thousands. "
+                f"Give the decimal mark, . or , with {_DECIMAL}."
             )
         return "."
 
-    def _numbers(self, mark: str) -> Array:
-        text = self._text
-        percent = pc.ends_with(text, "%")
-        units = [mask for sign in _CURRENCY if _any(mask := pc.match_substring(text, sign))]
-        if _any(percent):
-            units = [percent, pc.invert(percent)]
-        if len(units) > 1 and _any(units[1]):
+    def _order(self, shown: Collection[str]) -> str | None:
+        first, orders = self.first, self.styles
+        if stray := next((fact for fact in ("no date", "number") if fact in first), None):
             raise PmarError(
-                f"{self._first(units[0])}, but {self._first(units[1], again=True)}. Give the whole "
-                "column one unit."
+                f"{self._cell(stray)}, which is no date, but the column "
+                f"{'should hold' if self.kind else 'is mostly'} dates. Correct or empty such "
+                "cells, or declare them with --na-values."
             )
-        plain = pc.replace_substring(text, "," if mark == "." else ".", "")
-        plain = pc.replace_substring(plain, ",", ".")
-        if _any(pc.match_substring_regex(plain, r"[^-\d.]")):
-            plain = pc.replace_substring_regex(plain, rf"[{_SPACE}{_CURRENCY}%)]|^\+", "")
-            plain = pc.replace_substring_regex(plain, "[-−(]+", "-")
-        if self._stored is not None:
-            plain = pc.if_else(self._stored, self._text, plain)
-        if _any(percent):
-            return pc.divide(plain.cast(pa.float64()), 100.0)
-        with suppress(pa.ArrowInvalid):
-            plain[:100].cast(pa.int64())
-            return plain.cast(pa.int64())
-        return plain.cast(pa.float64())
+        if not orders and self.date_order:
+            raise PmarError(
+                f"{self._cell(f'not {self.date_order}')}, which is no date in the order "
+                f"{self.date_order}. Correct the cell, or give the order with {_ORDER}."
+            )
+        if not orders:
+            raise PmarError(
+                f"{self._cell('not mdy')}, with the day first, but {first['not dmy']}, with the "
+                "month first. Write all its dates in one way."
+            )
+        others = [order for order in orders if order in shown]
+        if len(orders) == 1 or len(others) == 1:
+            return (others or orders)[0]
+        return None if "not dotted" in first or "date" not in first else "dmy"
 
-    def _labels(self) -> Array:
-        labels = self._text.unique().drop_null()
-        if re.fullmatch(r"\d{4}-\d\d-\d\d.*", labels[0].as_py()):
-            with suppress(pa.ArrowInvalid):
-                return self._text.cast(pa.timestamp("us"))
-        few = labels[:1000].to_pylist()
-        original = pc.utf8_trim_whitespace(self._grid.columns[self._index])
+    def _kept(self, start: str) -> tuple[str, ...]:
+        few = list(self._distinct["label"])[:_SAMPLE]
         kept = ["-", "--"] if "+" in few else []
-        if all(re.fullmatch("[A-Z]{2,4}", label) for label in few) and 2 in map(len, few):
-            codes = pc.equal(original, "NA")
-            if "YES" not in few and _any(codes):
-                kept.append("NA")
-                warn(
-                    f"{self._source}: {self._first(codes)}, which was read as a "
-                    "code like the others. Empty those cells if they are missing."
-                )
-        if len(few) > 20 and all(re.fullmatch(r"(\D{1,3} )?\d[\d.,/ :-]*\D{0,6}", s) for s in few):
+        short = all(re.fullmatch("[A-Z]{2,4}", label) for label in few) and 2 in map(len, few)
+        if short and "YES" not in few and "NA" in self.first and "NA" not in self.codes:
+            kept.append("NA")
             warn(
-                f"{self._source}: {self._first(pc.is_valid(self._text))}, and was read as labels. "
-                "For numbers, remove the unit; for dates, write them as 2024-01-31."
+                f"{start}{self._cell('NA')}, which was read as a code like the others. If those "
+                "cells are missing, say so with --na-values NA."
             )
-        return pc.if_else(_among(original, kept), original, self._text) if kept else self._text
+        unit = r"(\D{1,3} )?\d[\d.,/ :-]*\D{0,6}"
+        if not self.kind and len(few) > 20 and all(re.fullmatch(unit, label) for label in few):
+            warn(
+                f"{start}{self._cell('filled')}, and was read as labels. For numbers, remove the "
+                "unit; for dates, write them as 2024-01-31; for labels, pass --categorical."
+            )
+        return tuple(kept)
 
-    def _first(self, mask: Array, *, again: bool = False) -> str:
-        """The start of a message about the first cell that the mask picks."""
-        row = pc.index(mask, True).as_py()
-        value = self._grid.columns[self._index][row].as_py().strip()
-        cell = f"{value[:40]!r} in {self._grid.place(row)}"
-        return cell if again else f"Column {self._name!r} has {cell}"
+    def _cell(self, fact: str) -> str:
+        return f"Column {self.name!r} has {self.first[fact]}"
+
+
+def shown_styles(surveys: Iterable[Survey]) -> set[str]:
+    """The decimal marks and orders of day and month that some column shows beyond doubt."""
+    return {survey.styles[0] for survey in surveys if len(survey.styles) == 1}

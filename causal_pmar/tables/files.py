@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from causal_pmar.errors import PmarError, listing, warn
 from causal_pmar.formats.files import PathLike, about, atomic_path, read_bytes
 from causal_pmar.graph.admg import Names, as_names
-from causal_pmar.tables.cells import type_columns
+from causal_pmar.tables.cells import Survey, shown_styles
 from causal_pmar.tables.delimited import read_delimited, write_delimited
 from causal_pmar.tables.grid import Grid, trim
 from causal_pmar.tables.headers import match_columns
@@ -83,7 +83,15 @@ def read_keeping_text(
         grid.headers = _distinct(grid.headers, source)
         texts = [i for i in chosen if grid.columns[i].type == pa.string()]
         written = {grid.headers[i]: grid.columns[i] for i in texts if _dressed(grid.columns[i])}
-        type_columns(grid, texts, decimal, source)
+        surveys = {
+            i: Survey(grid.headers[i], None, decimal, None, (), grid.continental) for i in texts
+        }
+        for i, survey in surveys.items():
+            survey.add(grid.columns[i], grid.place, grid.stored[i] if grid.stored else None)
+        shown = shown_styles(surveys.values())
+        for i, survey in surveys.items():
+            stored = grid.stored[i] if grid.stored else None
+            grid.columns[i] = survey.spelling(shown, source).convert(grid.columns[i], stored)
     series = {h: _series(grid.columns[i], i in chosen) for i, h in enumerate(grid.headers)}
     return pd.DataFrame(series, copy=False), {h: _series(c, False) for h, c in written.items()}
 

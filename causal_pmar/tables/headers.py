@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import TypeVar
 
 from causal_pmar.errors import PmarError, listing, unknown
@@ -14,7 +16,16 @@ Header = TypeVar("Header", bound=Hashable)
 
 def column_key(name: object) -> str:
     """What is left of a header without letter case, spaces, and the signs that stand for them."""
-    folded = unicodedata.normalize("NFKC", str(name)).casefold().replace("’", "'")
+    return _key(str(name))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().replace("’", "'")
+
+
+@lru_cache(maxsize=2**14)
+def _key(name: str) -> str:
+    folded = _folded(name)
     return re.sub(r"[\s\u200b\ufeff]+|(?<=\S)[_‐–]+(?=\S)|(?<=[^\W\d])[-.]+(?=[^\W\d])", "", folded)
 
 
@@ -61,3 +72,21 @@ def match_columns(
             ]
             raise unknown("column", name, free or headers, where=where)
     return found
+
+
+def match_pattern(headers: Sequence[str], pattern: str, *, wild: bool = True) -> list[str]:
+    """The headers that a name fits, or a pattern with `*` for any text and `?` for one character.
+
+    In a pattern, letter case is ignored and all signs between words are alike, but they count:
+    `bureau_*` fits "Bureau Score" and not "bureaucracy".
+    """
+    if pattern in headers:
+        return [pattern]
+    if not wild or set(pattern).isdisjoint("*?"):
+        return [header for header in headers if column_key(header) == column_key(pattern)]
+    wanted = _worded(pattern).replace("[", "[[]")
+    return [header for header in headers if fnmatchcase(_worded(header), wanted)]
+
+
+def _worded(name: str) -> str:
+    return re.sub(r"[\s\u200b\ufeff_‐–.-]+", "_", _folded(name).strip())
