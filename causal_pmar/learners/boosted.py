@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
-from causal_pmar.learners.forest import Forest
+from causal_pmar.learners.forest import Tree
 from causal_pmar.learners.links import Link
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.rows import Array
 
 # One thread, so that sums are always taken in the same order.
 _FIXED = {
@@ -15,29 +16,54 @@ _FIXED = {
     "force_col_wise": True,
     "verbosity": -1,
     "seed": 0,
+    "use_missing": False,
     "feature_pre_filter": False,
     "objective": "none",
 }
 
 
-def boost(rows: Rows, link: Link, start: Array, rounds: int, **settings: Any) -> Forest:
-    """Trees to add to the terms `start`. The columns should be of about unit size."""
-    import lightgbm
+def boosters(
+    X: Array, y: Array, link: Link, weights: list[Array], starts: list[Array], **settings: Any
+) -> list[Booster]:
+    """A booster for each pair of weights and starting terms, on the same binned columns.
 
-    def slopes(terms: Array, _: object) -> tuple[Array, Array]:
-        residual, variance = link.slopes(rows.y, start + terms)
-        return -rows.weight * residual, rows.weight * variance
+    Rows without weight are predicted but not fitted.
+    """
+    import lightgbm
 
     settings = _FIXED | settings
     if link is not Link.IDENTITY:
         settings["max_delta_step"] = 2.0
-    booster = lightgbm.Booster(settings, lightgbm.Dataset(rows.X, rows.y, params=settings))
-    for _ in range(rounds):
-        booster.update(fobj=slopes)
-    return Forest.of(map(_tree, booster.model_to_string().split("\nTree=")[1:]))
+    table = lightgbm.Dataset(X, params=settings)
+    return [
+        Booster(lightgbm.Booster(settings, table), y, link, weight, start)
+        for weight, start in zip(weights, starts, strict=True)
+    ]
 
 
-def _tree(text: str) -> tuple[Any, Any, Any, Any, Any]:
+class Booster:
+    """Adds trees to some starting terms."""
+
+    def __init__(self, booster: Any, y: Array, link: Link, weight: Array, start: Array) -> None:
+        self._booster, self._y, self._link, self._weight = booster, y, link, weight
+        self._terms = self._start = start
+
+    def grow(self) -> Array:
+        """Add a tree. Returns each row's terms before it, which is when LightGBM gives them."""
+        self._booster.update(fobj=self._slopes)
+        return self._terms
+
+    def trees(self, count: int) -> Iterator[Tree]:
+        """The first trees."""
+        return map(_tree, self._booster.model_to_string(count).split("\nTree=")[1:])
+
+    def _slopes(self, added: Array, _: object) -> tuple[Array, Array]:
+        self._terms = self._start + added
+        residual, variance = self._link.slopes(self._y, self._terms)
+        return -self._weight * residual, self._weight * variance
+
+
+def _tree(text: str) -> Tree:
     """One tree of LightGBM's text format, where child −1 − k is leaf k."""
     fields = dict(line.split("=") for line in text.partition("\n\n")[0].split("\n")[1:])
     column, threshold, left, right, value = (

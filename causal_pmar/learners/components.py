@@ -23,6 +23,7 @@ from enum import IntFlag, auto
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from causal_pmar.learners.formula import matern
 from causal_pmar.learners.knots import (
     distances,
     place_blurred_knots,
@@ -54,16 +55,6 @@ _RELEVANCE_ROWS = 800
 _RELEVANCE_STEPS = 5
 
 
-def _matern(distance: Array, length: float) -> Array:
-    scaled = distance * (-(5**0.5) / length)
-    kernel = scaled * (1 / 3)  # in place from here: this is most of the time on a long table
-    kernel -= 1
-    kernel *= scaled
-    kernel += 1
-    kernel *= np.exp(scaled, out=scaled)
-    return kernel
-
-
 class _Curves:
     """Matérn bases of several length scales on the same points and knots."""
 
@@ -73,13 +64,13 @@ class _Curves:
         distance, emphasis = distances(self.knots, self.knots), sizes[:, None] ** 0.25
         self.blocks: dict[Kind, tuple[float, Array]] = {}
         for kind, (length, rank) in scales.items():
-            values, vectors = np.linalg.eigh(emphasis * _matern(distance, length) * emphasis.T)
+            values, vectors = np.linalg.eigh(emphasis * matern(distance, length) * emphasis.T)
             kept = min(int(detail * rank), int(np.sum(values > 1e-11 * values[-1])))
             self.blocks[kind] = length, emphasis * vectors[:, -kept:] / np.sqrt(values[-kept:])
 
     def __call__(self, points: Array) -> list[Array]:
         distance = distances(points, self.knots)
-        return [_matern(distance, length) @ mixing for length, mixing in self.blocks.values()]
+        return [matern(distance, length) @ mixing for length, mixing in self.blocks.values()]
 
 
 @dataclass(frozen=True)

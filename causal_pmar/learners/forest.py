@@ -21,6 +21,9 @@ import numpy as np
 
 from causal_pmar.learners.rows import Array
 
+#: The column, threshold, left, right and value of each node of one tree, whose root is node 0.
+Tree = tuple[Any, Any, Any, Any, Any]
+
 _GROUP = 128
 _BLOCK = 2048
 
@@ -40,8 +43,8 @@ class Forest:
     value: Array
 
     @classmethod
-    def of(cls, trees: Iterable[tuple[Any, Any, Any, Any, Any]]) -> Forest:
-        """Join trees, each given as its column, threshold, left, right and value from node 0."""
+    def of(cls, trees: Iterable[Tree]) -> Forest:
+        """Join some trees."""
         parts = list(zip(*trees, strict=True))
         sizes = [len(column) for column in parts[0]]
         roots = np.cumsum([0, *sizes[:-1]])

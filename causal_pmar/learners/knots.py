@@ -32,20 +32,27 @@ def distances(points: Array, knots: Array) -> Array:
 
 
 def place_blurred_knots(points: Array, count: int) -> tuple[Array, Array]:
-    """`place_knots` for a model that may be shared: on two or more columns, no knot is a point.
-
-    Each centre is averaged with its nearest points. Their shares are irrational, so that on a
-    lattice the result does not fall on another point. There are fewer knots than points, so the
-    averages cannot be solved for the points.
-    """
+    """`place_knots` for a model that may be shared: on two or more columns, no knot is a point."""
     if points.shape[1] == 1:
         return place_knots(points, count)
     centres, sizes = place_knots(points, min(count, 2 * len(points) // 3))
+    return blur(centres, sizes, points), sizes
+
+
+def blur(centres: Array, sizes: Array, points: Array) -> Array:
+    """Average each centre, which stands for so many points, with the distinct points nearest it.
+
+    Their shares are irrational, so that on a lattice the result does not fall on another point.
+    Callers keep fewer centres than points, so that the averages cannot be solved for the points.
+    """
     shares = _BLUR[: len(points)]
-    nearest = cdist(centres, points, "sqeuclidean")
-    order = np.argpartition(nearest, np.arange(len(shares)), axis=1)[:, : len(shares)]
-    total = sizes[:, None] * centres + shares @ points[order]
-    return total / (sizes + shares.sum())[:, None], sizes
+    distance, rows = cdist(centres, points, "sqeuclidean"), np.arange(len(centres))
+    total = sizes[:, None] * centres
+    for share in shares:
+        nearest = distance.argmin(axis=1)
+        total += share * points[nearest]
+        distance[rows, nearest] = np.inf
+    return total / (sizes + shares.sum())[:, None]
 
 
 def place_knots(points: Array, count: int) -> tuple[Array, Array]:

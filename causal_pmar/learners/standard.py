@@ -13,7 +13,8 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeCV
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
-from causal_pmar.learners.boosted import boost
+from causal_pmar.learners.boosted import boosters
+from causal_pmar.learners.forest import Forest
 from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.rows import Array, Rows, Scaler
@@ -165,17 +166,21 @@ class BoostingRegressor(Regressor, _Boosting):
             return super()._fit(rows)
         self._scaler, sizes = _Bins(rows.X), self._build(rows)
         self._start = self._link.terms(rows.mean)
-        self._forest = boost(
-            Rows(self._scaler.transform(rows.X), rows.y, rows.weight),
+        (booster,) = boosters(
+            self._scaler.transform(rows.X),
+            rows.y,
             self._link,
-            np.full(len(rows), self._start),
-            sizes.max_iter,
+            [rows.weight],
+            [np.full(len(rows), self._start)],
             learning_rate=sizes.learning_rate,
             num_leaves=sizes.max_leaf_nodes,
             min_data_in_leaf=sizes.min_samples_leaf,
             lambda_l2=sizes.l2_regularization,
             min_data_in_bin=1,
         )
+        for _ in range(sizes.max_iter):
+            booster.grow()
+        self._forest = Forest.of(booster.trees(sizes.max_iter))
 
     def _mean(self, X: Array) -> Array:
         if self._link is Link.IDENTITY:
