@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.stages import Separation, StageCondition, Staging, against_time
-from causal_pmar.analysis.words import among
+from causal_pmar.analysis.words import among, braces
 from causal_pmar.errors import listing
 
 SUFFICIENT = (
@@ -61,9 +61,9 @@ def _fault(staging: Staging, failure: Separation) -> str:
     if not isinstance(failure, StageCondition):
         return (
             f", because of the gaps in the features ({listing(failure.right)}): "
-            f"{among(failure.given)}, those with every feature recorded {differ}"
+            f"{failure.rows}, those with every feature recorded {differ}"
         )
-    rows = among([node for node in failure.given if node not in failure.earlier], failure.earlier)
+    rows = failure.rows
     if len(staging.conditions) == 1:
         return f": {rows}, the selected ones {differ}"
     others = ", and no other order works" * (len(staging.stages) > 1)
@@ -93,6 +93,18 @@ def stage_list(staging: Staging) -> str:
             evidence = f"open path: {condition.path}" if condition.path else "no open path"
             lines.append(f"         {condition.statement}; {evidence}")
     return "\n".join(lines)
+
+
+def order_in_words(stages: tuple[StageCondition, ...]) -> str:
+    """The stages with their parts of Z: `S1 with {a}, then S2 with {b} as well`."""
+    steps, before = [], set[str]()
+    for stage in stages:
+        if new := set(stage.privileged) - before:
+            steps.append(f"{stage.indicator} with {braces(new)}{' as well' * bool(before)}")
+        else:
+            steps.append(f"{stage.indicator} with {'the same' if before else 'no Z'}")
+        before |= new
+    return ", then ".join(steps)
 
 
 def advice(problem: Problem, status: str, staging: Staging) -> str:

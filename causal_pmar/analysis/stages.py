@@ -21,6 +21,8 @@ from causal_pmar.analysis.words import among, sentence, statement
 from causal_pmar.errors import listing
 from causal_pmar.graph.edges import Path
 
+_MOST_NAMED = 5  # more features than this would crowd Z out of a sentence
+
 
 @dataclass(frozen=True)
 class Separation:
@@ -42,6 +44,17 @@ class Separation:
     def statement(self) -> str:
         """The condition in symbols, such as `Y ⊥ S2 | X, Z, S1`."""
         return statement(self.left, self.right, self.given)
+
+    @property
+    def rows(self) -> str:
+        """The rows that are compared, in words."""
+        return self._among(())
+
+    def _among(self, passed: tuple[str, ...]) -> str:
+        features = [node for node in self.given if node not in self.privileged + passed]
+        other = "features" if len(self.left) == 1 else "other features"
+        many = len(features) > _MOST_NAMED
+        return among([*([other] if many else features), *self.privileged], passed)
 
     @property
     def meaning(self) -> str:
@@ -71,11 +84,14 @@ class StageCondition(Separation):
         return self.right[0]
 
     @property
+    def rows(self) -> str:
+        return self._among(self.earlier)
+
+    @property
     def meaning(self) -> str:
         if self.indicator in self.earlier:
             return f"Every row whose features are recorded has {self.indicator} = 1"
-        rows = among([node for node in self.given if node not in self.earlier], self.earlier)
-        return f"{sentence(rows)}, {self.indicator} says nothing about {self.left[0]}"
+        return f"{sentence(self.rows)}, {self.indicator} says nothing about {self.left[0]}"
 
     def to_dict(self) -> dict[str, Any]:
         return {"indicator": self.indicator, **super().to_dict()}
@@ -96,7 +112,7 @@ class GapCondition(Separation):
     @property
     def meaning(self) -> str:
         return (
-            f"{sentence(among(self.given))}, having every feature recorded "
+            f"{sentence(self.rows)}, having every feature recorded "
             f"({listing(self.right)}) says nothing about {listing(self.left, word='or')}"
         )
 
@@ -195,9 +211,10 @@ def _gap_condition(problem: Problem, v: tuple[str, ...]) -> GapCondition | None:
     return weighting_condition(problem, v)
 
 
-def _condition(
+def stage_condition(
     problem: Problem, stage: str, w: tuple[str, ...], earlier: tuple[str, ...]
 ) -> StageCondition:
+    """Y ⊥ stage | X, w, the earlier indicators."""
     y, given = (problem.response,), problem.features + w + earlier
     path = None if stage in earlier else problem.orientations.open_path(y, stage, given)
     return StageCondition(y, (stage,), given, w, path, earlier)
@@ -209,7 +226,7 @@ def _in_time(
     """Each time, the first stage that holds among those whose causes are passed."""
     passed, waiting = feature_gate(problem), list(stages)
     if not waiting:
-        yield _condition(problem, problem.selections[-1], z, passed)
+        yield stage_condition(problem, problem.selections[-1], z, passed)
     while selections := set(problem.selections).intersection(waiting):
         ready = [s for s in waiting if set(problem.recorded_if(s)) <= set(passed)]
         if len(ready) > 1:
@@ -223,7 +240,7 @@ def _in_time(
             if selections != {stage}:
                 ends = problem.response, *problem.features, *first, *passed, stage
                 own = tuple(sorted(problem.orientations.sure_ancestors(ends).intersection(w)))
-            tried.append(_condition(problem, stage, own, passed))
+            tried.append(stage_condition(problem, stage, own, passed))
             if tried[-1].holds:
                 break
         yield (chosen := tried[-1] if tried[-1].holds else tried[0])
@@ -234,6 +251,6 @@ def _in_time(
 def _staging_of(problem: Problem, order: Order, z: tuple[str, ...]) -> Staging:
     passed, conditions = feature_gate(problem), []
     for stage, w in order.stages or [(problem.selections[-1], z)]:
-        conditions.append(_condition(problem, stage, w, passed))
+        conditions.append(stage_condition(problem, stage, w, passed))
         passed += (stage,)
     return Staging(tuple(conditions), _gap_condition(problem, order.for_gaps))

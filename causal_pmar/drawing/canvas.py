@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from causal_pmar.errors import PmarError, listing, warn
@@ -52,6 +53,14 @@ def house_style() -> Iterator[None]:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def page(width: float, height: float) -> tuple[Figure, Axes]:
+    """A blank figure whose coordinates are points, with y growing downwards."""
+    figure = Figure(figsize=(width / 72, height / 72), facecolor="white")
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
+    axes.set_axis_off()
+    return figure, axes
 
 
 def printable(text: object) -> str:

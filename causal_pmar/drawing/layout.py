@@ -22,6 +22,7 @@ Sizes = Mapping[str, np.ndarray]
 
 _GAP = 22  # between neighbours in a layer
 _EDGE_ROOM = 42  # between the ends of an edge
+_BROAD = (50, 200)  # taller, or wider, than the box of any one node
 _SWEEPS = 12
 
 
@@ -99,6 +100,8 @@ def _layered(graph: ADMG, sizes: Sizes, flow: int) -> Layout:
     place, along = {}, 0.0
     for layer in layers:
         thickness = max(extent[item][flow] for item in layer) + _EDGE_ROOM + len(layer)
+        # Edges need room to come round a box that is broad across the flow.
+        thickness += 2 * max(0, max(extent[item][1 - flow] for item in layer) - _BROAD[flow])
         for item in layer:
             place[item] = np.roll([along + thickness / 2, across[item]], flow)
         along += thickness

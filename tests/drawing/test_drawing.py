@@ -9,6 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import causal_pmar as pmar
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.plan import make_plan
+from causal_pmar.drawing.flow import flow_figure
 from causal_pmar.drawing.graphs import Sketch, contact_sheet
 from causal_pmar.formats.gallery import gallery_files
 from tests import oracles
@@ -96,3 +98,39 @@ def test_a_contact_sheet_names_every_graph(tmp_path):
 def test_a_graph_too_large_to_read_is_refused():
     with pytest.raises(pmar.PmarError, match="201"):
         pmar.draw(pmar.ADMG(nodes=map(str, range(201))))
+
+
+def words_of(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.axes[0].texts).split())
+
+
+def test_stages_gaps_columns_and_reversible_edges_are_shown():
+    problem = pmar.gallery("loan_take_up").replace(
+        privileged="rate", columns={"record": "debt, b_*"}, reversible=["advice -> rate"]
+    )
+    words = words_of(pmar.draw(problem))
+    for expected in ("seen if approved", "debt and b_*", "either way", "does not support"):
+        assert expected in words
+    assert all(stage.meaning in words for stage in pmar.check(problem).stages)
+    assert "Stage 1" not in words_of(pmar.draw(problem, flow=False))
+
+
+def test_the_flow_shows_the_rows_that_leave_at_each_stage():
+    plan = make_plan(pmar.gallery("two_phase"))
+    words = words_of(flow_figure(plan, [5000, 1200, 900]))
+    assert "Stage 2: 300 of 1,200 leave (25.0%)" in words
+    assert "attended = 1 900 rows" in words
+    for counts in ([5000, 900], [900, 1200, 5000]):
+        with pytest.raises(pmar.PmarError, match="3 numbers of rows that never rise"):
+            flow_figure(plan, counts)
+
+
+def test_only_nodes_with_one_role_and_the_same_edges_share_a_box():
+    features = [f"x{i}" for i in range(40)]
+    arrows = [(name, end) for name in [*features, "other"] for end in "YS"]
+    graph = pmar.ADMG([*arrows, ("x1", "Z")], combinations([*features, "other"], 2))
+    problem = pmar.Problem(graph, features, "Y", "S", uncertain=["x2 -> Y"], seen_if={"x3": "S"})
+    shapes = Sketch(Diagram.of(problem)).shapes
+    assert set(shapes) == {"x0", "x1", "x2", "x3", "other", "Y", "S", "Z"}
+    assert set(re.findall(r"\w+", shapes["x0"].label)) == set(features) - {"x1", "x2", "x3"}
+    assert "37 nodes with the same edges, and ↔" in words_of(pmar.draw(problem))
