@@ -112,6 +112,45 @@ def growth() -> None:
         )
 
 
+def in_stages(seed: int, kind: str) -> pmar.Problem:
+    """Ten stages on 200 nodes. Each stage has causes of Y, recorded once the one before is passed.
+
+    "in time" draws that order and "unordered" does not. In "deadlocked" the stages reveal nothing,
+    and each of two blocks the other, which only trying every set of the other eight can show.
+    """
+    rng, stages = random.Random(seed), [f"S{k}" for k in range(10)]
+    rng.shuffle(stages)
+    names = [f"v{i}" for i in range(182 if kind == "deadlocked" else 188)]
+    directed = [(rng.choice(names[:i]), name) for i, name in enumerate(names) if i]
+    directed += [(name, "Y") for name in ["X", *rng.sample(names, 40)]]
+    bidirected = [(name, "Y") for name in rng.sample(names, 10)]
+    seen_if, latent = {}, []
+    for k, stage in enumerate(stages):
+        block = names[18 * k : 18 * k + 18]
+        directed += [(name, stage) for name in rng.sample(block, 4)]
+        if k and kind != "deadlocked":
+            seen_if |= dict.fromkeys(block, stages[k - 1])
+    if kind == "in time":
+        directed += pairwise(stages)
+    if kind == "deadlocked":
+        for i, (one, other) in enumerate([stages[:2], stages[1::-1]]):
+            directed += [(f"c{i}", one), (f"u{i}", f"c{i}"), (f"u{i}", other)]
+            directed += [(f"w{i}", f"c{i}"), (f"w{i}", "Y")]
+            latent += [f"u{i}", f"w{i}"]
+    graph = pmar.ADMG(directed, bidirected)
+    return pmar.Problem(graph, "X", "Y", stages, latent=latent, seen_if=seen_if)
+
+
+def stages() -> None:
+    for kind in ("in time", "unordered", "deadlocked"):
+        problems = [in_stages(seed, kind) for seed in range(5)]
+        found = {pmar.suggest(problem).privileged is not None for problem in problems}
+        assert found == {kind != "deadlocked"}
+        times = [seconds(lambda p=problem: pmar.suggest(p).summary, 3) for problem in problems]
+        figure = f"{min(times):.2f} to {max(times):.2f} s"
+        show(f"suggest, ten stages on 200 nodes, {kind}", figure, "under 1 s", max(times) < 1)
+
+
 def counting() -> None:
     nodes = {"privileged": ["Z1", "Z2"]}
     graphs = [p.graph for p in pmar.sample_graphs(500, status="any", random_state=0, **nodes)]
@@ -148,5 +187,6 @@ def start_up() -> None:
 if __name__ == "__main__":
     against_peers()
     growth()
+    stages()
     counting()
     start_up()

@@ -13,6 +13,8 @@ from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.stages import arrange
 from causal_pmar.errors import listing
 
+_MOST_TRIED = 50  # each costs a search of the graph
+
 
 def downstream(problem: Problem, privileged: Collection[str]) -> frozenset[str]:
     """The variables that it is unwise to add to this Z."""
@@ -35,11 +37,14 @@ def needless_downstream(problem: Problem) -> tuple[str, ...]:
     kept, dropped = set(problem.privileged), []
     if kept.issubset(problem.orientations.sure_ancestors(problem.response)):
         return ()
-    for node in sorted(downstream(problem, kept) & kept, reverse=True):
+    risky = sorted(downstream(problem, kept) & kept)
+    if len(risky) > 1 and arrange(problem.replace(privileged=kept.difference(risky))).path is None:
+        return tuple(risky)
+    for node in risky[:_MOST_TRIED]:
         if arrange(problem.replace(privileged=kept - {node})).failure is None:
             kept.remove(node)
             dropped.append(node)
-    return tuple(sorted(dropped))
+    return tuple(dropped)
 
 
 def caution(nodes: Iterable[str]) -> str:

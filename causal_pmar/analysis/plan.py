@@ -11,9 +11,10 @@ from causal_pmar.analysis.explanation import out_of_time
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.analysis.pruning import Pruning
 from causal_pmar.analysis.stages import against_time, arrange
+from causal_pmar.analysis.steps import steps_of
 from causal_pmar.analysis.suggestion import suggest
 from causal_pmar.analysis.verdict import Verdict, verdict_of
-from causal_pmar.analysis.words import braces, ones, paragraphs
+from causal_pmar.analysis.words import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 
 METHODS = {
@@ -94,46 +95,7 @@ class Plan:
     @property
     def steps(self) -> tuple[str, ...]:
         """The stages in plain words."""
-        y, x = self.verdict.problem.response, _inputs(self.final_inputs)
-        gaps, staged = self.feature_gaps, len(self.stages) > 1
-        start, population = [], "every row of the population"
-        if gaps is not None:
-            start, population = [f"Use the rows with {ones(gaps.indicators)}."], "all those rows"
-            if gaps.weighted and self.method != "naive":
-                start.append(
-                    "In the last regression, weight them by 1 / the chance of that, modelled "
-                    f"from {_inputs(gaps.inputs or ())}."
-                )
-        inner, chances, passed = [], [], list[str]()
-        for stage in self.stages:
-            reached = f" among the rows with {ones(passed)}" if passed else ""
-            inputs = _inputs(stage.propensity_inputs)
-            chances.append(f"P({stage.indicator} = 1){reached}, modelled from {inputs}")
-            passed.append(stage.indicator)
-            target = y if stage is self.stages[-1] else "that model's predictions"
-            rows = f"the rows with {ones(passed)}" if staged else "the selected rows"
-            inner.append(f"Regress {target} on {_inputs(stage.imputation_inputs)} over {rows}.")
-        inner.reverse()
-        outer = f"Predict {y} for {population}, and regress those predictions on {x}."
-        weigh = f"Weight each selected row by 1 / {chances[0]} unless known."
-        if staged:
-            weigh = f"Weight each selected row by 1 / the product of: {'; '.join(chances)}."
-        residuals = "each stage's weighted residuals to the" if staged else ""
-        steps = {
-            "naive": (f"Regress {y} on {x} over the selected rows.",),
-            "rr": (*inner, outer),
-            "iw": (weigh, f"Regress {y} on {x} with those weights."),
-            "dr": (*inner, outer, weigh, f"Add a weighted regression of the residuals on {x}."),
-            "aipw": (
-                *inner,
-                weigh,
-                "Add "
-                + (residuals or "each selected row's weighted residual to its")
-                + f" prediction of {y}, both from models that have not seen the row, and regress "
-                f"the result on {x} over all rows.",
-            ),
-        }[self.method]
-        return (*start, *steps)
+        return tuple(steps_of(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain values, ready for JSON."""
@@ -276,10 +238,6 @@ def _refusal(verdict: Verdict, first: tuple[str, ...]) -> str:
         + ("The table lacks the columns for that or any other Z. " if lacking else "")
         + override
     )
-
-
-def _inputs(nodes: Collection[str]) -> str:
-    return listing(nodes) or "a constant"
 
 
 def _plain(record: Stage | FeatureGaps) -> dict[str, Any]:

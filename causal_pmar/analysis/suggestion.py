@@ -9,7 +9,7 @@ from typing import Any
 
 from causal_pmar._notebook import Displayable
 from causal_pmar.analysis.choices import Choices
-from causal_pmar.analysis.explanation import out_of_time
+from causal_pmar.analysis.explanation import order_in_words, out_of_time
 from causal_pmar.analysis.obstacles import Obstacle, find_obstacle
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.analysis.stages import StageCondition, against_time, arrange
@@ -72,8 +72,7 @@ class Suggestion(Displayable):
         if problem.is_staged:
             chosen = problem.replace(privileged=self.privileged)
             if len(self.stages) > 1:
-                steps = (f"{s.indicator} with {braces(s.privileged)}" for s in self.stages)
-                texts.append(f"The stages are {', then '.join(steps)}.")
+                texts.append(f"The stages are {order_in_words(self.stages)}.")
             texts += [out_of_time(*pair) for pair in against_time(chosen, arrange(chosen))]
         if problem.reversible:
             texts.append("It works whichever way the reversible edges point.")

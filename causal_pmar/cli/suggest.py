@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from itertools import islice
+from typing import Any
 
 from causal_pmar.analysis.assessment import assess, informative_note
+from causal_pmar.analysis.explanation import order_in_words
+from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import minimal_sets, suggest
+from causal_pmar.analysis.verdict import check
 from causal_pmar.analysis.words import braces, paragraphs
 from causal_pmar.cli import options
 from causal_pmar.cli.console import print_json
@@ -40,7 +44,7 @@ def run(args: Namespace) -> int:
     if args.json:
         record = suggestion.to_dict() | {"informative": helpful}
         if args.all:
-            listed = [{"privileged": sorted(z), "cost": problem.cost(z)} for z in shown]
+            listed = [_as_record(problem, z) for z in shown]
             record |= {"minimal_sets": listed, "truncated": truncated}
         print_json(record)
     else:
@@ -49,7 +53,7 @@ def run(args: Namespace) -> int:
             print(f"\n{paragraphs(informative_note(helpful))}")
         if shown and suggestion.privileged:
             aside = " but those included" if args.include else ""
-            lines = (f"{braces(z)}  cost {problem.cost(z):,.10g}" for z in shown)
+            lines = (_as_line(problem, z) for z in shown)
             print(
                 f"\nMinimal sets (no member{aside} can be dropped; not ordered by cost):",
                 *lines,
@@ -58,3 +62,16 @@ def run(args: Namespace) -> int:
         if truncated:
             print(f"Stopped at {counted(args.limit, 'minimal set')}; raise --limit to see more.")
     return int(suggestion.privileged is None)
+
+
+def _as_record(problem: Problem, z: frozenset[str]) -> dict[str, Any]:
+    record = {"privileged": sorted(z), "cost": problem.cost(z)}
+    if problem.is_staged:
+        record["stages"] = [stage.to_dict() for stage in check(problem, z).stages]
+    return record
+
+
+def _as_line(problem: Problem, z: frozenset[str]) -> str:
+    stages = check(problem, z).stages if problem.is_staged else ()
+    order = f"; {order_in_words(stages)}" if len(stages) > 1 else ""
+    return f"{braces(z)}  cost {problem.cost(z):,.10g}{order}"

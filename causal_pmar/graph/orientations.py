@@ -22,7 +22,9 @@ class Orientations:
 
     def __init__(self, graph: ADMG, reversible: tuple[Edge, ...] = ()) -> None:
         #: Each graph, under the edges that are turned in it.
-        self.graphs = _acyclic(graph, reversible) if reversible else {(): graph}
+        self.graphs: dict[tuple[Edge, ...], ADMG] = (
+            _acyclic(graph, reversible) if reversible else {(): graph}
+        )
         #: If not, then taking an edge away can allow a further orientation.
         self.are_all_acyclic = len(self.graphs) == 2 ** len(reversible)
 

@@ -34,7 +34,8 @@ def weights_are_valid(problem: Problem) -> bool:
 def as_observed(problem: Problem, complete: pd.DataFrame) -> pd.DataFrame:
     """Complete rows as a user would have them: no ground truth, and nothing that is not seen."""
     nodes = (*problem.features, *problem.measurable, *problem.indicators, problem.response)
-    names, recording, table = column_names(problem), Recording(problem), {}
+    names, recording = column_names(problem), Recording(problem)
+    table: dict[str, pd.Series] = {}
     indicators = {node: complete[names[node][0]].to_numpy() for node in problem.indicators}
     for node in nodes:
         seen = recording.seen(node, indicators)
