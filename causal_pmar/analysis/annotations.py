@@ -41,7 +41,20 @@ class Annotations:
 
     The keys with a meaning are `pos` and `description` on nodes, and `pos` and `reason` on edges.
     A key without a value has the empty string. Edges may be given as text, such as `"Z <-> Y"`.
-    `absent` holds, for edges that the graph leaves out, the reason why.
+
+    Parameters
+    ----------
+    nodes : each node's attributes
+    edges : each edge's attributes
+    graph : the attributes of the whole graph
+    absent : for edges that the graph leaves out, the reason why
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> notes = pmar.parse('X -> Y; X -> S; "no Y -> S" = "Y comes later"').annotations
+    >>> [(str(edge), reason) for edge, reason in notes.absent.items()]
+    [('Y -> S', 'Y comes later')]
     """
 
     nodes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)

@@ -80,9 +80,6 @@ class Diagram:
         self, *, costs: Mapping[str, float] | None = None, **overrides: Names | None
     ) -> Problem:
         """The problem that the diagram states, with `costs` laid over its own."""
-        return Problem(
-            self.graph,
-            **self.with_roles(**overrides).roles,
-            costs={**self.costs, **(costs or {})},
-            **{name: getattr(self, name) for name in _SHARED},
-        )
+        arguments = {name: getattr(self, name) for name in _SHARED}
+        arguments.update(self.with_roles(**overrides).roles)
+        return Problem(self.graph, costs={**self.costs, **(costs or {})}, **arguments)

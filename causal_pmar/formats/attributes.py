@@ -5,21 +5,20 @@ from __future__ import annotations
 import difflib
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats import declarations
-from causal_pmar.formats.declarations import SWITCHES
+from causal_pmar.formats.cycles import cycle_message, find_cycle, merge_opposites
+from causal_pmar.formats.declarations import HOW_ABSENT, SWITCHES
 from causal_pmar.formats.declarations import Attributes as Attributes
 from causal_pmar.formats.scanner import located
 from causal_pmar.graph.admg import ADMG
-from causal_pmar.graph.edges import DIRECTED, Edge
+from causal_pmar.graph.edges import Edge
 
 _SYNONYMS = {
     "features": ("source", "e", "feature"),
@@ -113,11 +112,13 @@ class Draft:
     def finish(self) -> Diagram:
         for key, owner in list(self._strays.items())[:100]:
             _warn_if_misplaced(key, owner)
+        if node := next(filter(declarations.absent_edge, self.nodes), None):
+            warn(f"{node!r} was read as the name of a node. {HOW_ABSENT}")
         roles: dict[str, list[str]] = {role: [] for role in ROLES}
         for role, node in sorted(mark for mark, on in self._marks.items() if on):
             roles[role].append(node)
         uncertain = {edge for edge, on in self._uncertain.items() if on}
-        edges = declarations.merge_opposites(self.edges, uncertain)
+        edges = merge_opposites(self.edges, uncertain)
         diagram = Diagram(
             self._structure(edges),
             {role: tuple(nodes) for role, nodes in roles.items() if nodes},
@@ -152,42 +153,12 @@ class Draft:
                 break
 
 
-def find_cycle(edges: Iterable[Edge]) -> list[Edge]:
-    """The edges of some directed cycle, or none."""
-    sorter: TopologicalSorter[str] = TopologicalSorter()
-    for tail, arrow, head in edges:
-        if arrow == DIRECTED:
-            sorter.add(head, tail)
-    try:
-        sorter.prepare()
-    except CycleError as error:
-        return [Edge(a, DIRECTED, b) for a, b in pairwise(error.args[1])]
-    return []
-
-
-def cycle_message(cycle: list[Edge]) -> str:
-    first = cycle.index(min(cycle))
-    names = [edge.tail for edge in (*cycle[first:], *cycle[: first + 1])]
-    shown = names if len(names) <= 40 else [*names[:20], "...", *names[-20:]]
-    mend = "Remove or reverse one of these edges, or write <-> for a shared cause."
-    if len(cycle) == 2:
-        a, b, _ = names
-        mend = (
-            f"If you do not know which way it runs, write {a} -> {b} [reversible] alone; for a "
-            f"shared cause, write {a} <-> {b}; for feedback, give each point in time its own node."
-        )
-    return f"The graph has a cycle: {' -> '.join(shown)}. {mend}"
-
-
 def _warn_if_misplaced(key: str, owner: str) -> None:
     """Unknown keys are kept, so a misspelt `latent` would otherwise change a result unseen."""
     words = [*ROLES, *ROLES.values(), "unobserved", "cost", "uncertain"]
     words += ["reversible", "columns", "seen_if", "observed"]
-    if key.lower() == "absent":
-        warn(
-            f"The attribute {key!r} of {owner} has no effect, and removes no edge. Say why an edge "
-            'is absent in a statement of its own: "no a -> b" = "the reason"'
-        )
+    if re.fullmatch(r"(?is)absent|no .*|.*(->|<-).*", key):
+        warn(f"The attribute {key!r} of {owner} has no effect, and removes no edge. {HOW_ABSENT}")
     elif close := difflib.get_close_matches(key.lower(), words, n=1, cutoff=0.8):
         mend = (
             "Roles stand bare after a node, `uncertain` and `reversible` after an edge, and the "

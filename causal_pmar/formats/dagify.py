@@ -50,9 +50,9 @@ def read_dagify(text: str) -> Diagram:
                 raise unknown("argument", name, _OPTIONS, where="of dagify")
     if not draft.nodes:
         raise located(text, function.offset, "dagify needs formulas, as in dagify(y ~ x + z).")
-    for name, _, assigned in script.calls:
-        if name.value in _SETTERS and assigned and name.offset > function.offset:
-            options[_SETTERS[name.value]] = assigned
+    for setter, _, assigned in script.calls:
+        if setter.value in _SETTERS and assigned and setter.offset > function.offset:
+            options[_SETTERS[setter.value]] = assigned
     if change := next((name for name, _, _ in script.calls if name.value in _CHANGES), None):
         warn(
             f"{place(text, change.offset)}: R code is not run, so {change.value}() has no effect. "

@@ -17,6 +17,7 @@ from causal_pmar.formats.attributes import (
     graph_attributes,
     node_attributes,
 )
+from causal_pmar.formats.declarations import HOW_ABSENT
 from causal_pmar.formats.grammar import ARROWS, Link, Members, Parser
 from causal_pmar.formats.scanner import place
 from causal_pmar.graph.edges import Edge
@@ -69,7 +70,10 @@ class DagittyParser(Parser):
             for node in members:
                 self.declare(start, self.draft.add_node, node, attributes)
         alone = not links and bool(self._last_word)
-        if before and first and not self.depth:
+        if before.lower() in ("no", "not") and first and links and self._last_was_alone:
+            where = place(tokens.text, start)
+            warn(f"{where}: {before} was read as a node, and the edge as present. {HOW_ABSENT}")
+        elif before and first and not self.depth:
             uneven = alone != self._last_was_alone
             self._neighbours.setdefault((before, first), []).append((start, uneven))
         self._last_was_alone = alone

@@ -10,7 +10,7 @@ from __future__ import annotations
 import difflib
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -45,6 +45,8 @@ _NO_COLUMNS = re.compile(r"[\d\s.]*|true|false|yes|no", re.IGNORECASE)
 _END = r"""("(?:\\.|[^"\\])*+"|[^<>→←↔]+?)"""
 _ABSENT = re.compile(rf"(?is)no\s++{_END} ?(<[-–—]{{1,2}}>?|[-–—]{{1,2}}>|[→←↔])\s*+{_END}")
 _MOST_WARNINGS = 20
+#: What every message about a misspelt absence ends with.
+HOW_ABSENT = 'Say why an edge is absent in a statement of its own: "no a -> b" = "the reason"'
 
 
 def join_columns(columns: Iterable[str]) -> str:
@@ -222,40 +224,3 @@ def _with_reversible(diagram: Diagram) -> Diagram:
         warn(f"The attribute 'reversible' of {pointless[0]} has no effect: it has no direction.")
     annotations = Annotations(notes.nodes, kept, notes.graph, notes.absent)
     return replace(diagram, reversible=tuple(sorted(reversible)), annotations=annotations)
-
-
-def merge_opposites(
-    edges: Mapping[Edge, Attributes], uncertain: set[Edge]
-) -> dict[Edge, Attributes]:
-    """Make one reversible edge of two opposite ones that are both uncertain, or both reversible.
-
-    The direction written first is kept, unless those directions close a cycle. `uncertain` is
-    changed to match.
-    """
-    pairs: dict[Edge, Edge] = {}
-    for edge in edges:
-        back = Edge(edge.head, DIRECTED, edge.tail)
-        if edge.arrow == DIRECTED and back != edge and back in edges and back not in pairs:
-            marked = (SWITCHES.get(edges[e].get("reversible", "no").lower()) for e in (edge, back))
-            if {edge, back} <= uncertain or all(marked):
-                pairs[edge] = back
-    if not pairs:
-        return dict(edges)
-    doubled = {*pairs, *pairs.values()}
-    merged = {edge: notes for edge, notes in edges.items() if edge not in doubled}
-    rank: dict[str, int] = {}
-    for trial in ([*merged, *pairs], merged):
-        with suppress(PmarError):
-            order = ADMG.from_edges(trial, [edge.tail for edge in doubled]).topological_order()
-            rank = {node: i for i, node in enumerate(order)}
-            break
-    for first, second in pairs.items():
-        edge = second if rank and rank[first.tail] > rank[first.head] else first
-        merged[edge] = edges[second] | edges[first] | {"reversible": ""}
-        reasons = dict.fromkeys(filter(None, (edges[e].get("reason") for e in (first, second))))
-        if reasons:
-            merged[edge]["reason"] = "; ".join(reasons)
-        if uncertain & {first, second}:
-            uncertain -= {first, second}
-            uncertain.add(edge)
-    return merged

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import ast
-import csv
-import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,7 +13,8 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.formats import marks
 from causal_pmar.formats.attributes import Attributes, Draft
-from causal_pmar.formats.scanner import lines_of, located, place, tidy
+from causal_pmar.formats.rows import rows_of
+from causal_pmar.formats.scanner import located, place
 from causal_pmar.graph.edges import Edge
 
 #: The headers of the cause and of the effect. A pair may also have `node` or the like added.
@@ -33,7 +31,14 @@ _HEADERS = {
     "node1": ("node2",),
 }
 #: These are as likely the names of nodes, and are headers only if no edge has them.
-_WEAK_HEADERS = {"u": ("v",), "v": ("w",), "v1": ("v2",), "var1": ("var2",), "0": ("1",)}
+_WEAK_HEADERS = {
+    "predictor": ("outcome", "response"),
+    "u": ("v",),
+    "v": ("w",),
+    "v1": ("v2",),
+    "var1": ("var2",),
+    "0": ("1",),
+}
 _KIND_HEADERS = (*marks.KIND_KEYS, "e", "edge", "interaction", "relation", "relationship")
 #: Row numbers, and where ggdag and dagitty draw an edge.
 _IDLE_HEADERS = ("", "id", "x", "y", "xend", "yend", "circular")
@@ -41,17 +46,11 @@ _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|\.\d++)([eE][-+]?\d++)?")
 _ARROW = re.compile(r"[-–—]>|<[-–—]|[→←↔⟶⟵⟷➔\uf0e0\uf0df]")
 #: Signs that dagitty and DOT have, and plain names do not.
 _SYNTAX = re.compile(_ARROW.pattern + r"|--|[\[\]{}=~]|^/[/*]")
-_WORD = re.compile(r"""\{.*|"([^"]*+)"|“([^”]*+)”|\S++""")
 _FIRST_ROWS = 8
 TABLE = (
-    "This is a table of data, but a graph is needed here, such as a .dag file. A list of edges has "
-    "the columns source and target."
+    "This is a table, but a graph is needed here, such as a .dag file. If it lists edges, call two "
+    "of its columns source and target."
 )
-
-
-class _Row(NamedTuple):
-    offset: int
-    cells: list[str]
 
 
 class _Layout(NamedTuple):
@@ -70,51 +69,23 @@ def read_edge_list(text: str) -> Diagram | None:
         if layout := _find_header(text, separator):
             return _with_header(text, layout)
     for separator in separators:
-        first = [row.cells for row in islice(_rows(head, separator, strict=False), _FIRST_ROWS)]
+        first = [row.cells for row in islice(rows_of(head, separator, strict=False), _FIRST_ROWS)]
         several = [cells for cells in first if len(cells) > 1]
         if several and 2 * len(several) >= len(first):
             return _without_header(text, separator) if _is_edge(several[0], separator) else None
     return None
 
 
-def _rows(text: str, separator: str, strict: bool = True) -> Iterator[_Row]:
-    """The rows that hold something, without their empty last cells."""
-    if separator == " ":
-        for offset, line in lines_of(text):
-            words = [m[1] or m[2] or m[0] for m in _WORD.finditer(line)]
-            comment = next((i for i, word in enumerate(words) if word == "#"), len(words))
-            yield _Row(offset, ["" if word == '""' else tidy(word) for word in words[:comment]])
-        return
-    stream, offset = io.StringIO(text), 0
-    lines = (line for line in iter(stream.readline, "") if not re.match(r"\s*+#|sep=.$", line))
-    try:
-        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-            if strict and len(cells) < 3 and any("\n" in cell for cell in cells):
-                raise csv.Error
-            cells = [_cleaned(cell) for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield _Row(offset, cells)
-            offset = stream.tell()
-    except csv.Error:
-        if strict:
-            raise located(text, offset, "a quotation is never closed; add the quote.") from None
-
-
-def _cleaned(cell: str) -> str:
-    cell = tidy(cell).strip().strip("\ufeff\u200b")
-    return cell[1:-1] if len(cell) > 2 and cell[0] + cell[-1] in ("“”", "''", "‘’") else cell
-
-
 def _folded(cell: str) -> str:
     word = re.sub(r"[\W_]+", "", cell.lower())
-    return re.sub(r"(?<=...)(node|id|name|variable|var)$|^node(?=\D)", "", word)
+    return re.sub(r"(?<=..)(node|id|name|variable|var)$|^node(?=\D)", "", word)
 
 
 def _find_header(text: str, separator: str) -> _Layout | None:
     after_edge = False
-    for i, (_, cells) in enumerate(islice(_rows(text[:20_000], separator, False), _FIRST_ROWS)):
+    for i, (_, cells) in enumerate(
+        islice(rows_of(text[:20_000], separator, strict=False), _FIRST_ROWS)
+    ):
         if any(_SYNTAX.search(cell) for cell in cells):
             return None
         words = [_folded(cell) for cell in cells]
@@ -123,7 +94,9 @@ def _find_header(text: str, separator: str) -> _Layout | None:
             if source not in words or target is None:
                 continue
             layout = _Layout(separator, i + 1, words.index(source), words.index(target))
-            later = [row.cells for row in islice(_rows(text, separator, False), i + 1, None)]
+            later = [
+                row.cells for row in islice(rows_of(text, separator, strict=False), i + 1, None)
+            ]
             if any(_is_statement(row, layout) for row in later):
                 return None
             names = {cells[layout.source], cells[layout.target]}
@@ -152,7 +125,7 @@ def _is_data(first: list[str], later: list[list[str]]) -> bool:
 
 
 def _with_header(text: str, layout: _Layout) -> Diagram:
-    rows = list(_rows(text, layout.separator))
+    rows = list(rows_of(text, layout.separator))
     if len(rows) <= layout.skipped:
         raise located(text, rows[-1].offset, "this list has a header but no edges; add them.")
     header, body = rows[layout.skipped - 1].cells, rows[layout.skipped :]
@@ -216,7 +189,7 @@ def _is_edge(cells: list[str], separator: str) -> bool:
 
 
 def _without_header(text: str, separator: str) -> Diagram | None:
-    rows = list(_rows(text, separator, strict=False))
+    rows = list(rows_of(text, separator, strict=False))
     odd = [row for row in rows if not _is_edge(row.cells, separator)]
     if any(_SYNTAX.search(cell) for row in odd for cell in row.cells if not marks.is_kind(cell)):
         return None
@@ -224,7 +197,7 @@ def _without_header(text: str, separator: str) -> Diagram | None:
         return None
     if separator == " " and len(rows) < 2:
         return None
-    rows = list(_rows(text, separator))
+    rows = list(rows_of(text, separator))
     if len(rows[0].cells) > 1 and _is_data(rows[0].cells, [row.cells for row in rows[1:]]):
         raise PmarError(TABLE)
     draft, lone = Draft(text), []
@@ -289,7 +262,7 @@ def _add_edge(draft: Draft, a: str, b: str, attributes: Attributes) -> None:
 def _name(cell: str) -> str:
     if not cell or "\n" in cell or (marks.is_kind(cell) and not cell.isalpha()):
         found = repr(cell[:40]) if cell else "an empty cell"
-        raise PmarError(f"expected a node's name, but found {found}; an edge needs both its ends.")
+        raise PmarError(f"expected a node's name, but found {found}; give both ends, on one line.")
     return cell
 
 

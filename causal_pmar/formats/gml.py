@@ -17,7 +17,7 @@ from causal_pmar.graph.edges import BIDIRECTED, REVERSED, Edge
 _GAP = r"(?:[\s\ufeff\u200b]|#[^\n]*+)*+"
 # dagitty's `graph [key=value]` begins alike, but has no value straight after a key.
 _START = re.compile(
-    rf"""{_GAP}(?:(?:Creator|Version)\s*+(?:"[^"]*+"|[\d.]++){_GAP})*+
+    rf"""{_GAP}(?:(?:Creator|Version|comment)\s*+(?:"[^"]*+"|[\d.]++){_GAP})*+
     graph{_GAP}\[{_GAP}(?:directed\b|[a-z_]++\s*+[-+\["“'\d](?!\w*+\s*+=))""".replace("#", r"\#"),
     re.VERBOSE | re.IGNORECASE,
 )

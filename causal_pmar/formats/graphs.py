@@ -61,7 +61,22 @@ def load(
     latent: Names | None = None,
     costs: Mapping[str, float] | None = None,
 ) -> Problem:
-    """Read a problem from a dagitty, DOT or JSON file. Keywords override the file's roles."""
+    """Read a problem from a graph file.
+
+    Parameters
+    ----------
+    path : a file of dagitty, DOT, JSON, ggdag's dagify, GML, Tetrad's text or a list of edges
+    features, response, selection, privileged, latent : nodes that take these roles in place of the
+        marked ones; `features=[]` says that there are none
+    costs : the cost of measuring a node, laid over the declared costs
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.save(pmar.parse("X -> Y; X -> Z -> S; Z -> Y"), "study.dag")
+    >>> pmar.load("study.dag", privileged="Z").privileged
+    ('Z',)
+    """
     roles = {"features": features, "response": response, "selection": selection}
     diagram = read_diagram(path)
     with about(path):
@@ -78,14 +93,40 @@ def parse(
     latent: Names | None = None,
     costs: Mapping[str, float] | None = None,
 ) -> Problem:
-    """Read a problem from dagitty, DOT or JSON text. Keywords override the text's roles."""
+    """Read a problem from text.
+
+    Parameters
+    ----------
+    text : a graph in any format that `load` reads
+    features, response, selection, privileged, latent : nodes that take these roles in place of the
+        marked ones; `features=[]` says that there are none
+    costs : the cost of measuring a node, laid over the declared costs
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> code = 'dagify(pay ~ age, works ~ age, exposure = "age", outcome = "pay")'
+    >>> pmar.parse(code, selection="works").features
+    ('age',)
+    """
     roles = {"features": features, "response": response, "selection": selection}
     diagram = parse_diagram(text)
     return diagram.to_problem(**roles, privileged=privileged, latent=latent, costs=costs)
 
 
 def parse_graph(text: str) -> ADMG:
-    """Read the structure alone; no roles are needed."""
+    """Read the structure alone; no roles are needed.
+
+    Parameters
+    ----------
+    text : a graph in any format that `load` reads
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.parse_graph("a -> b <-> c").bidirected
+    (('b', 'c'),)
+    """
     return parse_diagram(text).graph
 
 
@@ -136,7 +177,7 @@ def _parse(text: str, tabular: bool = False) -> Diagram:
             return read(text)
     if listed := read_edge_list(text):
         return listed
-    if tabular and not re.search("->|<-|[→←↔{]", text[:2000]):
+    if tabular and text.strip() and not re.search("->|<-|[→←↔{]", text[:2000]):
         raise PmarError(TABLE)
     header = DotParser(text).header()
     diagram = (DotParser if header.endswith("graph") else DagittyParser)(text).parse()
@@ -149,14 +190,45 @@ def _parse(text: str, tabular: bool = False) -> Diagram:
 
 
 def dumps(item: Diagram | Problem | ADMG, format: str = "dagitty") -> str:
-    """Write a problem or graph as dagitty, dot, json, tikz or mermaid text."""
+    """Write a problem or graph as text.
+
+    Parameters
+    ----------
+    item : a Problem or an ADMG
+    format : "dagitty", "dot", "json", "tikz" or "mermaid"
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> print(pmar.dumps(pmar.parse_graph("a -> b")), end="")
+    dag {
+      a
+      b
+      a -> b
+    }
+    """
     if str(format).lower() not in _WRITERS:
         raise unknown("format", format, FORMATS)
     return _WRITERS[format.lower()](as_diagram(item))
 
 
 def save(item: Diagram | Problem | ADMG, path: PathLike, *, format: str | None = None) -> None:
-    """Write a problem or graph to a file, in the format that its suffix names."""
+    """Write a problem or graph to a file.
+
+    Parameters
+    ----------
+    item : a Problem or an ADMG
+    path : the file
+    format : as for `dumps`; by default, the one that the file's suffix names
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> problem = pmar.parse("X -> Y; X -> S")
+    >>> pmar.save(problem, "study.json")
+    >>> pmar.load("study.json") == problem
+    True
+    """
     suffix = Path(str(path)).suffix.lower() or ".dag"
     if format is None and suffix not in SUFFIXES:
         raise PmarError(

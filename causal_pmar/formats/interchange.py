@@ -43,8 +43,19 @@ def to_networkx(item: Problem | ADMG | Diagram, *, dag: bool = False) -> nx.DiGr
 
     With `dag=True` the result is a `DiGraph` in which a latent parent stands in for each
     bidirected edge, so that networkx's algorithms for DAGs give the right answers. Roles are
-    attributes such as `exposure=True`, beside `cost`, `pos`, `description`, `reason` and
-    `uncertain`.
+    attributes such as `exposure=True`, beside `cost`, `pos`, `description`, `reason`,
+    `uncertain` and the others of a graph file.
+
+    Parameters
+    ----------
+    item : a Problem or an ADMG
+    dag : whether a latent parent stands in for each bidirected edge
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.to_networkx(pmar.parse("X -> Y; X -> S")).nodes["Y"]
+    {'outcome': True}
     """
     import networkx as nx
 
@@ -72,6 +83,17 @@ def to_pgmpy(item: Problem | ADMG | Diagram, *, dag: bool = False) -> Any:
     """A pgmpy `ADMG` or, with `dag=True`, a `DAG` with a latent for each bidirected edge.
 
     The roles are pgmpy's `exposures`, `outcomes` and `latents`, with `selection` and `privileged`.
+
+    Parameters
+    ----------
+    item : a Problem or an ADMG
+    dag : whether a latent parent stands in for each bidirected edge
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.to_pgmpy(pmar.parse("X -> Y; X -> S"), dag=True).outcomes
+    {'Y'}
     """
     import networkx as nx
     import pgmpy.base
@@ -107,6 +129,20 @@ def from_networkx(
 
     An edge is bidirected if it has `type="bidirected"`, `bidirected=True` or `dir="both"`. Nodes
     are named by `str`. For the structure alone, use `to_admg`.
+
+    Parameters
+    ----------
+    graph : a DiGraph or MultiDiGraph
+    features, response, selection, privileged, latent : nodes that take these roles in place of the
+        marked ones; `features=[]` says that there are none
+    costs : the cost of measuring a node, laid over the declared costs
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> import networkx as nx
+    >>> pmar.from_networkx(nx.DiGraph([("X", "Y"), ("X", "S")])).response
+    'Y'
     """
     roles = {"features": features, "response": response, "selection": selection}
     return _read(graph).to_problem(**roles, privileged=privileged, latent=latent, costs=costs)
@@ -125,13 +161,39 @@ def from_pgmpy(
     """The problem that a pgmpy ADMG, DAG or Bayesian network states. Keywords override its roles.
 
     Latent variables stay in the graph as latent nodes. For the structure alone, use `to_admg`.
+
+    Parameters
+    ----------
+    model : a model all of whose edges are directed or bidirected
+    features, response, selection, privileged, latent : nodes that take these roles in place of the
+        marked ones; `features=[]` says that there are none
+    costs : the cost of measuring a node, laid over the declared costs
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> from pgmpy.base import DAG
+    >>> pmar.from_pgmpy(DAG([("X", "Y"), ("U", "Y"), ("U", "S")], latents={"U"})).latent
+    ('U',)
     """
     roles = {"features": features, "response": response, "selection": selection}
     return _read(model).to_problem(**roles, privileged=privileged, latent=latent, costs=costs)
 
 
 def to_admg(graph: Any) -> ADMG:
-    """The structure of a networkx graph or a pgmpy model; no roles are needed."""
+    """The structure of a networkx graph or a pgmpy model; no roles are needed.
+
+    Parameters
+    ----------
+    graph : anything that `from_networkx` or `from_pgmpy` takes
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> import networkx as nx
+    >>> pmar.to_admg(nx.DiGraph([("a", "b", {"type": "bidirected"})])).bidirected
+    (('a', 'b'),)
+    """
     return _read(graph).graph
 
 

@@ -13,7 +13,8 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, TYPES, Problem
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.formats import declarations
-from causal_pmar.formats.attributes import Attributes, cycle_message, find_cycle, read_cost
+from causal_pmar.formats.attributes import Attributes, read_cost
+from causal_pmar.formats.cycles import cycle_message, find_cycle, merge_opposites
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 
@@ -153,7 +154,7 @@ def _structure(fields: dict[str, Any]) -> tuple[ADMG, set[Edge], dict[Edge, Attr
     edges |= notes
     for edge in reversible:
         edges[edge]["reversible"] = ""
-    edges = declarations.merge_opposites(edges, uncertain)
+    edges = merge_opposites(edges, uncertain)
     try:
         return ADMG.from_edges(edges, fields["nodes"]), uncertain, edges
     except PmarError:

@@ -8,10 +8,11 @@ from collections.abc import Mapping
 from causal_pmar.errors import PmarError, listing
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
 
+# Words such as confounder are left out: they are said of a confounder's directed edges too.
 _KINDS = {
     DIRECTED: r"[-–—=]{1,3}>|[→⟶]|directed|direct|forward|causes?|causal|arrow",
-    REVERSED: r"<[-–—=]{1,3}|[←⟵]|back|backward|reversed?|caused[ _-]?by",
-    BIDIRECTED: r"<[-–—=]{1,3}>|[↔⟷]|~~|bi[ _-]?direct(ed|ional)|both|confound(ed|ing|er)",
+    REVERSED: r"<[-–—=]{1,3}|[←⟵]|back|caused[ _-]?by",
+    BIDIRECTED: r"<[-–—=]{1,3}>|[↔⟷]|~~|bi[ _-]?direct(ed|ional)|both",
     "": r"[o@*∘○<-]?[-–—]{1,3}[o@*∘○>-]?|(un|non|partially)[ _-]?(directed|oriented)|circle\w*",
 }
 _KIND = {arrow: re.compile(words, re.IGNORECASE) for arrow, words in _KINDS.items()}

@@ -80,12 +80,13 @@ def _add_edge(draft: Draft, line: str, listed: bool) -> Edge | None:
         line = line[number.end() :]
     # After bootstrapping, the share of each kind of edge follows: [a --> b]:0.8;[no edge]:0.2
     shares = re.search(r"\s\[", line)
-    parts = _MARK.split(line[: shares.start()] if shares else line)
+    typed = line[: shares.start()] if shares else line
+    parts = _MARK.split(re.sub(r"(?<!\so)(<->|-->|<--)(?![>-]|o\s)", r" \1 ", typed))
     words = parts[-1].split()
     properties = []
     while len(words) > 1 and words[-1] in _PROPERTIES:
         properties.append(words.pop())
-    if len(parts) != 3 or not parts[0] or not words or (len(words) > 1 and not listed):
+    if len(parts) != 3 or not parts[0].strip() or not words or (len(words) > 1 and not listed):
         raise PmarError(f"expected one edge, as in '1. a --> b', but found {line[:60]!r}.")
     ends = parts[0].strip(), " ".join(words)
     for end in ends:

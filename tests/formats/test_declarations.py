@@ -106,6 +106,10 @@ def test_a_files_own_attributes_of_the_same_names_stay(format):
         ("Z [colums=a]", "Did you mean 'columns'"),
         ("Z <-> Y [reversible]", "no direction"),
         ("Y -> S [absent]", "removes no edge"),
+        ('"not Y -> S" = why', "removes no edge"),
+        ('"no Y -> S" [reason=why]', "the name of a node"),
+        ("\nno Y -> S [reason=why]", "the edge as present"),
+        (" no Y -> S", "the edge as present"),
     ],
 )
 def test_slips_are_pointed_out(extra, message):
