@@ -41,6 +41,7 @@ from .formats.interchange import to_admg as to_admg
 from .formats.interchange import to_networkx as to_networkx
 from .formats.interchange import to_pgmpy as to_pgmpy
 from .graph.admg import ADMG as ADMG
+from .inference.estimate import estimate as estimate
 from .learners.thin_plate import ThinPlateRegressor as ThinPlateRegressor
 from .reporting.report import report as report
 from .simulation.simulator import Simulator as Simulator

@@ -23,6 +23,7 @@ COMMANDS = {
     "enumerate": "list, count or sample the graphs that have a given status",
     "simulate": "draw a table from a graph",
     "fit": "fit the estimator that the graph calls for, and predict",
+    "estimate": "give means, contrasts, effects and coefficients, with intervals",
     "benchmark": "compare estimators on data with ground truth",
     "report": "write the assumptions up as HTML, Markdown, LaTeX or JSON",
     "draw": "draw a graph as SVG, PNG or PDF",

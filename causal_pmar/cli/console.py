@@ -6,11 +6,13 @@ import codecs
 import io
 import json
 import sys
+import time
 from pathlib import Path
 
 from causal_pmar.formats.files import write_atomic
 
 _STAND_INS = {"⊥": "_||_", "δ": "delta", "→": "->", "↔": "<->"}
+_PATIENCE = 2.0  # seconds
 _shown: set[str] = set()
 
 
@@ -38,6 +40,17 @@ def show_warning(message: object, *details: object, **more: object) -> None:
     if str(message) not in _shown:
         _shown.add(str(message))
         note(f"Warning: {message}")
+
+
+class Steps:
+    """Names each step of some work on stderr, once the work has gone on for a while."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+
+    def __call__(self, step: str) -> None:
+        if time.monotonic() - self._start > _PATIENCE:
+            note(f"{step}...")
 
 
 def print_json(value: object) -> None:

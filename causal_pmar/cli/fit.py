@@ -46,12 +46,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FOLDS",
         help="print cross-validated scores, and compare the methods",
     )
-    parser.add_argument(
-        "--no-diagnostics", action="store_true", help="skip the checks against the data"
-    )
-    parser.add_argument(
-        "--force", action="store_true", help="fit even if the graph is nonignorable"
-    )
+    modelling.add_checks(parser)
     modelling.add_model(parser)
     modelling.add_workers(parser)
 
@@ -61,6 +56,7 @@ def run(args: Namespace) -> None:
     options.require_output(args, args.out)
     table_suffix(args.out)
     rate, workers = modelling.selection_rate_from(args), modelling.workers_from(args)
+    design = inputs.design_from(args)
     if args.bands is not None:
         require_level(args.bands)
     model = build_estimator(problem, force=args.force, **modelling.model_from(args))
@@ -68,7 +64,7 @@ def run(args: Namespace) -> None:
     assert data is not None
     table = data.table
     rows, written = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
-    model.fit(table, external=external, **inputs.design_from(args))
+    model.fit(table, external=external, **design)
     if args.bands is None:
         added = pd.DataFrame({"prediction": model.predict(rows)}, index=rows.index)
     else:
@@ -84,8 +80,8 @@ def run(args: Namespace) -> None:
     write_table(pd.concat([rows, added], axis=1), args.out)
     note(f"Wrote {counted(added['prediction'].count(), 'prediction')} to {args.out}.")
 
-    print(model.plan_, flush=True)
     fit = fitted(model)
+    print(f"{fit.data.schema}\n\n{model.plan_}", flush=True)
     if model.method_ in WEIGHTING:
         share = fit.nuisances(model.method_).clipped_share()
         print(f"\nClipping removed {share:.1%} of the weight.")
@@ -94,7 +90,7 @@ def run(args: Namespace) -> None:
         methods = list(dict.fromkeys([model.method_, *others]))
         _print_validation(cross_validated(fit, methods, args.cv, workers), args.cv)
     if not args.no_diagnostics:
-        for text in Diagnostics.of(model, table, external, rate).warnings:
+        for text in Diagnostics.of(model, table, external, rate, design).warnings:
             show_warning(text)
 
 

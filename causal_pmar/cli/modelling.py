@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from typing import Any
 
 from causal_pmar._parallel import Workers
@@ -14,11 +15,24 @@ from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.learners.catalog import LEARNERS
 
 
-def add_model(parser: ArgumentParser) -> None:
+def add_checks(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-diagnostics", action="store_true", help="skip the checks against the data"
+    )
+    parser.add_argument(
+        "--force", action="store_true", help="go on even if the graph is nonignorable"
+    )
+
+
+def add_model(
+    parser: ArgumentParser,
+    methods: Iterable[str] = METHODS,
+    default: str = "default: what the graph calls for",
+) -> None:
     inputs.add_data(parser)
     add_selection_rate(parser)
     model = parser.add_argument_group("model")
-    model.add_argument("--method", choices=METHODS, help="default: what the graph calls for")
+    model.add_argument("--method", choices=list(methods), help=default)
     model.add_argument("--learner", metavar="NAME", help=f"{', '.join(LEARNERS)} (default: auto)")
     model.add_argument("--outer-learner", metavar="NAME", help="for the pseudo-labels")
     model.add_argument("--residual-learner", metavar="NAME", help="for DR's residuals")

@@ -69,7 +69,9 @@ def _join_selections(words: Sequence[str]) -> list[str]:
 
 
 def add_graph(parser: ArgumentParser, **how_many: Any) -> None:
-    parser.add_argument("graph", metavar="GRAPH", help="a dagitty, DOT or JSON file", **how_many)
+    parser.add_argument(
+        "graph", metavar="GRAPH", help="dagitty, DOT, JSON, ggdag, GML, Tetrad or edges", **how_many
+    )
     group = parser.add_argument_group("roles, which override the file's")
     group.add_argument("--features", **ANY_NUMBER, help="X; no names for none")
     group.add_argument("--response", metavar="NAME", help="Y")

@@ -11,7 +11,6 @@ import pandas as pd
 
 from causal_pmar.estimation.base import SelectionRegressor, fitted
 from causal_pmar.estimation.correction import WEIGHTING
-from causal_pmar.estimation.scores import weights_reach
 from causal_pmar.estimation.support import relied_on
 from causal_pmar.tables.values import Column
 
@@ -54,7 +53,7 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
     data.require_population("Balance")
     values = fit.nuisances(method) if method in WEIGHTING else fit.judge.in_sample
     design = data.row_weights * values.recording_weights
-    weighted = design * values.expansion(known=weights_reach(data) or method in WEIGHTING)
+    weighted = design * values.expansion(known=data.weights_reach or method in WEIGHTING)
     needed = {name for k in range(len(data.passed)) for name in relied_on(fit.judge, "iw", k)}
     # A column that is recorded only after some stage is compared with those rows, weighted.
     references = [design * data.population]

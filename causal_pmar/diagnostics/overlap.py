@@ -10,7 +10,6 @@ import numpy as np
 from causal_pmar.estimation import cautions
 from causal_pmar.estimation.base import SelectionRegressor, fitted
 from causal_pmar.estimation.correction import WEIGHTING, Correction
-from causal_pmar.estimation.scores import weights_reach
 from causal_pmar.estimation.support import Coverage, coverage
 from causal_pmar.estimation.weights import effective_size
 
@@ -92,11 +91,9 @@ def overlap(model: SelectionRegressor) -> Overlap:
     found = coverage(fit.judge, method)
     share, warnings = found.share, list(found.warnings(names, "curve", scored=True))
     # Where known propensities are 0 the scores estimate their own, and only weights still use them.
-    known = data.propensity is not None and (weights_reach(data) or method in ("iw", "dr"))
-    if known and not weights_reach(data):
-        assert data.propensity is not None
-        never = float(np.mean(data.propensity[data.population] == 0))
-        share, warnings = max(share, never), [cautions.unreachable(never), *warnings]
+    known = data.propensity is not None and (data.weights_reach or method in ("iw", "dr"))
+    if known and not data.weights_reach:
+        share, warnings = max(share, data.never_selected), [cautions.unreachable(data), *warnings]
     size = effective_size(values.weights(known=known) * data.row_weights[data.selected])
     warnings += _noisy(size, effective_size(data.row_weights[data.selected]), data.selected.sum())
     clipped = fit.nuisances(method).clipped_share() if method in WEIGHTING else 0.0

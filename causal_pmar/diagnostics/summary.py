@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +17,18 @@ from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor
+
+
+def implication_tests(
+    model: GraphRegressor, table: Any, external: Any, design: Mapping[str, Any]
+) -> ImplicationTests:
+    """The graph's tests, on the tables as the model reads them. `design` is as its `fit` had it."""
+    options = {
+        n: getattr(model, n) for n in ("positive", "random_state", "categorical", "na_values")
+    }
+    options |= {name: design.get(name) for name in ("weights", "cluster")}
+    with collected_warnings():  # reading the columns has given these before
+        return check_implications(model.problem, table, external=external, **options)
 
 
 @dataclass(frozen=True)
@@ -35,17 +48,9 @@ class Diagnostics:
         table: pd.DataFrame,
         external: pd.DataFrame | None,
         selection_rate: float | None,
-        **design: Any,
+        design: Mapping[str, Any] | None = None,
     ) -> Diagnostics:
-        """`design` has the `weights` and the `cluster`, as `fit` had them."""
-        with collected_warnings():  # reading the columns has given these before
-            tests = check_implications(
-                model.problem,
-                table,
-                external=external,
-                positive=model.positive,
-                random_state=model.random_state,
-            )
+        tests = implication_tests(model, table, external, design or {})
         if fitted(model).data.selected.all():
             return cls(None, tests, None)
         known = external is None or selection_rate is not None

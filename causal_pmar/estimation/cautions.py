@@ -10,7 +10,6 @@ from causal_pmar.estimation.columns import MOST_LEVELS, encoder_for, take, warn_
 from causal_pmar.estimation.correction import WEIGHTING, Correction
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.recipe import Recipe
-from causal_pmar.estimation.scores import weights_reach
 
 #: Clipping that moves more than this share of the weight is warned of.
 MOST_CLIPPED = 0.1
@@ -75,18 +74,18 @@ def about_weights(fitted: Correction, method: str) -> None:
     data = fitted.data
     if method not in WEIGHTING:
         return
-    if not weights_reach(data):
-        warn(unreachable(float(np.mean(data.propensity[data.population] == 0))))  # type: ignore[index]
+    if not data.weights_reach:
+        warn(unreachable(data))
     if (share := fitted.nuisances(method).clipped_share()) > MOST_CLIPPED:
         warn(clipped(share))
 
 
-def unreachable(share: float) -> str:
+def unreachable(data: Data) -> str:
     return (
-        f"The known propensity is 0 for {share:.0%} of the population, and no weight can make up "
-        "for those rows: there the curve is an extrapolation, and the weighted scores cannot see "
-        "it. Leave the known propensity out, so that it is estimated from just the variables that "
-        "bear on the response, or use repeated regression."
+        f"The known propensity is 0 for {data.never_selected:.0%} of the population, and no weight "
+        "can make up for those rows: there the curve is an extrapolation, and the weighted scores "
+        "cannot see it. Leave the known propensity out, so that it is estimated from just the "
+        "variables that bear on the response, or use repeated regression."
     )
 
 

@@ -80,6 +80,20 @@ class Data:
         return np.arange(len(self)) if self.clusters is None else self.clusters
 
     @property
+    def never_selected(self) -> float:
+        """The share of the population whose known propensity is 0."""
+        return (
+            0.0
+            if self.propensity is None
+            else float(np.mean(self.propensity[self.population] == 0))
+        )
+
+    @property
+    def weights_reach(self) -> bool:
+        """Whether the known propensities, if any, leave next to none of the population out."""
+        return self.never_selected < 0.01
+
+    @property
     def reader(self) -> Schema:
         """Reads further rows as these were read."""
         return self.schema or Schema.of(self.columns)

@@ -15,6 +15,7 @@ values at the training rows, the same cross-fitted, or their values at other row
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -154,7 +155,9 @@ class Split:
             self.parts = [
                 (fold == k, FirstStage(data.take(fold != k), settings, own_rows=False))
                 for k in range(folds)
-                for settings in [recipe.for_refits() if k or repeat else recipe]
+                for settings in [
+                    replace(recipe, cross_fit=None, vets=recipe.vets and not k + repeat)
+                ]
             ]
 
     def out_of_fold(self, read: Callable[[FirstStage, Data], np.ndarray]) -> np.ndarray:

@@ -14,7 +14,7 @@ from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.estimation.base import SelectionRegressor
 from causal_pmar.estimation.correction import Correction
 from causal_pmar.estimation.foreign import Learner
-from causal_pmar.estimation.frames import as_table, available_nodes
+from causal_pmar.estimation.frames import as_table, plan_for
 from causal_pmar.estimation.gathering import Table
 from causal_pmar.estimation.recipe import OPTIONS, Recipe
 from causal_pmar.tables.frames import as_frame, pick
@@ -70,11 +70,7 @@ class GraphRegressor(SelectionRegressor):
     @property
     def plan(self) -> Plan:
         """The plan from the graph alone. After `fit`, `plan_` is the one that was followed."""
-        return self._plan(None)
-
-    def _plan(self, columns: Collection[str] | None, keep: Collection[str] = ()) -> Plan:
-        options = {"method": self.method, "prune": self.prune, "force": self.force}
-        return make_plan(self.problem, columns=columns, keep=keep, **options)  # type: ignore[arg-type]
+        return make_plan(self.problem, method=self.method, prune=self.prune, force=self.force)
 
     def fit(
         self,
@@ -136,6 +132,13 @@ class GraphRegressor(SelectionRegressor):
         }
 
 
+def planned(model: GraphRegressor, table: Any, external: Any, keep: Collection[str] = ()) -> Plan:
+    """The plan for these tables; see `make_plan` for `keep`."""
+    names = ("method", "prune", "force", "na_values", "positive")
+    options = {name: getattr(model, name) for name in names}
+    return plan_for(model.problem, table, external, keep=keep, **options)
+
+
 def prepared(
     model: GraphRegressor,
     table: Any,
@@ -144,7 +147,7 @@ def prepared(
     keep: Collection[str] = (),
 ) -> tuple[Plan, Mapping[str, tuple[str, ...]], Correction]:
     """The plan for these tables, each node's columns, and the models, none of them yet fitted."""
-    plan = model._plan(available_nodes(model.problem, table, external), keep)
+    plan = planned(model, table, external, keep)
     rows = as_table(plan, table, external, **design)
     correction = model._prepare(rows, Recipe.of(plan, rows, **model._options()), plan.method)
     for message in plan.warnings:
@@ -197,11 +200,17 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     >>> model.plan_.method, model.predict(table[:3]).shape
     ('rr', (3,))
     """
+    model = configured(problem, options)
+    _ = model.plan  # refuses now, before anyone prepares data
+    return model
+
+
+def configured(problem: Problem, options: Mapping[str, Any]) -> GraphRegressor:
+    """The estimator with its options checked, whatever the graph says."""
     model = GraphRegressor(problem)
     settings = model.get_params(deep=False)
     for name in sorted(options.keys() - settings):
         raise unknown("option", name, settings)
     model.set_params(**options)
     Recipe((), (), (), (), **{n: getattr(model, n) for n in OPTIONS}).validate()
-    model._plan(None)  # refuses now, before anyone prepares data
     return model

@@ -33,11 +33,6 @@ _RELIES_ON = (
 )
 
 
-def weights_reach(data: Data) -> bool:
-    """Whether the known propensities, if any, leave next to none of the population out."""
-    return data.propensity is None or np.mean(data.propensity[data.population] == 0) < 0.01
-
-
 class Scorer:
     """Scores predictions on test rows. Its own models come from `judge`'s training rows alone.
 
@@ -100,7 +95,7 @@ class Scorer:
         if test.selected.all() and test.propensity is not None and not self._borrows:
             mass = test.row_weights * values.weights()
             return Signal(mass, mass * transform(test.y))
-        known = weights_reach(test) and weights_reach(self._judge.data)
+        known = test.weights_reach and self._judge.data.weights_reach
         if not self._borrows:
             return values.signal(transform, known=known)
         own, residuals = self._judge.in_sample, values.correction(transform, known=known)

@@ -34,7 +34,7 @@ _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED = 8000, 4, 6
 class Coverage:
     """Where a method has nothing to go by."""
 
-    #: The rows that lack support at some stage that they reach.
+    #: For each stage, the rows that reach it and lack support there.
     lacking: np.ndarray
     #: For each stage, the share of the population that lacks support there.
     shares: tuple[float, ...]
@@ -78,7 +78,7 @@ def coverage(first: FirstStage, method: str) -> Coverage:
             for m, w in zip(marks, starts, strict=True)
         ]
     ).tolist()
-    return Coverage(np.any(marks, axis=(0, 1)), tuple(lacking), tuple(empty), inputs)
+    return Coverage(np.array(marks)[:, 1], tuple(lacking), tuple(empty), inputs)
 
 
 def relied_on(first: FirstStage, method: str, stage: int) -> Names:

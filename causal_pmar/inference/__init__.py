@@ -1,0 +1,1 @@
+"""Numbers with intervals: means, contrasts, effects, coefficients and bounds."""

@@ -1,0 +1,147 @@
+"""Ranges that hold whatever the unseen responses are, within their limits.
+
+Filling every unseen response with the lowest possible value gives the least that a mean can be,
+and the highest the most (Manski, "Anatomy of the selection problem", 1989). A contrast is least
+when one level is filled low and the other high. Where PMAR holds and only positivity fails, just
+the rows without support are filled, and the others keep their pseudo-outcomes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from causal_pmar.errors import PmarError, warn
+from causal_pmar.estimation.data import Data
+from causal_pmar.estimation.first_stage import Split
+from causal_pmar.estimation.nuisances import Signal
+from causal_pmar.estimation.support import Coverage
+from causal_pmar.inference.contrasts import LevelContrast
+from causal_pmar.inference.linearised import Linearised, interval
+from causal_pmar.inference.means import Means
+from causal_pmar.inference.quantity import Quantity
+
+Fill = Callable[[np.ndarray | float], Signal]
+
+
+class Bound(NamedTuple):
+    term: str
+    assumes: str
+    #: The least and the most that the quantity can be.
+    low: float
+    high: float
+    #: The same, widened by the sampling error.
+    lower: float
+    upper: float
+
+
+def require_bounds(bounds: Any) -> tuple[float, float] | None:
+    """The limits that the user gave, if they gave more than True."""
+    if bounds is None or isinstance(bounds, bool):
+        return None
+    try:
+        low, high = map(float, bounds)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not -np.inf < low < high < np.inf:
+        raise PmarError(
+            "The bounds are the lowest and the highest value that the response can take, such as "
+            f"0 100, not {bounds!r}."
+        )
+    return low, high
+
+
+def response_limits(data: Data, given: tuple[float, float] | None) -> tuple[float, float]:
+    low, high = data.y[data.selected].min(), data.y[data.selected].max()
+    if given is None and not data.binary:
+        warn(
+            f"The bounds assume that unseen responses lie between {low:.4g} and {high:.4g}, as the "
+            "seen ones do. If they need not, give their limits: --bounds LOW HIGH."
+        )
+    if given is not None and not given[0] <= low <= high <= given[1]:
+        raise PmarError(
+            f"The seen responses run from {low:.4g} to {high:.4g}, beyond the bounds "
+            f"{given[0]:g} and {given[1]:g}; widen those."
+        )
+    return given or ((0.0, 1.0) if data.binary else (float(low), float(high)))
+
+
+def assuming_nothing(data: Data, selection_rate: float | None) -> Fill:
+    """The signal with every unseen response filled."""
+    mass, share = data.row_weights * data.population, 1.0
+    if data.two_tables and selection_rate is None:
+        raise PmarError(
+            "With an external table, the bounds need the share of the population that is "
+            "selected: pass --selection-rate (selection_rate= in Python)."
+        )
+    if data.two_tables and selection_rate:
+        share = selection_rate * mass.sum() / data.row_weights[data.passed[0]].sum()
+
+    def filled(fill: np.ndarray | float) -> Signal:
+        seen = np.where(data.selected, share * data.row_weights * (data.y - fill), 0)
+        return Signal(mass, mass * fill + seen)
+
+    return filled
+
+
+def assuming_pmar(split: Split, coverage: Coverage) -> Fill:
+    """The signal with the responses filled that have no similar selected rows."""
+    data, values, lacking = split.data, split.nuisances, coverage.lacking
+    mass, total = values.signal(known=data.weights_reach, within=~lacking[0])
+    design = data.row_weights * values.recording_weights
+    apart = design * data.population * lacking[0]
+    # A row that lacks support at a later stage stands for those lost before it, too.
+    later = np.zeros(len(data))
+    for stage in range(1, len(lacking)):
+        later += design * values.expansion(stage - 1) * (lacking[stage] & ~data.passed[stage])
+    later, guess = later * ~lacking[0], np.nan_to_num(values.best_guesses)
+
+    def filled(fill: np.ndarray | float) -> Signal:
+        own = np.where(data.selected, data.y, fill)
+        return Signal(mass + apart, total + apart * own + later * (fill - guess))
+
+    return filled
+
+
+@dataclass(frozen=True)
+class Bounder:
+    """Bounds under one assumption."""
+
+    split: Split
+    filled: Fill
+    limits: tuple[float, float]
+    assumes: str
+    level: float
+
+    def of(self, quantity: Quantity) -> Iterator[Bound]:
+        """For each mean, and each difference between levels; other terms have none."""
+        low, high = self.limits
+        if isinstance(quantity, Means):
+            ends = zip(*(quantity.of(self.filled(fill)) for fill in self.limits), strict=True)
+            for term, pair in zip(quantity.terms, ends, strict=True):
+                yield self._bound(term.name, *pair, low, high)
+        elif isinstance(quantity, LevelContrast):
+            differences = (term for term in quantity.terms if not term.after_difference)
+            base, *_ = quantity.levels.values()
+            least, most = (
+                self._means(quantity, np.where(base, *fills))
+                for fills in ((high, low), (low, high))
+            )
+            for i, term in enumerate(differences, 1):
+                pair = least[i] - least[0], most[i] - most[0]
+                yield self._bound(term.name, *pair, low - high, high - low)
+
+    def _means(self, contrast: LevelContrast, fill: np.ndarray) -> list[Linearised]:
+        signal, curves = self.filled(fill), None
+        if not self.split.data.two_tables:
+            target = signal.total / np.where(signal.mass > 0, signal.mass, 1)
+            curves = contrast.at_each_level(self.split, contrast.fit_to(target))
+        return contrast.means(self.split, signal, curves)
+
+    def _bound(self, term: str, least: Linearised, most: Linearised, *possible: float) -> Bound:
+        low, high = (interval([end], self.split.data, self.level, "plain") for end in (least, most))
+        ends = np.clip([low.estimate, high.estimate, low.lower, high.upper], *possible)
+        return Bound(term, self.assumes, *ends.tolist())

@@ -1,0 +1,35 @@
+"""The population's mean or prevalence, overall and in groups."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from causal_pmar.estimation.data import Data
+from causal_pmar.estimation.nuisances import Signal
+from causal_pmar.estimation.scores import selected_signal
+from causal_pmar.inference.linearised import Linearised, ratio
+from causal_pmar.inference.quantity import Evidence, Term
+
+
+class Means:
+    """The mean in each of the named sets of rows."""
+
+    def __init__(self, data: Data, groups: Mapping[str, np.ndarray]) -> None:
+        self.groups = groups
+        naive = self.of(selected_signal(data))
+        self.terms = [
+            Term("mean", name, plain.value, "share" if data.binary else "plain", (rows,))
+            for (name, rows), plain in zip(groups.items(), naive, strict=True)
+        ]
+
+    def of(self, signal: Signal) -> list[Linearised]:
+        return [ratio(signal.total * g, signal.mass * g, g) for g in self.groups.values()]
+
+    def solve(self, evidence: Evidence) -> list[Linearised]:
+        found = self.of(evidence.signal)
+        if evidence.imputed is None:
+            return found
+        plugged = self.of(evidence.imputed)
+        return [each.with_value(other.value) for each, other in zip(found, plugged, strict=True)]
