@@ -164,8 +164,10 @@ def fitted_terms(
         terms += [np.column_stack(list(islice(_curves(fit), 3 + leaves // 2))) for fit in fits[:1]]
         terms += [np.cos(np.pi * np.outer(fits[1].ranks, range(1, 3 + leaves // 2)))]
         sums.append(fits[1].scores)
+        # A split must gain more than a few of the largest residuals could, or it would hide them.
+        gain = 5 * np.sum(rest[:, 0] ** 4) / np.sum(rest[:, 0] ** 2) / len(root)
         for target, most, more in ((pair[:, 0], 2 + leaves // 4, 1), (rest[:, 0], leaves, 2)):
             inputs = np.column_stack([v.codes for v in (*given, *fits[:more])])
-            tree = DecisionTreeRegressor(max_leaf_nodes=most, min_samples_leaf=5, random_state=0)
+            tree = DecisionTreeRegressor(max_leaf_nodes=most, min_samples_leaf=5, ccp_alpha=gain, random_state=0)
             terms.append(indicators(tree.fit(inputs, target).apply(inputs)))
     return np.column_stack([*terms, np.prod(sums, axis=0)])
