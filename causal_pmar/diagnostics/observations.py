@@ -112,6 +112,8 @@ def observe(
             beyond = reached | (own is None or np.isnan(own[~reached & ~outside]).any())
             own = np.where(beyond, stages[flag], 0.0 if own is None else own)
             reached = stages[flag]
+        elif own is None and flag in problem.selections:
+            own = data.selected * 1.0
         if own is not None:
             if flag != entry:
                 own[outside] = gaps[outside] if gaps is not None and gaps[outside].any() else np.nan

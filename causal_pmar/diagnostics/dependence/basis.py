@@ -14,12 +14,11 @@ from itertools import combinations, islice, product
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack, solve_triangular
-from scipy.special import fdtrc
+from scipy.special import ndtri
 
-from causal_pmar.diagnostics.dependence.variables import Variable, indicators
+from causal_pmar.diagnostics.dependence.variables import Variable
 
 _FEW_LEVELS = 8  # numbers with no more values than this are always taken level by level
-_MOST_TERMS = 240
 _MOST_FLAGS = 1200
 
 
@@ -71,55 +70,57 @@ class Projection:
 
 
 def projection_on(
-    given: Sequence[Variable], root: np.ndarray, units: int, codes: Collection[str] = ()
+    given: Sequence[Variable], root: np.ndarray, room: int, codes: Collection[str] = ()
 ) -> Projection:
-    """The basis for so many independent `units`. The numbers named in `codes` are categories."""
+    """Every level, and about `room` further terms. The numbers named in `codes` are categories."""
     size = len(root)
     factors = [v for v in given if not v.ordered or v.levels <= _FEW_LEVELS or v.name in codes]
     numbers = [v for v in given if v not in factors]
     cells, apart = np.zeros(size, dtype=int), []
     for v in sorted(factors, key=lambda v: -v.levels):
         crossed = np.unique(cells * v.levels + v.codes, return_inverse=True)[1]
-        if cells.any() and crossed.max() > max(size / 4, 1.1 * cells.max()):
+        if cells.any() and crossed.max() > max(0.45 * size, 1.1 * cells.max()):
             apart.append(v)
         else:
             cells = crossed
     if sum(v.levels for v in apart) > _MOST_FLAGS:
         raise Untestable("the categories that are held alike have too many levels")
-    terms = [indicators(v.codes)[:, 1:] for v in apart]
-    room = int(min(max(units, size / 10) / 7, _MOST_TERMS))
+    terms = [v.codes == level for v in apart for level in range(1, v.levels)]
     if numbers:
         each = int(np.clip(0.6 * room / len(numbers), 2, 4 + size ** (1 / 3)))
-        terms += [np.column_stack(list(islice(_curves(v), each))) for v in numbers]
+        terms += [term for v in numbers for term in islice(curves(v), each)]
         room -= each * len(numbers)
-    if (numbers or apart) and (joint := list(islice(_products(given, factors), max(room, 0)))):
-        terms.append(np.column_stack(joint))
+    if terms and len(given) > 1:
+        terms += islice(_products(given, factors), max(room, 0))
     basis = Projection(cells, root, exact=not terms)
-    return basis.extended(np.hstack(terms)) if terms else basis
+    return basis.extended(np.array(terms, dtype=float).T) if terms else basis
 
 
 def like_codes(given: Sequence[Variable], basis: Projection, values: np.ndarray) -> set[str]:
     """The numbers whose levels still explain some of the `values`, as those of codes would."""
-    size, found = len(values), set()
-    repeated = [v for v in given if v.ordered and _FEW_LEVELS < v.levels < 0.75 * size]
+    found = set()
+    repeated = [v for v in given if v.ordered and _FEW_LEVELS < v.levels < 0.75 * v.events]
     if repeated:
         rest = basis.residuals(values)
-        total = (rest**2).sum(axis=0)
+        squares, least = rest**2, -ndtri(0.02 / values.shape[1] / len(repeated))
         for v in repeated:
-            between = ((summing(v.codes) @ rest) ** 2 / v.counts[:, None]).sum(axis=0)
-            ratio = between / np.maximum(total - between, 1e-12) * (size / v.levels - 1)
-            if fdtrc(v.levels, size - v.levels, ratio.max()) < 0.02 / len(total) / len(repeated):
+            # The products of different rows of one level have mean zero, whatever their variances.
+            sums, share = summing(v.codes), 1 / v.counts
+            own = sums @ squares
+            alike = share @ ((sums @ rest) ** 2 - own)
+            variance = 2 * share**2 @ (own**2 - sums @ squares**2)
+            if (alike > least * np.sqrt(np.maximum(variance, 1e-12))).any():
                 found.add(v.name)
     return found
 
 
-def _curves(v: Variable) -> Iterator[np.ndarray]:
+def curves(v: Variable) -> Iterator[np.ndarray]:
     """Functions of a number, from the plainest to the most wiggly."""
     yield v.scores
     yield v.scores**2
     yield v.values / np.abs(v.values).max()
     for k in range(1, v.levels):
-        yield np.cos(k * np.pi * v.ranks)
+        yield v.wave(k)
 
 
 def _products(given: Sequence[Variable], factors: Sequence[Variable]) -> Iterator[np.ndarray]:
@@ -127,10 +128,10 @@ def _products(given: Sequence[Variable], factors: Sequence[Variable]) -> Iterato
 
     def parts(v: Variable, degree: int) -> list[np.ndarray]:
         if v not in factors:
-            return [v.scores if degree == 1 else np.cos(degree * np.pi * v.ranks)]
+            return [v.scores if degree == 1 else v.wave(degree)]
         # A category with many levels waits until the cheaper terms have had their turn.
         first = 1 if v.levels <= _FEW_LEVELS else 3
-        return [v.codes == k for k in range(1, min(v.levels, _MOST_TERMS))] * (degree == first)
+        return [v.codes == k for k in range(1, min(v.levels, 200))] if degree == first else []
 
     ordered = sorted(given, key=lambda v: v in factors)
     for total in range(2, 11):
@@ -140,34 +141,3 @@ def _products(given: Sequence[Variable], factors: Sequence[Variable]) -> Iterato
                     for group in combinations(ordered, count):
                         for term in product(*map(parts, group, degrees)):
                             yield np.prod(term, axis=0, dtype=float)
-
-
-def fitted_terms(
-    given: Sequence[Variable], basis: Projection, pairs: Sequence[np.ndarray], units: int
-) -> np.ndarray:
-    """Terms that follow what a fixed basis misses: cut-offs, and curves of a weighted sum.
-
-    Each of the `pairs` has two columns: a view to follow, and the lead of its column.
-    """
-    from sklearn.tree import DecisionTreeRegressor
-
-    root = basis.root[:, None]
-    plain = [v.values if v.ordered else v.codes for v in given]
-    lines = [(column - column.mean()) / (column.std() or 1) for column in plain]
-    linear = Projection(np.zeros(len(root), dtype=int), basis.root, exact=False)
-    linear = linear.extended(np.column_stack(lines))
-    leaves, terms, sums = int(np.clip(max(units, len(root) / 10) / 80, 3, 24)), [], []
-    for pair in pairs:
-        rest = basis.residuals(pair * root) / root
-        straight = pair[:, 1] - linear.residuals(pair[:, 1:] * root)[:, 0] / basis.root
-        fits = [Variable("", fit) for fit in (straight, pair[:, 1] - rest[:, 1])]
-        terms += [np.column_stack(list(islice(_curves(fit), 3 + leaves // 2))) for fit in fits[:1]]
-        terms += [np.cos(np.pi * np.outer(fits[1].ranks, range(1, 3 + leaves // 2)))]
-        sums.append(fits[1].scores)
-        # A split must gain more than a few of the largest residuals could, or it would hide them.
-        gain = 5 * np.sum(rest[:, 0] ** 4) / np.sum(rest[:, 0] ** 2) / len(root)
-        for target, most, more in ((pair[:, 0], 2 + leaves // 4, 1), (rest[:, 0], leaves, 2)):
-            inputs = np.column_stack([v.codes for v in (*given, *fits[:more])])
-            tree = DecisionTreeRegressor(max_leaf_nodes=most, min_samples_leaf=5, ccp_alpha=gain, random_state=0)
-            terms.append(indicators(tree.fit(inputs, target).apply(inputs)))
-    return np.column_stack([*terms, np.prod(sums, axis=0)])

@@ -4,7 +4,7 @@ This is the generalised covariance measure (Shah and Peters, "The hardness of co
 independence testing and the generalised covariance measure", 2020): regress functions of both
 sides on the conditioning set, and ask whether the residuals are correlated. It errs when both
 regressions miss the same thing. So a dependence counts only once it survives terms that were
-fitted to explain it away.
+fitted to explain it away, and only if neighbouring rows do not show it between them as well.
 """
 
 from __future__ import annotations
@@ -17,11 +17,11 @@ import numpy as np
 from causal_pmar.diagnostics.dependence.basis import (
     Projection,
     Untestable,
-    fitted_terms,
     like_codes,
     projection_on,
 )
 from causal_pmar.diagnostics.dependence.covariance import Covariances
+from causal_pmar.diagnostics.dependence.misfit import Neighbourhood, fitted_terms
 from causal_pmar.diagnostics.dependence.variables import (
     FEWEST_EVENTS,
     Variable,
@@ -34,13 +34,17 @@ from causal_pmar.tables.values import Columns
 
 MOST_ROWS = 10_000
 _FEWEST_ROWS = 30
+_FEWEST_SPARE_ROWS = 20
 _FEWEST_CLUSTERS = 20
+_FEW_TERMS, _MOST_TERMS = 40, 240
 _SUSPICIOUS = 0.05
 _MOST_ROUNDS = 4
 #: The share of a covariance that must outlast a round for it to count as real.
 _SURVIVING = 0.75
+#: The most of it that neighbouring rows may share, and the z-score that the rest must have.
+_MOST_DOUBT, _CLEAR = 0.35, 3.5
 #: The regressions' errors may explain this share of the product of the two fits' sizes.
-_SLACK = 0.01
+_SLACK = 0.004
 #: A column with less of its variance left counts as a function of the conditioning set.
 _DETERMINED = 0.005
 
@@ -50,6 +54,20 @@ class Outcome(NamedTuple):
     p_value: float | None
     #: Why there is no p-value.
     note: str = ""
+
+
+class _Comparison(NamedTuple):
+    p: float
+    #: The mean product of each pair of views' residuals.
+    means: np.ndarray
+    #: The pair that is most clearly related, with its z-score and its residuals.
+    strongest: tuple[int, int]
+    z: float
+    residuals: tuple[np.ndarray, np.ndarray]
+
+    def pairs(self, views: Sequence[Views]) -> list[np.ndarray]:
+        """For each side, its view in the strongest pair and that view's lead."""
+        return [v.values[:, [k, v.leads[k]]] for v, k in zip(views, self.strongest, strict=True)]
 
 
 def independence(
@@ -91,30 +109,56 @@ def _p_value(
     if units < _FEWEST_CLUSTERS:
         raise Untestable(f"too few clusters: {units}, and it needs {_FEWEST_CLUSTERS}")
     views = _views(a), _views(b)
-    basis = projection_on(given, root, units)
-    if codes := like_codes(given, basis, np.hstack([v.values for v in views]) * root[:, None]):
-        basis = projection_on(given, root, units, codes)
+    targets, codes = np.hstack([v.values for v in views]) * root[:, None], set[str]()
 
-    suspect, before, largest = None, 0.0, 0.0
-    for _ in range(_MOST_ROUNDS + 1):
-        if len(root) - basis.rank < _FEWEST_ROWS - 10:
+    def basis_of(room: int) -> Projection:
+        basis = projection_on(given, root, room, codes)
+        if more := like_codes([v for v in given if v.name not in codes], basis, targets):
+            codes.update(more)
+            basis = projection_on(given, root, room, codes)
+        return basis
+
+    def compare(basis: Projection) -> _Comparison:
+        if len(root) - basis.rank < _FEWEST_SPARE_ROWS:
             raise Untestable(f"too few rows are alike in {listing(v.name for v in given)}")
-        (ra, fit_a, live_a), (rb, fit_b, live_b) = (
-            _residuals(side, view, basis) for side, view in zip((a, b), views, strict=True)
-        )
+        ra, fit_a, live_a = _residuals(a, views[0], basis)
+        rb, fit_b, live_b = _residuals(b, views[1], basis)
         slack = np.outer(fit_a, fit_b) * _SLACK * (not basis.exact)
         found = Covariances(ra, rb, basis, clusters, slack)
         p = found.p_value(np.outer(views[0].shares[live_a], views[1].shares[live_b]))
-        largest = max(largest, p)
         means = np.zeros((len(views[0].shares), len(views[1].shares)))
         means[np.ix_(live_a, live_b)] = found.means
-        if basis.exact or p > _SUSPICIOUS or (suspect and means[suspect] / before > _SURVIVING):
-            return largest
         i, j = np.unravel_index(found.squares.argmax(), found.squares.shape)
-        suspect = live_a[i], live_b[j]
-        before = means[suspect]
-        pairs = [v.values[:, [k, v.leads[k]]] for v, k in zip(views, suspect, strict=True)]
-        basis = basis.extended(fitted_terms(given, basis, pairs, units))
+        z = found.squares[i, j] ** 0.5
+        return _Comparison(p, means, (live_a[i], live_b[j]), z, (ra[:, i], rb[:, j]))
+
+    room = int(min(max(units, len(root) / 10) / 7, _MOST_TERMS))
+    # Most implications hold, and a small basis is enough to see that.
+    found = compare(basis := basis_of(few := min(room, _FEW_TERMS + 2 * len(given))))
+    if basis.exact or found.p > _SUSPICIOUS:
+        return found.p
+    if few < room:
+        terms = fitted_terms(given, basis, found.pairs(views), room, trees=False)
+        if (p := compare(basis.extended(terms)).p) > _SUSPICIOUS:
+            return p
+        if (found := compare(basis := basis_of(room))).p > _SUSPICIOUS:
+            return found.p
+    largest, near, bumped = found.p, None, False
+    for _ in range(_MOST_ROUNDS):
+        suspect, before = found.strongest, found.means[found.strongest]
+        pairs = found.pairs(views)
+        found = compare(basis := basis.extended(fitted_terms(given, basis, pairs, room)))
+        largest = max(largest, found.p)
+        if found.p > _SUSPICIOUS:
+            return largest
+        if found.means[suspect] / before > _SURVIVING:
+            near = near or Neighbourhood(given, codes, clusters)
+            doubt = near.shared(*found.residuals, basis)
+            if not doubt or (bumped and doubt < _MOST_DOUBT and found.z * (1 - doubt) > _CLEAR):
+                return largest
+            if bumped:
+                break
+            found, bumped = compare(basis := basis.extended(near.bumps(room))), True
     raise Untestable(
         f"both sides depend on {listing(v.name for v in given)} in ways that these rows are too "
         "few to follow"

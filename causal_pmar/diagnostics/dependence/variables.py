@@ -36,6 +36,10 @@ class Variable:
         """Normal scores, without their far tails."""
         return ndtri(self.ranks).clip(-3, 3)
 
+    def wave(self, halves: int) -> np.ndarray:
+        """A cosine of the ranks with so many half periods; single precision is much quicker."""
+        return np.cos((halves * np.pi * self.ranks).astype(np.float32))
+
     @property
     def events(self) -> int:
         """The number of rows that do not have the commonest value."""
@@ -72,7 +76,7 @@ def views_of(side: Sequence[Variable]) -> Views | None:
         frequent = np.argsort(-v.counts, kind="stable")[: np.sum(v.counts >= FEWEST_EVENTS)]
         share = 1.0
         if v.ordered and v.levels > 2:
-            smooth = [v.scores, (v.ranks - 0.5) ** 2, np.cos(3 * np.pi * v.ranks)][: v.levels - 1]
+            smooth = [v.scores, (v.ranks - 0.5) ** 2, v.wave(3)][: v.levels - 1]
             blocks.append(np.column_stack(smooth))
             leads += [len(leads)] * len(smooth)
             shares += [0.6, 0.25, 0.15][: len(smooth)]
@@ -106,7 +110,7 @@ def thinned(
         middle = np.sqrt(low * high)
         low, high = (low, middle) if chances(middle).sum() > most else (middle, high)
     chance = chances(low)
-    return np.flatnonzero(rng.random(len(chance)) < chance * most / chance.sum())
+    return np.flatnonzero(rng.random(len(chance)) < chance * min(1, most / chance.sum()))
 
 
 def _class_sizes(values: Column) -> np.ndarray:
