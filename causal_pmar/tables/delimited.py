@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,195 +15,151 @@ import pyarrow.csv
 
 from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.formats.files import decode
-from causal_pmar.tables.grid import (
-    HEAD,
-    Grid,
-    check_header,
-    find_header,
-    numeric_share,
-    used_width,
-)
+from causal_pmar.tables.dialects import FORMULA, Dialect, Record, find_dialect, has_row_names
+from causal_pmar.tables.grid import Grid, check_header, find_header, used_width
 
-# A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-_FORMULA = r"'*[=+\-@\t\r]"
-_HARMLESS = r"^[-+][\d., ]*([eE][-+]?\d+)?%?$"
 _BATCH = 20_000
-
-
-class _Record(NamedTuple):
-    first_line: int
-    last_line: int
-    cells: list[str]
 
 
 def read_delimited(data: bytes, names: Sequence[str], encoding: str | None, source: str) -> Grid:
     if encoding or not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
         mend = "name its encoding with --encoding (encoding= in Python)"
         data = decode(data, encoding=encoding, source=source, mend=mend).encode(errors="replace")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = plain_lines(data)
     if data.startswith(b"```"):  # pasted from Markdown
         data = re.sub(rb"(?m)^```\w* *$", b"", data)
-    candidates = "\t;,|"
-    if declared := re.match(rb'"?sep=([\t -~])"?[\t;, ]*(?=\n)', data, re.IGNORECASE):
-        candidates, data = declared[1].decode().replace('"', ","), data[declared.end() :]
-    delimiter = max(candidates, key=lambda candidate: _plausibility(data, candidate, names))
-    head = _head(data, delimiter)
-    rows = [list(map(_unguarded, record.cells)) for record in head]
-    index, found = find_header(rows, names)
-    header = head[index]
-    check_header(rows, index, found, f"line {header.first_line}", source)
-    _check_quotes(data, delimiter, [r for r in head[: index + 1] if r.last_line > r.first_line])
-    columns, lines = _regular(data, delimiter, header) or _irregular(
-        data, delimiter, header, source
-    )
-    if b"'" in data:
-        columns = [pc.replace_substring_regex(c, f"^'({_FORMULA})", r"\1") for c in columns]
-    return Grid(rows[index], columns, lines, continental=delimiter == ";")
+    return Layout(names, source).read(data)
 
 
-def _unguarded(cell: str) -> str:
-    return re.sub(f"^'(?={_FORMULA})", "", cell)
+def plain_lines(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _spaced(data: bytes, delimiter: str) -> bool:
-    """Whether spaces stand before opening quotes, as in typed files."""
-    if b'"' not in data or (sign := f'{delimiter} "'.encode()) not in data:
-        return False
-    quoted_cell = rf'(?<![^\n{re.escape(delimiter)}])"(?:[^"]++|"")*+"?'
-    return sign in re.sub(quoted_cell.encode(), b"", data)
+class Layout:
+    """Reads a file's text, whole or piece by piece. The first piece shows how it is laid out."""
 
+    def __init__(self, names: Sequence[str], source: str) -> None:
+        self._names, self._source = names, source
+        self._dialect: Dialect | None = None
+        self._headers: list[str] = []
+        #: The lines before the next piece, and the number and first line of the short rows.
+        self._done = self._short = self._first_short = 0
 
-def _records(data: bytes, delimiter: str, *, spaced: bool) -> Iterator[_Record]:
-    stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
-    reader, done = csv.reader(stream, delimiter=delimiter, skipinitialspace=spaced), 0
-    try:
-        for cells in reader:
-            yield _Record(done + 1, done := reader.line_num, cells)
-    except csv.Error:
-        raise PmarError(
-            f"A cell in line {done + 1} has over {csv.field_size_limit():,} characters. Is a "
-            "closing quote missing?"
-        ) from None
+    def record_ends(self, data: bytes) -> int:
+        """The length of the whole records with which `data` starts."""
+        if b'"' not in data:
+            return data.rfind(b"\n") + 1
+        self._dialect = self._dialect or find_dialect(data, self._names)
+        before = re.escape(self._dialect.delimiter) + " " * self._dialect.is_spaced(data)
+        cell = rf'[^"\n]++|(?<![^\n{before}])"(?:[^"]++|"")*+"|(?<=[^\n{before}])"'
+        records = re.match(rf"(?:(?:{cell})*+\n)*+".encode(), data)
+        return records.end() if records else 0
 
+    def read(self, data: bytes, *, last: bool = True) -> Grid:
+        dialect = self._dialect = self._dialect or find_dialect(data, self._names)
+        skipped = 0
+        if not self._headers:
+            data = data[dialect.start :]
+            skipped = self._read_header(data, dialect)
+        if dialect.aligned:
+            data = re.sub(rb"(?m) +$", b"", data)
+        data = data.rstrip(b"\n") if last and data.endswith(b"\n\n") else data
+        columns, lines = _regular(data, dialect, skipped, len(self._headers)) or self._irregular(
+            data, dialect, skipped
+        )
+        lines, self._done = lines + self._done, self._done + data.count(b"\n")
+        if last and self._short:
+            warn(
+                f"{self._source}: the header has {used_width(self._headers)} cells, and "
+                f"{counted(self._short, 'row')} had fewer, first line {self._first_short}. Their "
+                "last cells were taken to be empty."
+            )
+        if b"'" in data:
+            columns = [pc.replace_substring_regex(c, f"^'({FORMULA})", r"\1") for c in columns]
+        return Grid(list(self._headers), columns, lines, continental=dialect.delimiter == ";")
 
-def _head(data: bytes, delimiter: str) -> list[_Record]:
-    return list(islice(_records(data, delimiter, spaced=_spaced(data[: 2**16], delimiter)), HEAD))
+    def _read_header(self, data: bytes, dialect: Dialect) -> int:
+        """Find the headers, and return the number of their last line."""
+        head = dialect.head(data)
+        rows = [record.texts for record in head]
+        index, found = find_header(rows, self._names)
+        header = head[index]
+        check_header(rows, index, found, f"line {header.first_line}", self._source)
+        self._check_quotes(data, [r for r in head[: index + 1] if r.last_line > r.first_line])
+        named = has_row_names(data, dialect, header, head[index + 1 :], self._source)
+        self._headers = [""] * named + rows[index]
+        return header.last_line
 
+    def _irregular(
+        self, data: bytes, dialect: Dialect, skipped: int
+    ) -> tuple[list[pa.ChunkedArray], np.ndarray]:
+        width, named = len(self._headers), used_width(self._headers)
+        chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+        lines: list[int] = []
+        long: list[Record] = []
+        body = (r for r in dialect.records(data, self._done) if r.first_line > skipped)
+        while batch := list(islice(body, _BATCH)):
+            long += [record for record in batch if record.last_line > record.first_line]
+            for line, _, cells in batch:
+                if len(cells) == width:
+                    continue
+                short = len(cells) < named and used_width(cells) > 1
+                if used_width(cells) > width or (short and dialect.delimiter == " "):
+                    self._check_quotes(data, long)
+                    mend = "write NA for an empty cell" if short else "add the missing header"
+                    raise PmarError(
+                        f"Line {line + self._done} has {used_width(cells)} cells, but the header "
+                        f"has {width}. Put quotes around any value with {dialect.delimiter!r} in "
+                        f"it, or {mend}."
+                    )
+                if short:
+                    self._short += 1
+                    self._first_short = self._first_short or line + self._done
+                cells[:] = cells[:width] + [""] * (width - len(cells))
+            lines += [record.first_line for record in batch]
+            for chunk, column in zip(
+                chunks, zip(*(r.cells for r in batch), strict=True), strict=True
+            ):
+                chunk.append(pa.array(column, pa.string()))
+        self._check_quotes(data, long)
+        return [pa.chunked_array(c, pa.string()) for c in chunks], np.array(lines, dtype=int)
 
-def _plausibility(data: bytes, delimiter: str, names: Sequence[str]) -> tuple[float, ...]:
-    """How well the first rows form a table when split at this delimiter."""
-    try:
-        rows = [list(map(_unguarded, record.cells)) for record in _head(data, delimiter)]
-        index, found = find_header(rows, names)
-    except PmarError:
-        return ()
-    header, below = rows[index], [row for row in rows[index + 1 :] if used_width(row)]
-    fit = sum(used_width(row) <= len(header) <= len(row) for row in below) / max(len(below), 1)
-    worded, split = numeric_share(header) < 1, len(header) > 1
-    return found, worded or delimiter != ",", split, fit >= 0.5, -index, fit
+    def _check_quotes(self, data: bytes, long: Sequence[Record]) -> None:
+        """A record of several lines must be well quoted, or a stray quote has swallowed rows."""
+        assert self._dialect is not None
+        lines, delimiter = data.split(b"\n") if long else [], self._dialect.delimiter
+        for first, last, _ in long:
+            text = [line.decode() + "\n" for line in lines[first - 1 : last]]
+            try:
+                next(csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True))
+            except csv.Error:
+                raise PmarError(
+                    f"A quotation in line {first + self._done} is not closed where its cell ends. "
+                    'Add the closing quote, and write "" for a quote inside a cell.'
+                ) from None
 
 
 def _regular(
-    data: bytes, delimiter: str, header: _Record
+    data: bytes, dialect: Dialect, skipped: int, width: int
 ) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
     """The columns and their line numbers, if each line is a row as wide as the header."""
-    if _spaced(data, delimiter):
+    if dialect.is_spaced(data):
         return None
     start, end = 0, len(data)
-    for _ in range(header.last_line):
+    for _ in range(skipped):
         start = data.find(b"\n", start) + 1 or end
-    while end > start and data[end - 1] in b"\n":
-        end -= 1
-    names = [str(i) for i in range(len(header.cells))]
+    names = [str(i) for i in range(width)]
     with suppress(pa.ArrowInvalid):
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(data)[start:end],
+            pa.py_buffer(data)[start:],
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=dialect.delimiter, newlines_in_values=True, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
-        if len(table) == data.count(b"\n", start, end) + 1:
-            return table.columns, np.arange(len(table)) + header.last_line + 1
+        if len(table) == data.count(b"\n", start, end - 1) + 1:
+            return table.columns, np.arange(len(table)) + skipped + 1
     return None
-
-
-def _irregular(
-    data: bytes, delimiter: str, header: _Record, source: str
-) -> tuple[list[pa.ChunkedArray], np.ndarray]:
-    width = len(header.cells)
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines: list[int] = []
-    short: list[int] = []
-    long: list[_Record] = []
-    records = _records(data.rstrip(b"\n"), delimiter, spaced=_spaced(data, delimiter))
-    body = (record for record in records if record.first_line > header.last_line)
-    named = used_width(header.cells)
-    while batch := list(islice(body, _BATCH)):
-        long += [record for record in batch if record.last_line > record.first_line]
-        for line, _, cells in batch:
-            if len(cells) == width:
-                continue
-            if used_width(cells) > width:
-                _check_quotes(data, delimiter, long)
-                raise PmarError(
-                    f"Line {line} has {used_width(cells)} cells, but the header has {width}. Put "
-                    f"quotes around any value with {delimiter!r} in it, or add the missing header."
-                )
-            if len(cells) < named and used_width(cells) > 1:
-                short.append(line)
-            cells[:] = cells[:width] + [""] * (width - len(cells))
-        lines += [record.first_line for record in batch]
-        for chunk, column in zip(chunks, zip(*(r.cells for r in batch), strict=True), strict=True):
-            chunk.append(pa.array(column, pa.string()))
-    _check_quotes(data, delimiter, long)
-    if short:
-        warn(
-            f"{source}: the header has {named} cells, and {counted(len(short), 'row')} had fewer, "
-            f"first line {short[0]}. Their last cells were taken to be empty."
-        )
-    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(lines, dtype=int)
-
-
-def _check_quotes(data: bytes, delimiter: str, long: Sequence[_Record]) -> None:
-    """A record of several lines must be quoted properly, or a stray quote has swallowed rows."""
-    lines = data.split(b"\n") if long else []
-    for first, last, _ in long:
-        text = [line.decode() + "\n" for line in lines[first - 1 : last]]
-        try:
-            next(csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True))
-        except csv.Error:
-            raise PmarError(
-                f"A quotation in line {first} is not closed where its cell ends. Add the closing "
-                'quote, and write "" for a quote inside a cell.'
-            ) from None
-
-
-def write_delimited(table: pa.Table, stream: BinaryIO, delimiter: str) -> None:
-    """Arrow's own writer quotes all text, numbers kept as text too; this quotes what needs it."""
-    headers = pa.array(table.column_names, pa.string())
-    texts = [headers, *(column for column in table.columns if column.type == pa.string())]
-    if not all(pc.all(pc.string_is_ascii(text), min_count=0).as_py() for text in texts):
-        stream.write("\ufeff".encode())  # without the mark, Excel assumes a legacy code page
-    stream.write((delimiter.join(_fields(headers, False).to_pylist()) + "\n").encode())
-    for batch in table.to_batches(_BATCH):
-        fields = [_fields(column, table.num_columns == 1) for column in batch.columns]
-        lines = pc.binary_join_element_wise(*fields, delimiter).to_pylist()
-        stream.write("\n".join([*lines, ""]).encode())
-
-
-def _fields(column: pa.Array, alone: bool) -> pa.Array:
-    text = column.cast(pa.string()).fill_null("")
-    if pa.types.is_timestamp(column.type):
-        text = pc.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "")
-    elif column.type == pa.string():
-        risky = pc.and_not(
-            pc.match_substring_regex(text, f"^{_FORMULA}"),
-            pc.match_substring_regex(text, _HARMLESS),
-        )
-        text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
-        quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-        text = pc.if_else(pc.match_substring_regex(text, '[",;|\t\r\n]|^sep='), quoted, text)
-    return pc.if_else(pc.equal(text, ""), '""', text) if alone else text

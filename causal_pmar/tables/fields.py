@@ -80,10 +80,11 @@ class Field:
 
     def unlabelled(self, values: Any) -> Any:
         """The values with codes in place of their labels."""
-        if not self.labels or values.dtype.kind not in "OSU":
+        own = stored_for(values).get("labels", {})
+        if not (labels := {**own, **self.labels}) or values.dtype.kind not in "OSU":
             return values
-        text, codes = as_categories(values), {v.casefold(): k for k, v in self.labels.items()}
-        if values.dtype != "category":  # plain text that is a code stands for itself
+        text, codes = as_categories(values), {v.casefold(): k for k, v in labels.items()}
+        if not own:  # plain text that is a code stands for itself
             codes |= {code: code for code in self.labels}
         return relabelled(text, (codes.get(word.casefold(), word) for word in text.categories))
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from causal_pmar.errors import PmarError, counted, warn
+from causal_pmar.errors import PmarError, counted, unknown, warn
 from causal_pmar.tables.headers import column_key
+from causal_pmar.tables.spelling import GAP_WORDS, GAPS
 
 #: The header must be among this many first rows.
 HEAD = 200
@@ -40,6 +43,9 @@ class Grid:
     stored: list[pa.ChunkedArray] | None = None
     #: Whether the file comes from a place where 1.234 may be a thousand and more.
     continental: bool = False
+    #: By column: what the file says about it, and its cells with the missing values still in them.
+    facts: dict[int, dict[str, Any]] = field(default_factory=dict)
+    written: dict[int, pa.ChunkedArray] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         return f"{self.unit} {self.lines[row]}"
@@ -93,23 +99,45 @@ def check_header(head: Sequence[Row], index: int, found: int, place: str, source
         )
 
 
+def named_part(titles: Sequence[str], wanted: str | int, kind: str) -> str:
+    """The sheet or other part of a file that has this name, or this number counted from 1."""
+    loose = {title.strip().casefold(): title for title in titles}
+    choices = {str(i): title for i, title in enumerate(titles, 1)} | loose
+    if (key := str(wanted).strip().casefold()) not in choices:
+        raise unknown(kind, wanted, titles)
+    return choices[key]
+
+
+def filled_cells(column: pa.ChunkedArray) -> np.ndarray:
+    return pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy()
+
+
 def trim(grid: Grid, source: str) -> None:
-    """Remove empty unnamed columns, empty rows, and totals and notes below the table."""
-    filled = [
-        pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() for column in grid.columns
-    ]
-    for i in reversed(range(len(filled))):
-        if not grid.headers[i].strip() and not filled[i].any():
-            for parallel in (grid.headers, grid.columns, filled, grid.stored):
+    """Remove empty unnamed columns, and the rows that are not records."""
+    for i in reversed(range(len(grid.columns))):
+        if not grid.headers[i].strip() and not filled_cells(grid.columns[i]).any():
+            for parallel in (grid.headers, grid.columns, grid.stored):
                 if parallel is not None:
                     del parallel[i]
-    if len(filled) == 1:  # a gap in the only column is an empty line, and still a row
+    trim_rows(grid, source)
+
+
+def trim_rows(grid: Grid, source: str, *, first: bool = True, last: bool = True) -> None:
+    """Remove empty rows, further headers from the `first` block, and notes from the `last`."""
+    rows, used = np.zeros(len(grid.lines), dtype=bool), 0
+    for header, column in zip(grid.headers, grid.columns, strict=True):
+        if used > 1 and rows.all():
+            break
+        filled = filled_cells(column)
+        rows, used = rows | filled, used + bool(header.strip() or filled.any())
+    if used <= 1:  # a gap in the only column is an empty line, and still a row
         return
-    rows = np.logical_or.reduce(filled)
-    if rows[:1].any() and re.fullmatch("[-–—=:]+", "".join(_cells(grid, 0))):
+    if first and rows[:1].any() and re.fullmatch("[-–—=:]+", "".join(_cells(grid, 0))):
         warn(f"{source}: left out {grid.place(0)}, which has only dashes below the headers.")
         rows[0] = False
-    if footer := _footer(grid, np.flatnonzero(rows)):
+    if first:
+        rows[_further_headers(grid, np.flatnonzero(rows[:HEAD]), source)] = False
+    if last and (footer := _footer(grid, np.flatnonzero(rows))):
         text = next(filter(None, _cells(grid, footer[0])))
         warn(
             f"{source}: left out {counted(len(footer), 'row')} of totals or notes, from "
@@ -121,6 +149,32 @@ def trim(grid: Grid, source: str) -> None:
 
 def _cells(grid: Grid, row: int) -> list[str]:
     return [column[row].as_py().strip() for column in grid.columns]
+
+
+def _further_headers(grid: Grid, rows: np.ndarray, source: str) -> np.ndarray:
+    """The rows of questions, units or ids that survey tools put below the names."""
+    top = [_cells(grid, row) for row in rows[:2]]
+    for i, cells in enumerate(top):
+        if all(cell.startswith('{"ImportId"') for cell in cells if cell):  # Qualtrics
+            return rows[: i + 1]
+    if len(rows) < 5 or numeric_share(top[0]):
+        return rows[:0]
+    below = [column.take(rows[2:]).to_pylist() for column in grid.columns]
+    below = [[cell for cell in cells if cell.strip() not in GAPS] for cells in below]
+    numeric = [j for j, cells in enumerate(below) if numeric_share(cells) == 1]
+
+    def is_header(cells: Row) -> bool:
+        words = [cells[j] for j in numeric if cells[j] not in GAPS]
+        gaps = any(word.lower() in GAP_WORDS for word in words)
+        return not numeric_share(cells) and not gaps and len(words) >= max(len(numeric) / 2, 2)
+
+    found = rows[: len(list(takewhile(is_header, top)))]
+    if len(found):
+        warn(
+            f"{source}: left out {counted(len(found), 'row')} of text below the headers, from "
+            f"{grid.place(found[0])} on: {next(filter(None, top[0]))[:40]!r}."
+        )
+    return found
 
 
 def _footer(grid: Grid, rows: np.ndarray) -> list[int]:

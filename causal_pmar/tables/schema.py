@@ -57,6 +57,7 @@ class Schema:
         chosen = {name: self.inputs[name] for name in (self.inputs if names is None else names)}
         return {
             "categorical": [n for n, f in chosen.items() if f.type == "categorical" or f.labels],
+            "dates": [name for name, found in chosen.items() if found.type == "date"],
             "na_values": {name: list(f.missing) for name, f in chosen.items() if f.missing},
         }
 

@@ -15,7 +15,7 @@ from causal_pmar.tables.spelling import CURRENCY
 from causal_pmar.tables.values import label
 
 _CODE = re.compile(r"-?(9+[6-9]|9{2,}\.9+|6{2,}|7{2,}|8{2,}|[7-9])|-[1-6]")
-_NO_ANSWER = re.compile(
+NO_ANSWER = re.compile(
     r"refus|(don.?t|do not|not) know|unknown|missing|no (answer|response)|^(dk|na|n/a|niu)$"
     r"|not (applicable|asked|stated|ascertained|answered|reported)|inapplicable",
     re.IGNORECASE,
@@ -127,7 +127,7 @@ def question(
 ) -> None:
     """Warn of whatever looks wrong in an undeclared column of numbers."""
     real = "declare type=number for its node in the graph"
-    said = {float(code): text for code, text in labels.items() if _NO_ANSWER.search(text)}
+    said = {float(code): text for code, text in labels.items() if NO_ANSWER.search(text)}
     codes = [code for code in said if (numbers == code).any()]
     if codes := sorted({*codes, *missing_codes(numbers, response=response)}):
         found = np.isin(numbers, codes)

@@ -2,57 +2,42 @@
 
 from __future__ import annotations
 
-import datetime
 import io
 import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import islice, zip_longest
+from contextlib import contextmanager
+from itertools import islice
 from typing import Any, BinaryIO
 
-import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from causal_pmar.errors import PmarError, counted, listing, unknown, warn
-from causal_pmar.tables.grid import HEAD, Grid, check_header, find_header, used_width
+from causal_pmar.errors import PmarError, counted, warn
+from causal_pmar.tables.grid import HEAD, Grid
+from causal_pmar.tables.sheets import cell_text, choose_sheet, sheet_grid
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 _BATCH = 5_000
+#: How a workbook spells the characters that XML cannot hold.
+_ESCAPED = re.compile("_x(000D|FFF[EF])_")
 #: Text that a number cell would show in the same way, so that 007 and long ids stay text.
 _PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,10})\.\d{0,14}[1-9]|-?[1-9]\d{0,10}|0|)$"
 
 
-class _Number(str):
-    """The text of a cell that is stored as a number."""
-
-
 def read_workbook(data: bytes, names: Sequence[str], sheet: str | int | None, source: str) -> Grid:
     with _opened(data, results=False) as book:
-        title = _choose(book, names, sheet)
-        rows = _rows(data, book[title], source)
-        head = list(islice(rows, HEAD))
-        index, found = find_header(head, names)
-        body = [*head[index + 1 :], *rows]
-    check_header(head, index, found, f"row {index + 1}", source)
-    while body and not body[-1]:
-        body.pop()
-    cells = list(zip_longest(head[index], *body, fillvalue=""))
-    return Grid(
-        [str(column[0]) for column in cells],
-        [pa.chunked_array([column[1:]], pa.string()) for column in cells],
-        np.arange(len(body)) + index + 2,
-        unit="row",
-        stored=[
-            pa.chunked_array([[isinstance(cell, _Number) for cell in column[1:]]], pa.bool_())
-            for column in cells
-        ],
-    )
+
+        def head(title: str) -> list[list[str]]:
+            return [list(map(_text, row)) for row in islice(book[title].iter_rows(), HEAD)]
+
+        visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
+        rows = _rows(data, book[choose_sheet(visible, head, names, sheet)], source)
+    return sheet_grid(rows, names, source)
 
 
 @contextmanager
@@ -73,31 +58,8 @@ def _opened(data: bytes, *, results: bool) -> Iterator[Any]:
         ) from None
 
 
-def _choose(book: Any, names: Sequence[str], sheet: str | int | None) -> str:
-    """The sheet asked for, or else the only one that can be meant."""
-    titles = [page.title for page in book.worksheets]
-    if sheet is not None:
-        loose = {title.strip().casefold(): title for title in titles}
-        choices = {str(i): title for i, title in enumerate(titles, 1)} | loose
-        if (key := str(sheet).strip().casefold()) not in choices:
-            raise unknown("sheet", sheet, titles)
-        return choices[key]
-    fit = {}
-    for page in book.worksheets:
-        head = [list(map(_text, row)) for row in islice(page.iter_rows(), HEAD)]
-        with suppress(PmarError):  # an empty sheet
-            fit[page.title] = find_header(head, names)[1], page.sheet_state == "visible"
-    best = [title for title in fit if fit[title] == max(fit.values())] or titles[:1]
-    if len(best) > 1:
-        raise PmarError(
-            f"The table could be on sheet {listing(map(repr, best), word='or')}; choose with "
-            "--sheet (sheet= in Python)."
-        )
-    return best[0]
-
-
-def _rows(data: bytes, sheet: Any, source: str) -> Iterator[list[str]]:
-    """Each row up to its last filled cell, with formulas replaced by their saved results."""
+def _rows(data: bytes, sheet: Any, source: str) -> list[list[str]]:
+    """The rows, with formulas replaced by their saved results."""
     rows, formulas = [], {}
     for i, row in enumerate(sheet.iter_rows()):
         rows.append(list(map(_text, row)))
@@ -117,30 +79,25 @@ def _rows(data: bytes, sheet: Any, source: str) -> Iterator[list[str]]:
             f"{source}: no result is saved for {counted(len(unsaved), 'formula')}, first in cell "
             f"{unsaved[0]}, so they were read as text. Open the file in a spreadsheet and save it."
         )
-    return (row[: used_width(row)] for row in rows)
+    return rows
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        digits = repr(value).removesuffix(".0")
-        padded = re.fullmatch("00+", cell.number_format or "")
-        return _Number(digits.zfill(len(padded[0])) if padded else digits)
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return str(value)
+    if isinstance(value := cell.value, str):
+        return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value) if "_x" in value else value
+    padded = isinstance(value, int | float) and re.fullmatch("00+", cell.number_format or "")
+    return cell_text(value, len(padded[0]) if padded else 0)
+
+
+def require_size(rows: int, columns: int) -> None:
+    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise PmarError(
+            f"A sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns, and the table has "
+            f"at least {rows:,} and {columns:,}. Write .csv or .parquet."
+        )
 
 
 def write_workbook(table: pa.Table, stream: BinaryIO) -> None:
-    if len(table) > _MOST_ROWS or table.num_columns > _MOST_COLUMNS:
-        raise PmarError(
-            f"A sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns, and the table has "
-            f"{len(table):,} and {table.num_columns:,}. Write .csv or .parquet."
-        )
     columns = list(map(_storable, table.column_names, table.columns))
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("table")
@@ -150,7 +107,7 @@ def write_workbook(table: pa.Table, stream: BinaryIO) -> None:
             value = str(value)
         if not isinstance(value, str) or not value:
             return None if value == "" else value
-        text = WriteOnlyCell(sheet, value)
+        text = WriteOnlyCell(sheet, value.replace("\ufffe", "_xFFFE_").replace("\uffff", "_xFFFF_"))
         text.data_type = "s"  # openpyxl would store "=1+1" as a formula
         return text
 
