@@ -20,7 +20,7 @@ from causal_pmar.diagnostics.overlap import stage_names
 from causal_pmar.errors import unknown
 from causal_pmar.estimation.base import SelectionRegressor, feature_rows, fitted
 from causal_pmar.estimation.departures import FARTHEST_LOGIT, lost_shares, shifts
-from causal_pmar.estimation.regression import Regression
+from causal_pmar.estimation.regression import Regression, limits
 from causal_pmar.learners.catalog import Target
 
 
@@ -113,11 +113,11 @@ class Sensitivity:
     def predict(self, X: Any, delta: float) -> np.ndarray:
         """E[Y|X] at these rows, if unselected rows differ by δ."""
         estimate, binary = self.model.predict(X), self.scale == "logit"
-        columns, usable = feature_rows(self.model, X, every=True)
+        fit, (columns, usable) = fitted(self.model), feature_rows(self.model, X, every=True)
         parts = self._size(delta if binary else 1.0)
         size = np.sum([part.predict(columns, usable.sum()) for part in parts], axis=0)
         estimate[usable] += (np.sign(delta) if binary else delta) * size
-        return estimate.clip(0, 1) if binary else estimate
+        return estimate.clip(*limits(fit.recipe.kind(fit.data)))
 
     @property
     def warnings(self) -> tuple[str, ...]:

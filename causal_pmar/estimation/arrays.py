@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from causal_pmar.errors import PmarError, counted, listing
+from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.estimation.base import SelectionRegressor
+from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.design import Design
 from causal_pmar.estimation.gathering import Table
 from causal_pmar.estimation.recipe import Recipe
@@ -57,6 +58,7 @@ class ArrayRegressor(SelectionRegressor):
         x, both = tuple(features), tuple(table.inputs)
         recipe = Recipe(x, x, both, both, **self._options())
         self._fit(self._prepare(table, recipe, self._method), self._method)
+        self._labels = _labels_of(table.response, self._correction.data)
         return self
 
     def score(
@@ -77,7 +79,14 @@ class ArrayRegressor(SelectionRegressor):
         check_is_fitted(self, "method_")
         rows = self._features(X), y, privileged, selected, propensity, None, Design(sample_weight)
         corrected = privileged is not None or not self._privileged_names
-        return self._score(self._assemble(*rows), corrected=corrected)
+        score = self._score(self._assemble(*rows), corrected=corrected)
+        if not corrected and propensity is None:
+            warn(
+                "Without privileged=, the score describes the selected rows alone, and favours a "
+                "fit that is biased as they are. A search or a pipeline passes it on to score only "
+                "after sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return score
 
     def _table(  # type: ignore[override]
         self,
@@ -172,6 +181,16 @@ class ArrayRegressor(SelectionRegressor):
                 _paired(design.cluster, features, "groups"),
             ),
         )
+
+
+def _labels_of(y: pd.Series, data: Data) -> tuple[Any, Any]:
+    """What stands for 0 and for 1 in y."""
+    events = data.y[data.selected] == 1
+    if not data.binary or events.all() or not events.any() or data.origin is None:
+        return 0, 1
+    given = y.iloc[data.origin[data.selected]]
+    no, yes = (given[rows].value_counts().index[0] for rows in (~events, events))
+    return (no, yes) if (no, yes) != (0, 1) and type(no) is type(yes) else (0, 1)
 
 
 def _paired(values: Any, features: Mapping[str, Any], name: str) -> Any:

@@ -10,7 +10,7 @@ smoother, at the price of a fit for each resample.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import delayed
@@ -58,8 +58,10 @@ class Banding:
 
         def refit(number: int) -> Curve:
             rows = _resample(data, np.random.default_rng([recipe.seed, number]), half=quick)
+            # Copies of a row form a cluster, so that cross-fitting keeps them in one fold.
+            drawn = replace(data.take(rows), clusters=data.units[rows])
             with one_thread():
-                return curve(Correction.of(data.take(rows), recipe))
+                return curve(Correction.of(drawn, recipe))
 
         count = self.n_resamples or self.halves
         curves = list(self.workers.run((delayed(refit)(i) for i in range(count)), count, "refits"))

@@ -23,7 +23,7 @@ from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.columns import take, warn_of_new_levels
 from causal_pmar.estimation.correction import WEIGHTING, Correction, Curve
 from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.foreign import copied
+from causal_pmar.estimation.foreign import classifies, copied
 from causal_pmar.estimation.gathering import Table, gather, read_features
 from causal_pmar.estimation.recipe import OPTIONS, Recipe
 from causal_pmar.estimation.scores import Scorer, score_table, selected_signal
@@ -33,6 +33,13 @@ from causal_pmar.tables.values import Columns
 
 def _is_binary(model: SelectionRegressor) -> bool:
     return hasattr(model, "method_") and model._curve.binary
+
+
+def _may_be_binary(model: SelectionRegressor) -> bool:
+    """Before `fit`, when calibration tools ask, only the options can show a binary response."""
+    if hasattr(model, "method_"):
+        return model._curve.binary
+    return model.positive is not None or classifies(getattr(model, "learner", None))
 
 
 class SelectionRegressor(RegressorMixin, BaseEstimator):
@@ -47,6 +54,8 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     # The defaults serve pickles that were written before these options existed.
     categorical: Any = None
     na_values: Any = None
+    #: What stood for 0 and for 1 in a `y` that was passed by itself, as a scorer will get it too.
+    _labels: tuple[Any, Any] = (0, 1)
 
     def _table(self, *args: Any, **kwargs: Any) -> Table:
         """Sort the arguments of `fit`, given again for test rows, into their roles."""
@@ -107,10 +116,10 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
 
     @property
     def classes_(self) -> np.ndarray:
-        """0 and 1, once fitted on a binary response."""
+        """Once fitted on a binary response: 0 and 1, or the labels of `y` in sorted order."""
         if not _is_binary(self):
             raise AttributeError("Only a model fitted on a binary response has classes_.")
-        return np.array([0, 1])
+        return np.sort(self._labels)
 
     def predict(self, X: Any) -> np.ndarray:
         """Estimate E[Y|X] for each row; for a binary response, the probability of 1.
@@ -119,11 +128,14 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """
         return self._predict(*feature_rows(self, X))
 
-    @available_if(_is_binary)
+    @available_if(_may_be_binary)
     def predict_proba(self, X: Any) -> np.ndarray:
-        """For a binary response, the probabilities of 0 and of 1, in two columns."""
+        """For a binary response, a column of probabilities for each of `classes_`.
+
+        Before `fit` this method exists only if `positive` is set or the learner is a classifier.
+        """
         risk = self.predict(X)
-        return np.column_stack([1 - risk, risk])
+        return np.column_stack([1 - risk, risk])[:, np.argsort(self._labels)]
 
     def _predict(self, columns: Columns, usable: np.ndarray) -> np.ndarray:
         predictions = np.full(len(usable), np.nan)

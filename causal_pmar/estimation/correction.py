@@ -101,9 +101,9 @@ class Correction:
     def baseline(self) -> Curve:
         """A naive fit to compare with: on every feature, as someone without a graph would fit."""
         recipe = self.recipe
-        if recipe.final_inputs == recipe.features and not recipe.recording_weighted:
+        if recipe.final_inputs == recipe.features:
             return self.curve("naive")
-        plain = replace(recipe.for_refits(), final_inputs=recipe.features, recording_weighted=False)
+        plain = replace(recipe.for_refits(), final_inputs=recipe.features)
         return Correction.of(self.data, plain).curve("naive")
 
     def _regressions(self, method: str, known: bool) -> tuple[Regression, ...]:
@@ -114,8 +114,11 @@ class Correction:
             return (self._over_population(recipe.outer, values.pseudo_labels),)
         if method == "aipw":
             return (self._augmented(values, known),)
-        weights = None if method == "naive" else values.weights(known=known)
-        if method != "dr":
+        if method == "naive":
+            rows, inputs, kind = data.selected, recipe.final_inputs, recipe.kind(data)
+            return (recipe.regress(recipe.learner, data, inputs, rows, data.y[rows], kind),)
+        weights = values.weights(known=known)
+        if method == "iw":
             return (self._final(recipe.learner, data.selected, data.y, recipe.kind(data), weights),)
         repeated, learner = self.curve("rr"), self._residual_learner
         rest = self._final(learner, data.selected, data.y - repeated.at(data), "number", weights)
@@ -123,7 +126,7 @@ class Correction:
             return (*repeated.stages, rest)
         # A sum can leave the response's range; fitted once more through the link, it cannot.
         total = repeated.at(data) + predicted(rest, data, data.complete)
-        return (self._over_population(learner, total.clip(*limits(recipe.kind(data)))),)
+        return (self._over_population(learner, total),)
 
     @property
     def _residual_learner(self) -> Learner:

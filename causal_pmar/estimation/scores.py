@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -43,18 +44,25 @@ class Scorer:
     def __init__(self, judge: FirstStage, test: Data) -> None:
         self._judge, self._test, self._values = judge, test, judge.at(test)
 
+    @cached_property
+    def _visible(self) -> Data:
+        """The test rows, all complete if a simulation reveals the features that have gaps."""
+        test, features = self._test, self._judge.recipe.features
+        hidden = test.recorded is None or any(pd.isna(test.columns[n]).any() for n in features)
+        return test if hidden else replace(test, recorded=None)
+
     def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
         """For each score: the rows, the values to compare with, and the weights."""
         judge, test, values = self._judge, self._test, self._values
         found: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]] = {}
+        gaps = values.recording_weights
         if not np.isnan(test.y).any() and not test.selected.all():
             seen = take(judge.data.columns, judge.data.selected, judge.recipe.features)
-            beyond = outside(seen, test.columns, len(test))
-            found["mse"] = test.population & test.complete, test.y, 1.0
-            found["mse_interp"] = ~beyond & test.complete, test.y, 1.0
-            found["mse_extrap"] = beyond & test.complete, test.y, 1.0
+            beyond, visible = outside(seen, test.columns, len(test)), self._visible.complete
+            for name, rows in {"mse": visible, "mse_interp": ~beyond, "mse_extrap": beyond}.items():
+                rows = rows & visible
+                found[name] = rows, test.y, 1.0 if visible.all() else gaps[rows]
         found["mse_selected"] = test.selected, test.y, 1.0
-        gaps = values.recording_weights
         for name, known in {"mse_weighted": True, "mse_weighted_estimated": False}.items():
             if test.selected.any() and (test.propensity is not None or not known):
                 weights = values.weights(known=known, clip=False) * gaps[test.selected]
@@ -81,9 +89,10 @@ class Scorer:
 
     @cached_property
     def _borrows(self) -> bool:
-        """Whether the test rows are selected ones only, so that the training rows, though not
+        """Whether all the test rows passed the first stage, so that the training rows, though not
         their responses, have to show what the population looks like."""
-        return bool(self._test.selected.all() and not self._judge.data.selected.all())
+        test, train = (rows.passed[0][rows.complete] for rows in (self._test, self._judge.data))
+        return bool(test.all() and not train.all())
 
     def _signal(self, power: int) -> Signal:
         """The stand-in for Y or Y². The noise is taken as even, and so needs no model."""
@@ -99,10 +108,13 @@ class Scorer:
         if not self._borrows:
             return values.signal(transform, known=known)
         own, residuals = self._judge.in_sample, values.correction(transform, known=known)
+        if test.selected[test.complete].all():  # nor do they show who was lost at later stages
+            gaps = np.nan_to_num(transform(test.y) - transform(values.pseudo_labels))
+            residuals = values.expansion(known=known) * gaps
         mass = own.data.row_weights * own.data.population * own.recording_weights
-        scale = mass.sum() / test.row_weights.sum()
+        design = test.row_weights * values.recording_weights
         imputed = mass * np.nan_to_num(transform(own.pseudo_labels))
-        total = np.concatenate([scale * test.row_weights * residuals, imputed])
+        total = np.concatenate([mass.sum() / design.sum() * design * residuals, imputed])
         return Signal(np.concatenate([np.zeros(len(test)), mass]), total)
 
     @cached_property
@@ -115,7 +127,7 @@ class Scorer:
 
     def predictions(self, curve: Curve) -> np.ndarray:
         """The curve at the rows of `signal`."""
-        tables = [self._test, self._judge.data][: 1 + self._borrows]
+        tables = [self._visible, self._judge.data][: 1 + self._borrows]
         return np.nan_to_num(np.concatenate([curve.at(rows) for rows in tables]))
 
     def _loss(self, predictions: np.ndarray | float) -> float:

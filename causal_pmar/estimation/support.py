@@ -23,7 +23,7 @@ from causal_pmar.estimation.recipe import Names
 from causal_pmar.tables.values import Columns
 
 #: A row counts as unsupported when its kind is selected this many times less often than average,
-#: unless `_NEIGHBOURS` selected rows are less likely still.
+#: unless `_NEIGHBOURS` selected rows are at most twice as likely.
 RARITY, _NEIGHBOURS = 20, 10
 #: How many selected rows an empty region would hold at the average rate, at the least.
 _SURPRISE = 20
@@ -103,7 +103,7 @@ def _unsupported(first: FirstStage, stage: int, inputs: Names) -> tuple[np.ndarr
     chance = first.chance_at(data, stage, planned if set(planned) <= set(inputs) else inputs)[rows]
     average = chance[~passed].mean() if data.two_tables and not stage else chance.mean()
     least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
-    lacking[rows] = empty[rows] | (chance < min(average / RARITY, least))
+    lacking[rows] = empty[rows] | (chance < min(average / RARITY, least / 2))
     return empty, lacking
 
 
