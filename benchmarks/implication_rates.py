@@ -80,6 +80,21 @@ def shared(
     return m + noise[0], m + noise[1] + edge * noise[0] / 2, given, {}
 
 
+def network(rng: Generator, edge: float, columns: int) -> Draw:
+    inner, phases, outer = (
+        rng.normal(size=(30, columns)),
+        rng.uniform(0, 7, 30),
+        rng.normal(size=30),
+    )
+    return shared(rng, edge, lambda *w: outer @ np.cos(0.8 * inner @ w + phases[:, None]), columns)
+
+
+def crossed(rng: Generator, edge: float) -> Draw:
+    (u, v), noise = rng.integers(30, size=(2, 2000)), rng.normal(size=(2, 2000))
+    mean, given = rng.normal(size=(30, 30))[u, v], {"u": coded(u, True), "v": coded(v, True)}
+    return mean + noise[0], mean + noise[1] + edge * noise[0] / 2, given, {}
+
+
 def ties(rng: Generator, edge: float) -> Draw:
     a, b, given, _ = shared(rng, edge, lambda u, v: u.round() + v.clip(0), 2)
     return a.clip(1).round(), b.round(), {"u": given["w0"].round(), "v": given["w1"].clip(0)}, {}
@@ -123,6 +138,7 @@ CASES: dict[str, Callable[[Generator, float], Draw]] = {
     "given 40 levels, codes": partial(category_given, levels=40, text=False),
     "given 500 levels, codes": partial(category_given, levels=500, text=False),
     "given 40 levels with their own slopes": slopes,
+    "given 30 by 30 levels that interact": crossed,
     "deterministic score": partial(determined, cut=False),
     "deterministic cut-off on a sum": partial(determined, cut=True),
     "shared cut-off": partial(shared, mean=lambda u: u > 0.4, columns=1),
@@ -130,6 +146,9 @@ CASES: dict[str, Callable[[Generator, float], Draw]] = {
     "shared waves": partial(shared, mean=lambda u, v: np.sin(3 * u) * np.cos(2 * v), columns=2),
     "shared product of three": partial(shared, mean=lambda u, v, w, *_: u * v * w + u, columns=5),
     "shared sum of 30 columns": partial(shared, mean=lambda *w: np.tanh(sum(w) / 4), columns=30),
+    "shared network of 4 columns": partial(network, columns=4),
+    "shared network of 8 columns": partial(network, columns=8),
+    "shared network of 12 columns": partial(network, columns=12),
     "shared curve, 100,000 rows": partial(
         shared, mean=lambda u, v: np.sin(2 * u + v) + abs(v), columns=2, rows=100_000
     ),
@@ -195,10 +214,10 @@ def main() -> None:
     print("| Case | False alarms | Untested | Edge found |\n|---|---|---|---|")
     for name, case in CASES.items():
         if wanted(name):
-            count = args.datasets // (4 if "100,000" in name else 1)
+            count = args.datasets // (4 if "100,000" in name or "shared" in name else 1)
             true, false = (
                 [tested(case(np.random.default_rng([args.seed, i]), edge)) for i in range(many)]
-                for edge, many in ((0, count), (1, max(count // 5, 5)))
+                for edge, many in ((0, count), (1, max(count // 5, 10)))
             )
             alarms, found = (f"{sum(t.rejected for t in ts)}/{len(ts)}" for ts in (true, false))
             untested = sum(test.p_value is None for test in true)

@@ -13,13 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.implications import Implication, critical_first, implications
-from causal_pmar.analysis.plan import make_plan
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.diagnostics.dependence.conditional import Outcome, independence
 from causal_pmar.diagnostics.observations import Observations, observe
 from causal_pmar.errors import PmarError, counted, listing, require_count
-from causal_pmar.estimation.frames import available_nodes
-from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.estimation.frames import available_nodes, plan_for
+from causal_pmar.graph.admg import Names
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ def check_implications(
     external : a sample of the population, if `table` has only selected rows
     alpha : the chance of any false alarm
     max_tests : how many implications to examine
-    positive : the label of a two-label response that counts as 1
+    positive : the label of the response that counts as 1, or a dict of those with the indicators'
     random_state : chooses the rows of a long table
     categorical : columns whose numbers are codes
     na_values : values that stand for a gap, in all columns or by column
@@ -158,9 +157,10 @@ def check_implications(
     most, rng = require_count("max_tests", max_tests), generator(random_state)
     available = available_nodes(problem, table, external)
     recorded = [node for node in problem.privileged if node in available]
-    plan = make_plan(problem.replace(privileged=recorded), columns=available, force=True)
-    reading = {"positive": positive, "categorical": as_names(categorical), "na_values": na_values}
-    seen = observe(plan, available, table, external, weights=weights, cluster=cluster, **reading)
+    reading: dict[str, Any] = {"positive": positive, "na_values": na_values}
+    plan = plan_for(problem.replace(privileged=recorded), table, external, force=True, **reading)
+    reading |= {"categorical": categorical, "weights": weights, "cluster": cluster}
+    seen = observe(plan, available, table, external, **reading)
     within = seen.within(problem.graph.topological_order())
     implied = implications(problem, seen.nodes, passed=seen.passed, within=within)
     found = list(islice(critical_first(plan, implied), most + 1))

@@ -17,6 +17,7 @@ from causal_pmar.estimation.frames import as_table
 from causal_pmar.estimation.gathering import Table, gather
 from causal_pmar.tables.frames import as_frame, pick
 from causal_pmar.tables.outcomes import read_selection
+from causal_pmar.tables.stages import Indicator
 from causal_pmar.tables.values import Column, Columns
 
 
@@ -81,64 +82,71 @@ def observe(
     *,
     weights: Any,
     cluster: Any,
+    positive: object,
     **reading: Any,
 ) -> Observations:
     """Read the features and the `available` nodes; `reading` is passed on to `gather`."""
     problem, frame = plan.verdict.problem, as_frame(table)
     base = as_table(plan, frame, external, weights=weights, cluster=cluster)
-    base = replace(base, recording=(), entry={})
+    found = pick(frame, (), optional=base.columns_of(problem.indicators))
+    flags = tuple(Indicator(n, found.get(base.groups[n][0])) for n in problem.indicators)
+    every, response = replace(base, stages=flags, recording=()).with_gaps(
+        {}, base.missing_codes(reading["na_values"]), positive, None
+    )
+    # Only the selection nodes hide the response, so only they are stages here.
+    entry = None if external is None else base.stages[0].name
+    steps = {i.name: i for i in (*base.recording, *base.stages) if i.selects or i.name == entry}
+    order = tuple(sorted(steps.values(), key=lambda item: item.name != entry))
+    ones = {i.name: i.reading.positive for i in every.stages if i.reading and i.name in steps}
+    ones[str(base.response.name)] = response.positive
+    reading["positive"] = {name: one for name, one in ones.items() if one is not None} or None
+
     names = [*problem.features, *available]
     inputs = pick(frame, base.columns_of(names))
     theirs = None if external is None else pick(external, (), optional=inputs)
-    data = _readable(replace(base, inputs=inputs, external=theirs), reading)
+    whole = replace(base, inputs=inputs, external=theirs, stages=order, recording=(), entry={})
+    data = _readable(whole, reading)
+    # Holding a part of a node alike would not block its paths, so it is read whole or not at all.
     nodes: dict[str, Columns] = {
-        node: columns
+        node: {column: data.columns[column] for column in base.groups[node]}
         for node in names
-        if (columns := {c: data.columns[c] for c in base.groups[node] if c in data.columns})
+        if data.columns.keys() >= set(base.groups[node])
     }
-    # Holding a part of a node alike would not block its paths.
-    nodes = {node: found for node, found in nodes.items() if len(found) == len(base.groups[node])}
 
-    marks, reached = {}, np.ones(len(data), dtype=bool)
-    stages = dict(zip((stage.name for stage in base.stages), data.passed, strict=True))
-    entry = None if external is None else base.stages[0].name
-    outside = data.population & (entry is not None)
-    for flag in dict.fromkeys([*stages, *problem.indicators]):
-        shown = [v for n in nodes if problem.seen_if.get(n) == flag for v in nodes[n].values()]
-        gaps = np.any([~pd.isna(values) for values in shown], axis=0) if shown else None
-        own = _own_marks(base.groups[flag][0], frame, data, gaps)
-        if flag in stages:
-            # The table's own column adds to the stage only on the rows that did not reach it.
-            beyond = reached | (own is None or np.isnan(own[~reached & ~outside]).any())
-            own = np.where(beyond, stages[flag], 0.0 if own is None else own)
-            reached = stages[flag]
-        elif own is None and flag in problem.selections:
-            own = data.selected * 1.0
-        if own is not None:
-            if flag != entry:
-                own[outside] = gaps[outside] if gaps is not None and gaps[outside].any() else np.nan
-            marks[flag] = own
+    marks, outside = {}, data.population & (entry is not None)
+    stages = {item.name: rows for item, *rows in zip(order, data.reached, data.passed, strict=True)}
+    for item in every.stages:
+        shown = [v for n in nodes if problem.seen_if.get(n) == item.name for v in nodes[n].values()]
+        filled = np.any([~pd.isna(values) for values in shown], axis=0) if shown else None
+        own = _own_marks(item, data, filled)
+        if item.name in stages:
+            # Its own column adds to a stage only if it is complete where the stage is not reached.
+            reached, passed = stages[item.name]
+            own = np.where(reached | np.isnan(own[~reached & ~outside]).any(), passed, own)
+        if item.name != entry:
+            own[outside] = (
+                np.nan if filled is None or not filled[outside].any() else filled[outside]
+            )
+        if not np.isnan(own).all():
+            marks[item.name] = own
     nodes |= {flag: {flag: values} for flag, values in marks.items()}
     nodes[problem.response] = {problem.response: data.y}
     readable = {n: c for n, c in nodes.items() if marks.keys() >= set(problem.recorded_if(n))}
     return Observations(data, readable, marks, entry)
 
 
-def _own_marks(
-    column: str, frame: pd.DataFrame, data: Data, gaps: np.ndarray | None
-) -> np.ndarray | None:
-    """An indicator as its own column has it, or else as the gaps in what it reveals do."""
-    from_gaps = None if gaps is None else gaps * 1.0
-    if (values := pick(frame, (), optional=[column]).get(column)) is None:
-        return from_gaps
-    assert data.origin is not None
-    ours, marks = data.origin < len(frame), np.full(len(data), np.nan)
-    evidence = data.selected if gaps is None else gaps
-    try:
-        marks[ours] = read_selection(values.iloc[data.origin[ours]], evidence[ours])
-    except PmarError:  # it holds codes for missing values
-        return from_gaps
-    return marks if from_gaps is None else np.where(np.isnan(marks), from_gaps, marks)
+def _own_marks(item: Indicator, data: Data, filled: np.ndarray | None) -> np.ndarray:
+    """An indicator as its own column has it, or else by where what it reveals is `filled`."""
+    marks = np.full(len(data), np.nan)
+    if item.values is not None:
+        assert data.origin is not None
+        ours, evidence = data.origin < len(item.values), data.selected if filled is None else filled
+        values = item.values.iloc[data.origin[ours]]
+        try:
+            marks[ours] = read_selection(values, evidence[ours], item.reading)
+        except PmarError as error:
+            _left_out(error)
+    return marks if filled is None else np.where(np.isnan(marks), filled, marks)
 
 
 def _readable(table: Table, reading: Mapping[str, Any]) -> Data:
@@ -147,23 +155,27 @@ def _readable(table: Table, reading: Mapping[str, Any]) -> Data:
     def read(names: Iterable[str]) -> Data:
         inputs = {name: table.inputs[name] for name in names}
         theirs = table.external and {n: v for n, v in table.external.items() if n in inputs}
-        declared = [name for name in reading["categorical"] if name in inputs]
         part = replace(table, inputs=inputs, external=theirs or None)
-        return gather(part, missing=None, **{**reading, "categorical": declared})
+        return gather(part, missing=None, **reading)
 
     try:
         return gather(table, missing=None, **reading)
     except PmarError:
         faults = {}
-        with collected_warnings():
-            read([])  # a fault in the response, the selection or the design is no column's
-            for name in table.inputs:
-                try:
+        for name in table.inputs:
+            try:
+                with collected_warnings():
                     read([name])
-                except PmarError as error:
+            except PmarError as error:
+                if repr(name) in str(error):
                     faults[name] = error
         if not faults:
             raise
+    data = read(name for name in table.inputs if name not in faults)
     for fault in faults.values():
-        warn(f"{fault} Until then it is left out of the tests of the graph.")
-    return read(name for name in table.inputs if name not in faults)
+        _left_out(fault)
+    return data
+
+
+def _left_out(error: PmarError) -> None:
+    warn(f"{error} Until then it is left out of the tests of the graph.")

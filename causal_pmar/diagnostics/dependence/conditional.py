@@ -108,7 +108,8 @@ def _p_value(
     units = len(root) if clusters is None else int(clusters.max()) + 1
     if units < _FEWEST_CLUSTERS:
         raise Untestable(f"too few clusters: {units}, and it needs {_FEWEST_CLUSTERS}")
-    views = _views(a), _views(b)
+    a, b = sorted((a, b), key=len)
+    views = _views(a).split_by(given), _views(b)
     targets, codes = np.hstack([v.values for v in views]) * root[:, None], set[str]()
 
     def basis_of(room: int) -> Projection:
@@ -143,7 +144,7 @@ def _p_value(
             return p
         if (found := compare(basis := basis_of(room))).p > _SUSPICIOUS:
             return found.p
-    largest, near, bumped = found.p, None, False
+    largest, near, first_doubt = found.p, None, 0.0
     for _ in range(_MOST_ROUNDS):
         suspect, before = found.strongest, found.means[found.strongest]
         pairs = found.pairs(views)
@@ -154,11 +155,13 @@ def _p_value(
         if found.means[suspect] / before > _SURVIVING:
             near = near or Neighbourhood(given, codes, clusters)
             doubt = near.shared(*found.residuals, basis)
-            if not doubt or (bumped and doubt < _MOST_DOUBT and found.z * (1 - doubt) > _CLEAR):
-                return largest
-            if bumped:
+            if doubt and not first_doubt:
+                first_doubt, found = doubt, compare(basis := basis.extended(near.bumps(room)))
+            # Further terms can hide an error from the neighbours without removing it.
+            elif max(first_doubt, doubt) > _MOST_DOUBT:
                 break
-            found, bumped = compare(basis := basis.extended(near.bumps(room))), True
+            elif not doubt or found.z * (1 - doubt) > _CLEAR:
+                return largest
     raise Untestable(
         f"both sides depend on {listing(v.name for v in given)} in ways that these rows are too "
         "few to follow"
@@ -183,6 +186,8 @@ def _residuals(
     centred = views.values - np.average(views.values, axis=0, weights=basis.root**2)
     centred *= basis.root[:, None]
     rest = basis.residuals(centred)
+    if views.signs is not None:
+        rest[:, -views.signs.shape[1] :] *= views.signs
     total, left = (np.einsum("ij,ij->j", part, part) for part in (centred, rest))
     varies = left > total * (1e-9 if basis.exact else _DETERMINED) + 1e-12
     if not len(live := np.flatnonzero(varies & varies[views.leads])):

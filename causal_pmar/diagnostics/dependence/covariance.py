@@ -54,6 +54,8 @@ class Covariances:
         variance = np.maximum(implied, seen - jump * np.abs(total))
         #: Each pair's squared z-score.
         self.squares = _deviance(size, variance, jump)
+        # The sum needs terms whose mean is 1, which the guards for one term's tail would lower.
+        self._sum = (size**2 / np.maximum(seen, 0.8 * implied)).sum()
         self._single = _deviance(np.maximum(size - jump / 2, 0), variance, jump)
         self._spectra = [_spectrum(spread) for spread in spreads]
 
@@ -65,7 +67,7 @@ class Covariances:
         # A weighted sum of chi-squares, matched in three moments by a shifted chi-square.
         first, second, third = (np.prod([(s**k).sum() for s in self._spectra]) for k in (1, 2, 3))
         freedom = second**3 / third**2
-        shifted = (self.squares.sum() - first) * np.sqrt(freedom / second) + freedom
+        shifted = (self._sum - first) * np.sqrt(freedom / second) + freedom
         return float(min(1, 2 * min(strongest, chdtrc(freedom, max(shifted, 0)))))
 
 

@@ -15,6 +15,7 @@ from causal_pmar.tables.values import Column
 #: A level with fewer rows is not tested on its own.
 FEWEST_EVENTS = 5
 _MOST_VIEWS = 300
+_MOST_SPLITS = 4
 
 
 class Variable:
@@ -60,6 +61,24 @@ class Views:
     shares: np.ndarray
     #: For each view, the one that says most about its column: the normal scores, or itself.
     leads: np.ndarray
+    #: Each of its columns multiplies the residuals of one of the last views.
+    signs: np.ndarray | None = None
+
+    def split_by(self, given: Sequence[Variable]) -> Views:
+        """With the first view again for some conditioning columns, negated on their lower half.
+
+        That reveals an effect whose sign depends on such a column, and which cancels on average.
+        """
+        halves = [v.ranks > 0.5 for v in given if v.ordered or v.levels == 2]
+        if not (halves := [half for half in halves if 0.1 < half.mean() < 0.9][:_MOST_SPLITS]):
+            return self
+        more = np.zeros(len(halves), dtype=int)
+        return Views(
+            np.hstack([self.values, self.values[:, more]]),
+            np.append(self.shares, more + 0.15 * self.shares[0] / len(more)),
+            np.append(self.leads, more),
+            np.where(halves, 1.0, -1.0).T,
+        )
 
 
 def views_of(side: Sequence[Variable]) -> Views | None:
