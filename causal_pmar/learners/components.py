@@ -58,9 +58,12 @@ _RELEVANCE_STEPS = 5
 class _Curves:
     """Matérn bases of several length scales on the same points and knots."""
 
+    blurred = False  # in older pickles
+
     def __init__(self, points: Array, scales: dict[Kind, tuple[float, int]], detail: float) -> None:
         count = int(1.5 * detail * max(rank for _, rank in scales.values()))
         self.knots, sizes = place_blurred_knots(distinct(points), count)
+        self.blurred = True
         distance, emphasis = distances(self.knots, self.knots), sizes[:, None] ** 0.25
         self.blocks: dict[Kind, tuple[float, Array]] = {}
         for kind, (length, rank) in scales.items():

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from causal_pmar.learners.rows import Array
+from causal_pmar.learners.rows import Array, Indices
 
 #: The column, threshold, left, right and value of each node of one tree, whose root is node 0.
 Tree = tuple[Any, Any, Any, Any, Any]
@@ -35,11 +35,11 @@ class Forest:
     A row goes `left` if its `column` is at most the `threshold`. Leaves have column −1.
     """
 
-    roots: np.ndarray
-    column: np.ndarray
+    roots: Indices
+    column: Indices
     threshold: Array
-    left: np.ndarray
-    right: np.ndarray
+    left: Indices
+    right: Indices
     value: Array
 
     @classmethod

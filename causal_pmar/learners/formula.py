@@ -18,9 +18,10 @@ from scipy.special import expit
 from causal_pmar.errors import PmarError
 from causal_pmar.learners.forest import Forest
 from causal_pmar.learners.links import Link, straighten
-from causal_pmar.learners.rows import Array
+from causal_pmar.learners.rows import Array, Indices
 
 _BLOCK = 2048
+_WIDEST = 50_000
 
 
 def require(holds: object, what: str) -> None:
@@ -51,7 +52,7 @@ class Step(ABC):
 class Columns(Step):
     """Some of the columns."""
 
-    index: np.ndarray
+    index: Indices
 
     def __call__(self, table: Array) -> Array:
         return table[:, self.index]
@@ -186,6 +187,7 @@ class Trees(Forest, Step):
         require(
             np.all((self.column >= -1) & (self.column < inputs)), "a split's column does not exist"
         )
+        require(self.roots.size, "there are no trees")
         splits = np.flatnonzero(self.column >= 0)
         left, right = self.left[splits], self.right[splits]
         require(np.all(np.minimum(left, right) > splits), "a tree's child precedes its parent")
@@ -257,15 +259,17 @@ class Join(Step):
 
     def width(self, inputs: int) -> int:
         require(self.steps, "a join is empty")
-        return sum(step.width(inputs) for step in self.steps)
+        width = sum(step.width(inputs) for step in self.steps)
+        require(width <= _WIDEST, "a join is too wide")
+        return width
 
 
 @dataclass(frozen=True)
 class Products(Step):
     """One column: a weighted sum of products of two columns."""
 
-    first: np.ndarray
-    second: np.ndarray
+    first: Indices
+    second: Indices
     weights: Array
 
     def __call__(self, table: Array) -> Array:

@@ -27,9 +27,10 @@ _PRIOR = {
     Kind.PAIRS: 0.003,
     Kind.PAIR: 0.01,
     Kind.SURFACE: 0.1,
+    Kind.BEND: 0.003,
 }
 _PRIOR_WEIGHT = 0.5
-_POOLING = 1.0
+_POOLING = 3.0
 _LOGIT_UNIT = 2.0
 _ITER = 3
 

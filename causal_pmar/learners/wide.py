@@ -45,7 +45,7 @@ _S = dict(
     min_data_in_leaf=10,
     lambda_l2=1,
     feature_fraction=0.8,
-    max_bin=63,
+    max_bin=127,
 )
 LOG = []
 

@@ -14,11 +14,12 @@ from causal_pmar.learners.links import Link
 from causal_pmar.learners.posterior import Posterior
 from causal_pmar.learners.ridge import Basis
 from causal_pmar.learners.rows import Array, Rows
-from causal_pmar.learners.wide_terms import Additive, Pairs, Surface
+from causal_pmar.learners.wide_terms import Additive, Bend, Pairs, Surface
 
 _HELD_ROWS = 10_000
 _PAIRED_COLUMNS = 10
 _MOST_FOUND = 12
+_BEND = 1
 _POWER = 0.5
 _FOUND = 2.0
 
@@ -41,11 +42,16 @@ class WideSmoother:
         tamed = self._tame(head.X)
         effects = [curve(sample[:500]).var() for curve in additive.curves(fit.coefficients, 1.0)]
         residual, variance = head.weight * link.slopes(head.y, design @ fit.coefficients)
-        self._pairs, relevance = _interactions(tamed, np.array(effects), residual, variance)
-        self._surface = Surface(tamed[:1000], relevance, detail)
-        for block in (self._pairs, self._surface):
+        pairs, relevance = _interactions(tamed, np.array(effects), residual, variance)
+        self._joint: list[Pairs | Surface | Bend] = [
+            pairs,
+            Surface(tamed[:1000], relevance, detail),
+        ]
+        if _BEND:
+            self._joint.append(Bend(tamed, design @ fit.coefficients))
+        for block in self._joint:
             fit.extend(block.kinds, block.sizes)
-        design = np.hstack([design, self._pairs(tamed), self._surface(tamed)])
+        design = np.hstack([design, *(block(tamed) for block in self._joint)])
         self._rows = Rows(design, head.y, head.weight)
         self._basis: Basis = np.asarray
         fit.fit(self._rows, 6)
@@ -67,12 +73,14 @@ class WideSmoother:
 
     def _expand(self, points: Array) -> Array:
         tamed = self._tame(points)
-        return np.hstack([self._additive(points), self._pairs(tamed), self._surface(tamed)])
+        return np.hstack([self._additive(points), *(block(tamed) for block in self._joint)])
 
     def _formula(self, coefficients: Array) -> Step:
-        ends = np.cumsum([sum(self._additive.sizes), sum(self._pairs.sizes)])
-        own, pairs, surface = np.split(coefficients, ends)
-        joint = total(self._pairs.formula(pairs), self._surface.formula(surface))
+        ends = np.cumsum([sum(block.sizes) for block in (self._additive, *self._joint)])
+        own, *others = np.split(coefficients, ends[:-1])
+        joint = total(
+            *(block.formula(part) for block, part in zip(self._joint, others, strict=True))
+        )
         return total(self._additive.formula(own, self._reach), chain(self._tame, joint))
 
 

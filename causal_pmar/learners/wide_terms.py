@@ -17,6 +17,7 @@ from causal_pmar.learners.formula import (
     Curve,
     Join,
     Kernel,
+    Linear,
     Products,
     Scale,
     Step,
@@ -32,7 +33,8 @@ _MOST_BENDS = 300
 _MOST_MODES = 12
 _LENGTH = 3.0
 _KNOTS = 80
-_MIX = 0.5
+_MIX = (0.2, 0.6)
+_KURTOSIS = (3.5, 7.0)
 _BROAD = 2
 
 
@@ -48,6 +50,7 @@ class Kind(IntEnum):
     PAIRS = auto()
     PAIR = auto()
     SURFACE = auto()
+    BEND = auto()
 
 
 @cache
@@ -84,6 +87,7 @@ class Additive:
         self.kinds = [Kind.LEVEL, *(Kind.SLOPE if bends else Kind.FLAG for bends in many)]
         self.sizes = [1] * len(self.kinds)
         self._tables: dict[int, tuple[Array, Array]] = {}
+        self._skew = np.zeros(len(many))
         modes = min(int(detail * _MOST_MODES), _MOST_BENDS // max(1, many.sum()))
         quantiles = np.linspace(0, len(points) - 1, _NODES + 1).round().astype(int)
         for column in np.flatnonzero(many):
@@ -93,7 +97,9 @@ class Additive:
                 even = np.linspace(nodes[0], nodes[-1], _NODES)
                 nodes = np.union1d(ordered[quantiles], even)
             rank = np.interp(nodes, *_ranks(ordered, quantiles))
-            along = _MIX * _unit(rank) + (1 - _MIX) * _unit(nodes)
+            self._skew[column] = skew = float(np.interp(np.mean(ordered**4), _KURTOSIS, (0, 1)))
+            mix = _MIX[0] + skew * (_MIX[1] - _MIX[0])
+            along = mix * _unit(rank) + (1 - mix) * _unit(nodes)
             count = min(modes, len(nodes) - 2)
             curves = _between(_modes()[:, :count], along * (len(_modes()) - 1))
             self._tables[column] = nodes, np.column_stack([(2 * rank - 1) * 3**0.5, curves])
@@ -138,7 +144,8 @@ class Additive:
             nodes = values = np.array(ends)
             if column in self._tables:
                 nodes, table = self._tables[column]
-                values = (table[:, 0] + nodes.clip(-4, 4)) / 2
+                mix = self._skew[column] / 2
+                values = mix * table[:, 0] + (1 - mix) * nodes.clip(-4, 4)
             steps.append(Curve.through(column, nodes, values))
         return Join(tuple(steps))
 
@@ -151,6 +158,28 @@ def _ranks(ordered: Array, quantiles: np.ndarray) -> tuple[Array, Array]:
 
 def _unit(values: Array) -> Array:
     return (values - values[0]) / (values[-1] - values[0])
+
+
+class Bend:
+    """A curve in an earlier fit of the tamed columns, which mends a link of the wrong shape."""
+
+    def __init__(self, tamed: Array, fitted: Array) -> None:
+        centred = tamed - tamed.mean(axis=0)
+        gram = centred.T @ centred + np.eye(tamed.shape[1])
+        slopes = np.linalg.solve(gram, fitted @ centred)
+        self._index = Linear(slopes / ((centred @ slopes).std() or 1.0))
+        index = self._index.values(tamed)
+        self._nodes = np.linspace(index.min(), index.max() + 1e-6, len(_modes()))[::4]
+        self._table = _modes()[::4, :_MOST_MODES]
+        self.kinds, self.sizes = [Kind.BEND] * 2, [_BROAD, _MOST_MODES - _BROAD]
+
+    def __call__(self, tamed: Array) -> Array:
+        steps = np.arange(len(self._nodes))
+        return _between(self._table, np.interp(self._index.values(tamed), self._nodes, steps))
+
+    def formula(self, coefficients: Array) -> Step:
+        """The fitted block."""
+        return chain(self._index, Curve.through(0, self._nodes, self._table @ coefficients))
 
 
 class Pairs:
