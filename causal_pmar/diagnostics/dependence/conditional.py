@@ -157,8 +157,8 @@ def _p_value(
             doubt = near.shared(*found.residuals, basis)
             if doubt and not first_doubt:
                 first_doubt, found = doubt, compare(basis := basis.extended(near.bumps(room)))
-            # Further terms can hide an error from the neighbours without removing it.
-            elif max(first_doubt, doubt) > _MOST_DOUBT:
+            # Further terms can hide an error from distant neighbours without removing it.
+            elif max(doubt, first_doubt * near.is_sparse) > _MOST_DOUBT:
                 break
             elif not doubt or found.z * (1 - doubt) > _CLEAR:
                 return largest

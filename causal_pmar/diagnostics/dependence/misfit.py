@@ -41,6 +41,8 @@ class Neighbourhood:
         # The farther apart neighbours are, the less of a row's error its neighbour shares.
         squares = (np.subtract(*self._points[self._pairs]) ** 2).sum(axis=1)
         self._fading = np.minimum(1.5 + 4 * squares, 10)
+        #: Whether most rows have no close neighbour.
+        self.is_sparse = bool(len(squares) and np.median(squares) > 0.4)
 
     def bumps(self, count: int) -> np.ndarray:
         """Bell-shaped terms around some of the rows, for interactions of any order."""
