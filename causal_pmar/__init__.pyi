@@ -43,6 +43,7 @@ from .formats.interchange import to_pgmpy as to_pgmpy
 from .graph.admg import ADMG as ADMG
 from .inference.estimate import estimate as estimate
 from .learners.thin_plate import ThinPlateRegressor as ThinPlateRegressor
+from .reporting.balance import balance as balance
 from .reporting.report import report as report
 from .simulation.simulator import Simulator as Simulator
 from .tables.files import read_table as read_table

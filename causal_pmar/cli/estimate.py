@@ -25,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    problem = questions.problem_from(args, featureless=True)
+    problem = questions.problem_from(args)
     options.require_output(args, args.out)
     if args.out:
         table_suffix(args.out)

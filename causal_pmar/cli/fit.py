@@ -9,7 +9,7 @@ import pandas as pd
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
-from causal_pmar.diagnostics.summary import Diagnostics
+from causal_pmar.diagnostics.summary import headlines
 from causal_pmar.errors import counted
 from causal_pmar.estimation.bands import require_level
 from causal_pmar.estimation.base import fitted
@@ -55,7 +55,8 @@ def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     options.require_output(args, args.out)
     table_suffix(args.out)
-    rate, workers = modelling.selection_rate_from(args), modelling.workers_from(args)
+    modelling.selection_rate_from(args)
+    workers = modelling.workers_from(args)
     design = inputs.design_from(args)
     if args.bands is not None:
         require_level(args.bands)
@@ -90,7 +91,7 @@ def run(args: Namespace) -> None:
         methods = list(dict.fromkeys([model.method_, *others]))
         _print_validation(cross_validated(fit, methods, args.cv, workers), args.cv)
     if not args.no_diagnostics:
-        for text in Diagnostics.of(model, table, external, rate, design).warnings:
+        for text in headlines(model, table, external, design):
             show_warning(text)
 
 

@@ -49,9 +49,9 @@ def questions_from(args: Namespace) -> dict[str, Any]:
     return asked
 
 
-def problem_from(args: Namespace, *, featureless: bool) -> Problem:
-    """The problem; if it may be `featureless`, one with no features where the graph marks none."""
-    if featureless and args.features is None:
+def problem_from(args: Namespace) -> Problem:
+    """The problem, which has no features where the graph marks none."""
+    if args.features is None:
         with collected_warnings():  # reading it again gives them
             roles = read_diagram(args.graph).with_roles(**options.given(args, ROLES)).roles
         args.features = None if roles.get("features") else []

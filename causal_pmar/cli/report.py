@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from causal_pmar.cli import inputs, modelling, options
-from causal_pmar.cli.console import note, show_warning
+from causal_pmar.cli import inputs, modelling, options, questions
+from causal_pmar.cli.console import Steps, note, show_warning
 from causal_pmar.errors import collected_warnings
+from causal_pmar.estimation.from_graph import configured
 from causal_pmar.formats.files import read_bytes
 from causal_pmar.reporting.report import report, report_format
 
@@ -20,10 +21,10 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--resamples",
         type=options.count(0),
-        default=100,
         metavar="N",
-        help="for the bands; 0 for none (default: 100)",
+        help="make the bands by the bootstrap, from N refits; 0 for no bands",
     )
+    questions.add_questions(parser)
     modelling.add_model(parser)
     modelling.add_workers(parser)
 
@@ -33,23 +34,28 @@ def run(args: Namespace) -> None:
     report_format(args.out)
     options.require_output(args, args.out)
     rate = modelling.selection_rate_from(args)
+    workers, asked = modelling.workers_from(args), questions.questions_from(args)
+    settings = modelling.model_from(args)
+    configured(problem, settings)
     with collected_warnings() as notices:
-        data, external = inputs.tables_from(args, problem)
-    note("Fitting and resampling..." if args.data else "Simulating from the graph...")
+        data, external = inputs.tables_from(args, problem, also=args.by or ())
     result = report(
         problem,
         data.table if data else None,
         external=external,
-        propensity=args.propensity,
         selection_rate=rate,
         n_resamples=args.resamples,
-        n_jobs=args.jobs,
-        **modelling.model_from(args),
+        n_jobs=workers.n_jobs,
+        scheduler=workers.scheduler,
+        progress=Steps(),
+        **inputs.design_from(args) | asked | settings,
     )
     files = options.given(args, ["graph", "data", "external"])
     contents = {f"the {role} file": read_bytes(path) for role, path in files.items()}
     result = result._with_files(contents, notices)
     result.save(args.out)
+    if data:
+        print(result._columns, flush=True)
     for text in result.warnings:
         show_warning(text)
     note(f"Wrote {args.out}.")

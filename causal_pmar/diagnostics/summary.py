@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from causal_pmar.diagnostics.balance import Balance, balance_table
 from causal_pmar.diagnostics.curves import Panel, feature_panels
 from causal_pmar.diagnostics.independence import ImplicationTests, check_implications
 from causal_pmar.diagnostics.overlap import Overlap, overlap
@@ -31,15 +32,24 @@ def implication_tests(
         return check_implications(model.problem, table, external=external, **options)
 
 
+def headlines(
+    model: GraphRegressor, table: Any, external: Any, design: Mapping[str, Any]
+) -> list[str]:
+    """The warnings of `Diagnostics`, without the work that gives none."""
+    found = implication_tests(model, table, external, design).warnings
+    return [*found, *(() if fitted(model).data.selected.all() else overlap(model).warnings)]
+
+
 @dataclass(frozen=True)
 class Diagnostics:
-    """What `fit` warns about and the report shows."""
+    """What the report shows."""
 
     #: None if the data has selected rows only, and so is `sensitivity`.
     overlap: Overlap | None
     implications: ImplicationTests
     #: Also None with an external table whose selection rate is not known.
     sensitivity: Sensitivity | None
+    balance: Balance | None
 
     @classmethod
     def of(
@@ -52,12 +62,13 @@ class Diagnostics:
     ) -> Diagnostics:
         tests = implication_tests(model, table, external, design or {})
         if fitted(model).data.selected.all():
-            return cls(None, tests, None)
+            return cls(None, tests, None, None)
         known = external is None or selection_rate is not None
         return cls(
             overlap(model),
             tests,
             sensitivity(model, selection_rate=selection_rate) if known else None,
+            Balance(balance_table(model)),
         )
 
     @property

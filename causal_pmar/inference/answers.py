@@ -15,6 +15,7 @@ from causal_pmar.inference import bounds, trust
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.linearised import Interval, Linearised, interval
 from causal_pmar.inference.quantity import Quantity, Term
+from causal_pmar.inference.questions import Asked
 from causal_pmar.inference.study import Study
 from causal_pmar.inference.tipping import Tipping
 
@@ -23,25 +24,19 @@ _UNKNOWN = Interval(np.nan, np.nan, np.nan, np.nan)
 
 
 class Answers:
-    def __init__(
-        self,
-        study: Study,
-        quantities: Sequence[Quantity],
-        level: float,
-        selection_rate: float | None,
-        limits: tuple[float, float] | None,
-        bounded: bool,
-        progress: Callable[[str], object] | None,
-    ) -> None:
-        self.study, self._quantities, self._level = study, quantities, level
-        self._rate, self._progress = selection_rate, progress or str
+    def __init__(self, study: Study, quantities: Sequence[Quantity], asked: Asked) -> None:
+        self.study, self._quantities = study, quantities
+        self._level, self._rate, self._limits = asked.level, asked.selection_rate, None
         self._terms = [term for quantity in quantities for term in quantity.terms]
-        self._limits = bounds.response_limits(study.data, limits) if bounded else None
-        if bounded:
-            self._unassuming = bounds.assuming_nothing(study.data, selection_rate)
+        if asked.bounded:
+            self._limits = bounds.response_limits(study.data, bounds.require_bounds(asked.bounds))
+            self._unassuming = bounds.assuming_nothing(study.data, self._rate)
 
-    def compute(self) -> tuple[list[Row], list[Row], list[bounds.Bound]]:
+    def compute(
+        self, progress: Callable[[str], object]
+    ) -> tuple[list[Row], list[Row], list[bounds.Bound]]:
         """The rows of the table, those of the sensitivity analysis, and the bounds."""
+        self._progress = progress
         study, terms, deltas = self.study, self._terms, []
         if study.valid:
             solved = self._solve()

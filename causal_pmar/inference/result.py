@@ -44,12 +44,16 @@ class Estimates:
     _schema: Schema = field(repr=False)
 
     @property
+    def method_name(self) -> str:
+        return _METHODS[self.plan.method]
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the numbers are, in plain words."""
         present, notes = set(self.table["quantity"]), []
         if self.table["estimate"].notna().any():
             notes.append(
-                f"Estimates are for the whole population, by {_METHODS[self.plan.method]}. Naive "
+                f"Estimates are for the whole population, by {self.method_name}. Naive "
                 "values are from the selected rows alone"
                 + ", with nothing held alike" * bool(present & {"contrast", "effect"})
                 + "."
@@ -96,7 +100,7 @@ class Estimates:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON. What is unknown or infinite is null."""
         tables = {"estimates": self.table, "sensitivity": self.sensitivity, "bounds": self.bounds}
-        return {name: _records(table) for name, table in tables.items()} | {
+        return {name: records(table) for name, table in tables.items()} | {
             "level": self.level,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -117,7 +121,7 @@ class Estimates:
         return "\n".join(lines) + f"\n\n{paragraphs(' '.join(self.notes))}"
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     text = json.dumps(table.to_dict("records"))
     return json.loads(text, parse_constant=lambda _: None)  # type: ignore[no-any-return]
 

@@ -14,11 +14,12 @@ from sklearn.base import clone
 from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, collected_warnings, warn
+from causal_pmar.estimation.correction import Correction
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.first_stage import Split
 from causal_pmar.estimation.from_graph import GraphRegressor, planned, prepared
 from causal_pmar.inference.quantity import Evidence, levels_of
-from causal_pmar.tables.frames import node_columns, pick
+from causal_pmar.tables.frames import as_frame, node_columns, pick
 from causal_pmar.tables.headers import match_columns
 from causal_pmar.tables.schema import decide
 from causal_pmar.tables.values import Column, as_categories, joined
@@ -37,6 +38,18 @@ class Source:
     external: pd.DataFrame | None
     design: Mapping[str, Any]
     repeats: int | None
+
+    @classmethod
+    def of(
+        cls,
+        model: GraphRegressor,
+        table: Any,
+        external: Any,
+        design: Mapping[str, Any],
+        repeats: int | None,
+    ) -> Source:
+        population = None if external is None else as_frame(external, "the external table")
+        return cls(model, as_frame(table), population, design, repeats)
 
     @cached_property
     def owners(self) -> dict[str, str]:
@@ -115,6 +128,17 @@ class Study:
     @property
     def data(self) -> Data:
         return self.fit.data
+
+    def borrow(self, lender: Correction | None) -> None:
+        """Share the models of a fit with the same options, if it has the same rows and inputs."""
+        if lender is None or lender.recipe.stages != self.fit.recipe.stages:
+            return
+        theirs, ours = (
+            [rows.origin, rows.complete, *rows.passed] for rows in (lender.data, self.data)
+        )
+        if np.array_equal(theirs, ours):
+            self.fit.first_stage.models.update(lender.first_stage.models)
+            self.fit.judge.models.update(lender.judge.models)
 
     def holds_within(self, column: str | None) -> bool:
         """Whether the estimates are right within the levels of one of the graph's columns."""

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from causal_pmar.diagnostics.balance import BALANCED, Balance
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.independence import ImplicationTests
 from causal_pmar.diagnostics.overlap import Overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity
+from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.support import RARITY
 from causal_pmar.reporting.blocks import Block, Pictures, Table, Text
+from causal_pmar.reporting.dot_plots import MOST_ROWS, balance_figure, features_figure
 from causal_pmar.reporting.findings import Findings
 from causal_pmar.reporting.illustration import (
     SIMULATED_MODELS,
@@ -19,21 +22,46 @@ from causal_pmar.reporting.illustration import (
 )
 from causal_pmar.reporting.plots import curves_figure, overlap_figure, sensitivity_figure
 
+_MOST_PANELS = 6
+
 
 def _label(found: Findings) -> str:
     return "corrected" if found.valid else "adjusted (not valid)"
 
 
-def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Pictures:
-    response = found.verdict.problem.response
+def _leading(panels: tuple[Panel, ...], most: int) -> list[Panel]:
+    """All the panels, or of many those whose features move the curve most."""
+    return list(panels) if len(panels) <= most else sorted(panels, key=lambda p: -p.reach)[:most]
+
+
+def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Iterator[Block]:
+    response, shown = found.verdict.problem.response, _leading(panels, _MOST_PANELS)
+    if len(shown) < len(panels):
+        ranked = sorted(panels, key=lambda panel: -panel.reach)[:MOST_ROWS]
+        yield Pictures(
+            {"features": features_figure(ranked, response, _label(found))},
+            f"The {len(ranked)} of {len(panels)} features that move the estimate most: its change "
+            "between their lowest and highest point, with the others held alike.",
+        )
+        caption += f" These are the {len(shown)} features that move it most."
     figures = {
-        f"curve_{i}": curves_figure(p, response, _label(found)) for i, p in enumerate(panels, 1)
+        f"curve_{i}": curves_figure(p, response, _label(found)) for i, p in enumerate(shown, 1)
     }
     if len(panels) > 1:
-        caption += " In each panel the other features are held at their median or commonest level."
-    if any(panel.extrapolated.any() for panel in panels):
+        caption += (
+            " In each panel the other features are held at their median or commonest level, which "
+            "they are not in the selected rows shown."
+        )
+    if any(panel.extrapolated.any() for panel in shown):
         caption += " Hatching marks values that no selected row reaches."
-    return Pictures(figures, caption)
+    yield Pictures(figures, caption)
+
+
+def column_blocks(found: Findings) -> Iterator[Block]:
+    schema = fitted(found.model).data.reader
+    yield Text(schema.selection)
+    rows = [[name, kind, gaps * (gaps != "0"), note] for name, kind, gaps, note in schema.rows()]
+    yield Table.compact(["Column", "Read as", "Gaps", "Note"], rows)
 
 
 def overlap_blocks(overlap: Overlap | None) -> Iterator[Block]:
@@ -46,13 +74,38 @@ def overlap_blocks(overlap: Overlap | None) -> Iterator[Block]:
         "Effective sample size after weighting": f"{overlap.effective_sample_size:,.0f}",
         "Share of the population where the model extrapolates": f"{overlap.extrapolated_share:.1%}",
     }
+    if overlap.clipped_share:
+        figures["Share of the weight that clipping removed"] = f"{overlap.clipped_share:.1%}"
     yield Table(["Measure", "Value"], list(figures.items()))
+    if len(overlap.stages) > 1:
+        rows = [
+            [
+                s.indicator,
+                *(f"{n:,.0f}" for n in (s.rows, s.passed_rows, s.effective_sample_size)),
+                f"{s.extrapolated_share:.1%}",
+            ]
+            for s in overlap.stages
+        ]
+        yield Table(["Stage", "Rows", "Passed", "Effective size", "Extrapolated"], rows)
     yield Text(
-        "The model extrapolates for a row that lies outside the selected rows' range in an input "
-        f"of the regression, or whose kind is selected less than 1/{RARITY} as often as average."
+        "The model extrapolates for a row in a region without selected rows, or whose kind is "
+        f"selected less than 1/{RARITY} as often as average and has hardly any selected rows."
     )
-    caption = "Rows near 0 have few selected counterparts."
-    yield Pictures({"overlap": overlap_figure(overlap)}, caption)
+    pictures = {
+        f"overlap_{i}" if i > 1 else "overlap": overlap_figure(overlap, stage)
+        for i, stage in enumerate(overlap.stages, 1)
+    }
+    yield Pictures(pictures, "Rows near 0 have few selected counterparts.")
+
+
+def balance_blocks(balance: Balance) -> Iterator[Block]:
+    caption = (
+        "Each mean among the selected rows less that in the population, in the population's "
+        f"standard deviations. Within the shaded ±{BALANCED:g} a difference is customarily small."
+    )
+    if len(balance.table) > MOST_ROWS:
+        caption += f" These are the {MOST_ROWS} largest of {len(balance.table):,}."
+    yield Pictures({"balance": balance_figure(balance.table, MOST_ROWS)}, caption)
 
 
 def curve_blocks(found: Findings) -> Iterator[Block]:
@@ -64,33 +117,33 @@ def curve_blocks(found: Findings) -> Iterator[Block]:
     elif found.plan.verdict.status == "ignorable":
         yield Text("Selection is ignorable, so the naive curve needs no correction.")
     caption = "Estimates of E[Y | X]."
-    if found.n_resamples:
+    if banding := found.banding:
+        refits = f"{banding.n_resamples} bootstrap resamples"
         caption += (
-            f" Bands are pointwise 95% intervals from {found.n_resamples} bootstrap resamples that "
-            "refit every stage; they show sampling error only."
+            " Bands are pointwise 95% intervals, from refitting every stage on "
+            f"{refits if banding.n_resamples else f'{banding.halves} random halves of the rows'}; "
+            "they show sampling error only."
         )
-    yield _curves(found, found.panels, caption)
+    yield from _curves(found, found.panels, caption)
 
 
 def implication_blocks(result: ImplicationTests) -> Iterator[Block]:
     yield Text(result.summary)
     rows = [
-        [test.statement, f"{test.rows:,}", "", "too little variation or too few rows"]
-        if test.adjusted_p_value is None
-        else [
+        [
             test.statement,
+            "yes" if test.critical else "no",
             f"{test.rows:,}",
-            f"{test.adjusted_p_value:.3f}" if test.adjusted_p_value >= 0.001 else "below 0.001",
-            "contradicted" if test.rejected else "not contradicted",
+            "" if p is None else f"{p:.3f}" if p >= 0.001 else "below 0.001",
+            test.note if p is None else "contradicted" if test.rejected else "not contradicted",
         ]
         for test in result.tests
+        for p in [test.adjusted_p_value]
     ]
     if rows:
-        yield Table.compact(["The graph implies", "Rows", "Adjusted p", "Result"], rows)
-        yield Text(
-            "These are generalised covariance tests, with Holm's correction at level "
-            f"{result.alpha:g}. They can miss a weak dependence."
-        )
+        head = ["The graph implies", "Bears on the plan", "Rows", "Adjusted p", "Result"]
+        yield Table.compact(head, rows)
+        yield Text(result.method)
 
 
 def sensitivity_blocks(found: Findings, moved: Sensitivity | None) -> Iterator[Block]:
@@ -117,11 +170,19 @@ def sensitivity_blocks(found: Findings, moved: Sensitivity | None) -> Iterator[B
             f"{'No δ' if delta is None else f'δ = {delta:+.3g}'} would cancel the change in the "
             "average, though not a change in the curve's shape."
         )
-    rows = [[f"{s['delta']:+.3g}", f"{s['mean_shift']:+.3g}"] for s in moved.to_dict()["shifts"]]
-    yield Table(["δ", f"Change in the average of {y}"], rows)
+    yield from map(Text, moved.warnings)
+    shifts = moved.to_dict()["shifts"]
+    stages = list(shifts[0]["by_stage"]) if len(shifts[0]["by_stage"]) > 1 else []
+    rows = [
+        [f"{x:+.3g}" for x in (s["delta"], s["mean_shift"], *map(s["by_stage"].get, stages))]
+        for s in shifts
+    ]
+    yield Table(["δ", f"Change in the average of {y}", *(f"From {name}" for name in stages)], rows)
+    if not found.panels:
+        return
     figures = {
         f"sensitivity_{i}": sensitivity_figure(panel, y, _label(found), moved.unit)
-        for i, panel in enumerate(found.panels, 1)
+        for i, panel in enumerate(_leading(found.panels, 2), 1)
     }
     yardstick = (
         "one unit of log odds" if logit else "half the selected responses' standard deviation"
@@ -140,7 +201,7 @@ def simulation_blocks(found: Findings, shown: Illustration) -> Iterator[Block]:
         f"with probability at least {SIMULATED_OVERLAP:g}, and gives {SIMULATED_ROWS:,} training "
         "rows and as many test rows."
     )
-    yield _curves(found, shown.panels, "Simulated: the model with the median naive error.")
+    yield from _curves(found, shown.panels, "Simulated: the model with the median naive error.")
     names = {"naive": "naive", "corrected": _label(found), "oracle": "with every response revealed"}
     if found.plan.method == "naive":
         del names["corrected"]

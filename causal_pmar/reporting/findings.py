@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
-
-import pandas as pd
 
 from causal_pmar._parallel import Workers
 from causal_pmar._version import __version__
 from causal_pmar.analysis.assessment import Assessment, assess
 from causal_pmar.analysis.fragility import FragileEdge, Robustness, fragile_edges, robustness
-from causal_pmar.analysis.plan import Plan
+from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import Suggestion, minimal_sets, suggest
 from causal_pmar.analysis.verdict import Verdict, check
@@ -23,12 +21,19 @@ from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import PmarError, collected_warnings, require_count
 from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
+from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator, configured
+from causal_pmar.estimation.validation import Validation, cross_validated
 from causal_pmar.formats.graphs import dumps
 from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.inference.estimate import Inquiry
+from causal_pmar.inference.quantity import METHODS
+from causal_pmar.inference.questions import Asked
+from causal_pmar.inference.result import Estimates, records
+from causal_pmar.inference.study import Source
 from causal_pmar.reporting.illustration import MOST_SIMULATED_NODES, Illustration
 
 MOST_ALTERNATIVES, MOST_FRAGILE = 10, 100
+_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,11 @@ class Findings:
     illustration: Illustration | None
     warnings: tuple[str, ...]
     seed: int
-    n_resamples: int
+    #: How the bands were made, if there are any.
+    banding: Banding | None
+    estimates: Estimates | None
+    #: For a binary response, the scores over folds.
+    validation: Validation | None
     #: The rows of the tables that the fit could not use.
     rows_left_out: int
     #: The SHA-256 of each input.
@@ -60,6 +69,13 @@ class Findings:
     def valid(self) -> bool:
         """Whether the graph supports any estimator with this Z."""
         return self.plan.verdict.status != "nonignorable"
+
+    @property
+    def positive_label(self) -> object:
+        """The response's label that counts as 1, if the user had to name it."""
+        if self.diagnostics is None:
+            return self.model.positive
+        return next(iter(fitted(self.model).data.reader.response.values())).positive
 
     def to_dict(self) -> dict[str, Any]:
         problem = self.verdict.problem
@@ -87,6 +103,9 @@ class Findings:
             "plan": self.plan.to_dict() if self.valid else None,
             "diagnostics": self.diagnostics and self.diagnostics.to_dict(),
             "curves": [panel.to_dict() for panel in self.panels],
+            "estimates": self.estimates and self.estimates.to_dict(),
+            "scores": self.validation and _scores(self.validation),
+            "columns": fitted(self.model).data.reader.to_dict() if self.diagnostics else None,
             "simulation": self.illustration and self.illustration.to_dict(),
         }
 
@@ -95,45 +114,90 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _scores(result: Validation) -> dict[str, Any]:
+    assert result.calibration is not None
+    return {
+        "folds": records(result.scores.reset_index()),
+        "calibration": records(result.calibration),
+    }
+
+
+def _inquiry(source: Source, asked: Asked, notices: list[str]) -> Inquiry | None:
+    """What the graph does not license is left out with a caution, and the report goes on."""
+    try:
+        return Inquiry(source, asked)
+    except Refusal as refusal:
+        if asked.beyond_the_mean and str(refusal) not in notices:
+            notices.append(str(refusal))
+    return _inquiry(source, replace(asked, effect=None), []) if asked.effect else None
+
+
+def _validation(model: GraphRegressor, workers: Workers) -> Validation | None:
+    data = fitted(model).data
+    events = data.y[data.selected].sum()
+    fewest = min(events, data.selected.sum() - events, len(set(data.units[data.selected])))
+    if not (data.binary and fitted(model).recipe.final_inputs and fewest >= 4 * _FOLDS):
+        return None
+    return cross_validated(fitted(model), [model.method_], _FOLDS, workers)
+
+
 def investigate(
     problem: Problem,
-    data: pd.DataFrame | None,
-    *,
-    external: pd.DataFrame | None,
-    propensity: Any,
-    selection_rate: float | None,
-    n_resamples: int,
-    n_jobs: int | None,
-    random_state: int,
-    **options: Any,
+    data: Any,
+    external: Any,
+    design: Mapping[str, Any],
+    asked: Asked,
+    banding: Banding | None,
+    workers: Workers,
+    progress: Callable[[str], object],
+    options: Mapping[str, Any],
 ) -> Findings:
     """Compute the findings; `report` documents the arguments."""
-    if data is None and not (external is None and propensity is None):
-        raise PmarError("An external table or a propensity needs the data too; pass --data.")
-    seed = require_count("The seed", random_state, least=0)
+    if data is None and (
+        asked.beyond_the_mean or any(v is not None for v in (external, *design.values()))
+    ):
+        raise PmarError(
+            "Estimates, an external table, a propensity, weights and clusters need the data too; "
+            "pass --data."
+        )
+    seed = require_count("The seed", options["random_state"], least=0)
     declared = check(problem)
     # A nonignorable graph is fitted too, to show what is at stake; the report calls that invalid.
-    model = build_estimator(problem, **options | {"force": True, "random_state": seed})
+    model = build_estimator(problem, **{**options, "force": True})
     plan, notices, left_out = model.plan, list(declared.warnings), 0
-    diagnostics, illustration = None, None
+    diagnostics, illustration, estimates, validation = None, None, None, None
     panels: tuple[Panel, ...] = ()
     hashes = {"the graph as JSON": sha256(dumps(problem, "json").encode())}
     if data is not None:
+        method = model.method if model.method in METHODS else "aipw"
+        asking = configured(problem, {**options, "method": method, "force": False})
+        source = Source.of(asking, data, external, design, asked.repeats)
+        inquiry = _inquiry(source, asked, notices)
         with collected_warnings() as raised:
-            plan = model.fit(data, external=external, propensity=propensity).plan_
-            diagnostics = Diagnostics.of(model, data, external, selection_rate)
-        notices += [*(text for text in raised if text not in plan.warnings), *diagnostics.warnings]
-        with collected_warnings():
-            panels = diagnostics.panels(
-                model, Banding(0.95, n_resamples, Workers(n_jobs)) if n_resamples else None
+            progress("Fitting")
+            plan = model.fit(source.table, external=source.external, **design).plan_
+            progress("Checking the overlap and the graph")
+            diagnostics = Diagnostics.of(
+                model, source.table, source.external, asked.selection_rate, design
             )
-        tables = {"data": data, "external data": external}
-        frames = {name: pd.DataFrame(table) for name, table in tables.items() if table is not None}
+        notices += [*diagnostics.warnings, *(text for text in raised if text not in plan.warnings)]
+        if inquiry is not None:
+            estimates = inquiry.answer(progress, fitted(model))
+            said = {text.partition(":")[0] for text in [*notices, *plan.warnings]}
+            notices += [text for text in estimates.warnings if text.partition(":")[0] not in said]
+        with collected_warnings():
+            progress("Refitting for the bands")
+            panels = diagnostics.panels(model, banding)
+            if plan.verdict.status != "nonignorable":
+                validation = _validation(model, workers)
+        tables = {"data": source.table, "external data": source.external}
+        frames = {name: table for name, table in tables.items() if table is not None}
         left_out = sum(map(len, frames.values())) - len(fitted(model).data)
         for name, frame in frames.items():
             text = frame.to_csv(index=False, lineterminator="\n")
             hashes[f"the {name} as CSV"] = sha256(text.encode())
-    elif len(problem.graph.nodes) <= MOST_SIMULATED_NODES:
+    elif problem.features and len(problem.graph.nodes) <= MOST_SIMULATED_NODES:
+        progress("Simulating from the graph")
         illustration = Illustration.of(model, seed)
     verdict, suggestion = declared if problem.privileged else plan.verdict, suggest(problem)
     if verdict.status != "nonignorable":
@@ -153,9 +217,11 @@ def investigate(
         diagnostics,
         panels,
         illustration,
-        tuple(notices),
+        tuple(dict.fromkeys(notices)),
         seed,
-        n_resamples,
+        banding,
+        estimates,
+        validation,
         left_out,
         hashes,
     )

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.analysis.plan import METHODS
+from causal_pmar.analysis.plan import METHODS, Plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import Verdict
 from causal_pmar.analysis.words import braces
+from causal_pmar.drawing.flow import flow_figure
 from causal_pmar.drawing.graphs import can_draw, draw
 from causal_pmar.drawing.shapes import LOOKS
 from causal_pmar.errors import listing
 from causal_pmar.estimation.base import fitted
+from causal_pmar.graph.edges import Edge
 from causal_pmar.reporting.blocks import Block, Formula, Items, Pictures, Table, Text
 from causal_pmar.reporting.findings import MOST_ALTERNATIVES, MOST_FRAGILE, Findings
 
@@ -23,52 +27,61 @@ def described(problem: Problem, *nodes: str) -> str:
     return listing(f"{node} ({text})" if text else node for node, text in texts)
 
 
-def verdict_blocks(found: Findings) -> Iterator[Block]:
+def aim_blocks(found: Findings) -> Iterator[Block]:
     verdict, p = found.verdict, found.verdict.problem
-    yield Text(verdict.summary, "lead")
-    if verdict.status != found.declared.status:
-        yield Text(
-            f"The graph declares no Z, and without one it is nonignorable: {found.declared.path} "
-            f"is open. This report takes the cheapest Z available, {braces(p.privileged)}.",
-            "warning",
-        )
     known = f" Known in training only: {described(p, *p.privileged)}." if p.privileged else ""
+    given = f" given {described(p, *p.features)}," if p.features else ""
     yield Text(
-        f"The aim is the expected value of {described(p, p.response)} given "
-        f"{described(p, *p.features)}, in the whole population. It is seen only where "
-        f"{described(p, p.selection)} is 1.{known}"
+        f"The aim is the expected value of {described(p, p.response)}{given} in the whole "
+        f"population. It is seen only where {described(p, *p.selections)} "
+        f"{'is' if len(p.selections) == 1 else 'are'} 1.{known}"
     )
-    if found.model.positive is not None:
-        yield Text(f"Estimates are the probability that {p.response} is {found.model.positive!r}.")
+    if (label := found.positive_label) is not None:
+        yield Text(f"Estimates are the probability that {p.response} is {label!r}.")
     yield Text(verdict.advice)
-    yield Text("The verdict follows from the graph below, and is only as good as that graph.")
-    yield from (Text(text, "warning") for text in found.warnings)
+
+
+def stage_blocks(found: Findings) -> Iterator[Block]:
+    counts = None
+    if found.diagnostics and not (data := fitted(found.model).data).two_tables:
+        start = [len(data)] * (found.plan.feature_gaps is not None)
+        counts = [*start, *(int(rows.sum()) for rows in (data.complete, *data.passed))]
+    caption = "The rows that pass each stage, and what is assumed of those that leave."
+    yield Pictures({"stages": flow_figure(found.plan, counts)}, caption)
+    yield Text(
+        "These conditions are sufficient, not necessary: where one fails, other methods may still "
+        "identify the regression."
+    )
 
 
 def graph_blocks(verdict: Verdict) -> Iterator[Block]:
     p = verdict.problem
-    if can_draw(p.graph):
+    if can_draw(p):
         caption = "An arrow is a possible direct cause; a two-headed one, a hidden common cause."
-        yield Pictures({"graph": draw(verdict)}, caption)
+        yield Pictures({"graph": draw(verdict, flow=False)}, caption)
     else:
         yield Text(f"With {len(p.graph.nodes):,} nodes, the graph is too large to draw.")
     roles = {node: role for role, nodes in Diagram.of(p).roles.items() for node in nodes}
-    rows = [
-        [
-            node,
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for node in dict.fromkeys([*roles, *p.graph.nodes]):
+        cells = (
             LOOKS[roles.get(node, "other")][0],
             p.annotations.description(node),
+            ", ".join(p.columns.get(node, ())),
+            p.seen_if.get(node, ""),
             f"{p.costs[node]:,.10g}" if node in p.costs else "",
-        ]
-        for node in dict.fromkeys([*roles, *p.graph.nodes])
-    ]
-    yield Table.compact(["Variable", "Role", "Description", "Cost"], rows)
+        )
+        alike.setdefault(cells, []).append(node)
+    rows = [[", ".join(nodes), *cells] for cells, nodes in alike.items()]
+    yield Table.compact(["Variable", "Role", "Description", "Columns", "Seen if", "Cost"], rows)
 
 
 def condition_blocks(verdict: Verdict) -> Iterator[Block]:
+    conditions: list[Any] = [*verdict.conditions[:2], *verdict.staging.conditions]
     rows = [
         [c.meaning, c.statement, "holds" if c.holds else "fails", str(c.path or "none")]
-        for c in verdict.conditions
+        for c in (conditions if verdict.problem.is_staged else verdict.conditions)
+        if c.left  # with no features, nothing is said of them
     ]
     yield Table(["Condition", "In symbols", "Result", "Open path"], rows)
     yield Text(
@@ -96,12 +109,17 @@ def choice_blocks(found: Findings) -> Iterator[Block]:
 
 def edge_blocks(found: Findings) -> Iterator[Block]:
     p = found.verdict.problem
+    alike: dict[tuple[str, ...], list[Edge]] = {}
+    for edge in p.graph.edges:
+        doubts = ["presence"] * (edge in p.uncertain) + ["direction"] * (edge in p.reversible)
+        cells = p.annotations.reason(edge) or "none given", listing(doubts)
+        alike.setdefault((edge.arrow, edge.head, *cells), []).append(edge)
     rows = [
-        [str(edge), p.annotations.reason(edge) or "none given", "yes" * (edge in p.uncertain)]
-        for edge in p.graph.edges
+        [f"{', '.join(edge.tail for edge in edges)} {arrow} {head}", *cells]
+        for (arrow, head, *cells), edges in alike.items()
     ]
     if rows:
-        yield Table.compact(["Edge", "Reason", "Uncertain"], rows)
+        yield Table.compact(["Edges", "Reason", "Uncertain"], rows)
     if found.robustness:
         yield Text(found.robustness.summary)
     if not found.valid:
@@ -111,29 +129,51 @@ def edge_blocks(found: Findings) -> Iterator[Block]:
         "A graph's assumptions are the edges that it leaves out. Any one of these would change the "
         "verdict, so each needs an argument for its absence."
     )
-    rows = [[str(f.edge), str(f.path), f.status] for f in found.fragile[:MOST_FRAGILE]]
-    yield Table(["Absent edge", "Path it would open", "New verdict"], rows)
+    shown = found.fragile[:MOST_FRAGILE]
+    rows = [[str(f.edge), str(f.path), f.status, f.reason or "none given"] for f in shown]
+    yield Table(["Absent edge", "Path it would open", "New verdict", "Why it is absent"], rows)
+    if bare := [str(f.edge) for f in shown if not f.reason]:
+        yield Text(
+            f"No reason is recorded for the absence of {listing(bare)}. Give one in the graph "
+            f'file, as in: "no {bare[0]}" = "...".'
+        )
     if len(found.fragile) > MOST_FRAGILE:
         yield Text(f"These are the first {MOST_FRAGILE}; causal-pmar check --fragile lists more.")
 
 
+def _formula(plan: Plan) -> Formula:
+    """The nested regressions, from the innermost outwards."""
+    x = ["X"] * bool(plan.verdict.problem.features)
+    staged, ignorable = len(plan.stages) > 1, plan.verdict.status == "ignorable"
+
+    def expected(inner: str, given: list[str]) -> str:
+        return f"E[{inner}{' | ' * bool(given)}{', '.join(given)}]".replace("[E", "[ E")
+
+    text = "Y"
+    for k in range(len(plan.stages), 0, -1) if not ignorable else ():
+        passed = " = ".join(f"S{i}" for i in range(1, k + 1))
+        text = expected(text, [*x, f"W{k}", f"{passed} = 1"] if staged else [*x, "Z", "S = 1"])
+    text = f"{expected('Y', x)} = {expected(text, x + ['S = 1'] * ignorable)}"
+    return Formula(text, re.sub(r"([SW])(\d+)", r"\1_{\2}", text).replace("|", r"\mid"))
+
+
 def plan_blocks(found: Findings) -> Iterator[Block]:
     if not found.valid:
-        yield Text("With this Z no estimator is valid, so there is no formula and no plan.")
+        yield Text("With this Z none of this toolkit's corrections applies, so there is no plan.")
         return
     plan, p = found.plan, found.verdict.problem
-    if plan.verdict.status == "ignorable":
-        yield Formula("E[Y | X] = E[Y | X, S = 1]", r"E[Y \mid X] = E[Y \mid X, S = 1]")
+    yield _formula(plan)
+    roles = [f"X is {listing(p.features)}"] * bool(p.features) + [f"Y is {p.response}"]
+    if len(plan.stages) > 1:
+        for k, stage in enumerate(plan.stages, 1):
+            roles.append(f"S{k} is {stage.indicator}, W{k} is {braces(stage.privileged)}")
     else:
-        yield Formula(
-            "E[Y | X] = E[ E[Y | X, Z, S = 1] | X ]",
-            r"E[Y \mid X] = E\bigl[\, E[Y \mid X, Z, S = 1] \mid X \,\bigr]",
-        )
-    z = f", Z is {listing(plan.privileged)}" if plan.privileged else ""
+        roles += [f"Z is {listing(plan.privileged)}"] * bool(plan.privileged)
+        roles.append(f"S is {listing(p.selections)}")
     plain = plan.method == "naive" and plan.verdict.status != "ignorable"
     yield Text(
-        f"Here X is {listing(p.features)}, Y is {p.response}{z} and S is {p.selection}. The plan "
-        f"is {METHODS[plan.method]}{', which does not follow this formula' * plain}:"
+        f"Here {listing(roles, most=30)}. The plan is "
+        f"{METHODS[plan.method]}{', which does not follow this formula' * plain}:"
     )
     yield Items(plan.steps, numbered=True)
 
@@ -147,17 +187,33 @@ def assumptions(found: Findings) -> list[str]:
             f"A fit with this Z assumes that the path {found.verdict.path} carries no "
             "dependence, although the graph says that it may."
         ]
+    data = fitted(found.model).data if found.diagnostics else None
+    among = f"Among rows with the same {inputs}, the" if inputs else "The"
+    conditions = [
+        f"{among} unselected ones have the same distribution of {p.response} as the selected ones"
+    ]
+    if p.is_staged:
+        conditions = [condition.meaning for condition in found.plan.verdict.staging.conditions]
+    units = "rows" if data is None or data.clusters is None else "clusters"
     texts = [
-        f"Among rows with the same {inputs}, the unselected ones have the same distribution of "
-        f"{p.response} as the selected ones. No data can test this, since {p.response} is never "
-        "seen on unselected rows.",
-        f"Positivity: rows with any values of {inputs} have some chance of being selected. Data "
-        "can cast doubt on this but cannot prove it; where it fails, the estimate is an "
-        "extrapolation.",
-        "The variables are measured without error, and rows are independent draws from the "
-        "population in which the model will be used.",
+        f"{'. '.join(conditions)}. No data can test this, since {p.response} is never seen on "
+        "unselected rows.",
+        f"Positivity: rows {f'with any values of {inputs}' if inputs else 'of every kind'} have "
+        "some chance of being selected. Data can cast doubt on this but cannot prove it; where it "
+        "fails, the estimate is an extrapolation.",
+        f"The variables are measured without error, and {units} are independent draws from the "
+        "population in which the model will be used"
+        + ", once the survey weights are applied" * (data is not None and data.weights is not None)
+        + ".",
         "The regressions are flexible enough to follow the true relations.",
     ]
-    if found.diagnostics and fitted(found.model).data.two_tables:
+    if data is not None and data.two_tables:
         texts.append("The external table is a random sample of that same population.")
+    if found.estimates and (effect := found.estimates.adjustment):
+        held = listing(effect.adjustment_set)
+        texts.append(
+            f"For the effect: {effect.node} and {p.response} have no common cause"
+            f"{f' beyond what {held} account for' if held else ''}; every kind of row can have "
+            f"each level of {effect.node}; and no row's level bears on another row's response."
+        )
     return texts

@@ -13,6 +13,7 @@ from causal_pmar.diagnostics.curves import Panel, feature_panels
 from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.estimation.regressors import NaiveRegressor
+from causal_pmar.simulation.recording import column_names
 from causal_pmar.simulation.simulator import Simulator, as_observed
 
 SIMULATED_MODELS, SIMULATED_ROWS, SIMULATED_OVERLAP = 9, 2000, 0.05
@@ -31,7 +32,9 @@ class Illustration:
     @classmethod
     def of(cls, model: GraphRegressor, seed: int) -> Illustration:
         problem = model.problem
-        x, y = list(problem.features), problem.response
+        names = column_names(problem)
+        x, (y,) = [c for node in problem.features for c in names[node]], names[problem.response]
+        as_simulated = dict.fromkeys(["positive", "categorical", "na_values"])
         fits, errors = [], []
         for number in range(SIMULATED_MODELS):
             rng = np.random.default_rng([seed, number])
@@ -42,8 +45,10 @@ class Illustration:
             seen = as_observed(problem, train)
             with collected_warnings():
                 contenders = {
-                    "naive": NaiveRegressor(model.learner).fit(seen[x], seen[y]),
-                    "corrected": clone(model).set_params(positive=None).fit(seen),
+                    "naive": NaiveRegressor(model.learner).fit(
+                        *(seen.dropna(subset=x)[c] for c in (x, y))
+                    ),
+                    "corrected": clone(model).set_params(**as_simulated).fit(seen),
                     "oracle": NaiveRegressor(model.learner).fit(train[x], train[y]),
                 }
             errors.append(

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.diagnostics.curves import Panel
-from causal_pmar.diagnostics.overlap import Overlap
+from causal_pmar.diagnostics.overlap import Overlap, StageOverlap
 from causal_pmar.drawing.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
 
 #: Each curve's colour and line, and for separate values its marker and sideways step.
@@ -44,7 +44,10 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
         axes.set_xticks(x, [_wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
     else:
         x = panel.grid
-        if len(x) <= 4:
+        if panel.dates:
+            ticks = x if len(x) <= 4 else np.linspace(x[0], x[-1], 4)
+            axes.set_xticks(ticks, pd.to_datetime(ticks, unit="D").strftime("%Y-%m-%d"))
+        elif len(x) <= 8:
             axes.set_xticks(x)
     half = _spacing(x) / 2
     changes = np.flatnonzero(np.diff(panel.extrapolated, prepend=False, append=False))
@@ -64,7 +67,7 @@ def _curve(
         return
     colour, dashes, marker, step = _CURVE_STYLES[name]
     limits = [panel.curves[key] for key in band if key in panel.curves]
-    if _is_discrete(panel):
+    if panel.discrete:
         x = x + step * _spacing(x)
         axes.plot(x, panel.curves[name], marker, color=colour, label=label)
         if limits:
@@ -75,10 +78,6 @@ def _curve(
             axes.fill_between(x, limits[0], limits[1], color=colour, alpha=0.16, lw=0)
 
 
-def _is_discrete(panel: Panel) -> bool:
-    return isinstance(panel.grid, pd.Categorical) or len(panel.grid) <= 2
-
-
 def _spacing(x: np.ndarray) -> float:
     return float(np.diff(x).min()) if len(x) > 1 else 1.0
 
@@ -87,7 +86,11 @@ def curves_figure(panel: Panel, response: str, corrected: str) -> Figure:
     """Naive against corrected, whose label is given, and the truth if it is known."""
     with house_style():
         figure, axes, x = _along(panel, response)
-        if not _is_discrete(panel):
+        if panel.rates is not None and not panel.discrete:
+            at, rate, lower, upper = panel.rates
+            axes.vlines(at, lower, upper, color=GREY)
+            axes.plot(at, rate, "D", color=GREY, ms=4, label="selected rows")
+        elif not panel.discrete:
             axes.plot(*panel.dots, ".", color=GREY, ms=5, alpha=0.55, mew=0, label="selected rows")
         for name, label in {"naive": "naive", "corrected": corrected, "truth": "truth"}.items():
             _curve(axes, x, panel, name, label, [f"{name}_lower", f"{name}_upper"])
@@ -109,17 +112,38 @@ def sensitivity_figure(panel: Panel, response: str, corrected: str, delta: float
     return figure
 
 
-def overlap_figure(overlap: Overlap) -> Figure:
-    """The propensities of the selected rows beside those of the others."""
+def overlap_figure(overlap: Overlap, stage: StageOverlap) -> Figure:
+    """The propensities of the rows that pass a stage, beside those of the others that reach it."""
+    alone = len(overlap.stages) == 1
+    values, passed = (
+        (overlap.propensities, overlap.selected) if alone else (stage.chances, stage.passed)
+    )
+    external = overlap.two_tables and stage is overlap.stages[0]
+    name = "probability of " + ("selection" if alone else f"{stage.indicator} = 1")
+    labels = ["selected rows", "unselected rows"] if alone else ["passed", "did not pass"]
     with house_style():
-        name = "relative propensity" if overlap.two_tables else "probability of selection"
-        figure, axes = _axes(name, "rows")
-        values, bins = overlap.propensities.clip(0, 1), np.linspace(0, 1, 26)
-        rest = "external rows" if overlap.two_tables else "unselected rows"
-        axes.hist(
-            values[overlap.selected], bins.tolist(), color=BLUE, alpha=0.55, label="selected rows"
-        )
-        axes.hist(values[~overlap.selected], bins.tolist(), histtype="step", color=INK, label=rest)
+        figure, axes = _axes("relative propensity" if external else name, "rows")
+        values, bins = values.clip(0, 1), np.linspace(0, 1, 26).tolist()
+        axes.hist(values[passed], bins, color=BLUE, alpha=0.55, label=labels[0])
+        rest = "external rows" if external else labels[1]
+        axes.hist(values[~passed], bins, histtype="step", color=INK, label=rest)
+        figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def calibration_figure(table: pd.DataFrame) -> Figure:
+    """Observed against predicted risk, for the population and for the selected rows."""
+    styles = {"selected": (ORANGE, "s", "selected rows"), "population": (BLUE, "o", "population")}
+    with house_style():
+        figure, axes = _axes("predicted risk", "observed risk")
+        top = table[["predicted", "observed"]].to_numpy().max()
+        axes.plot([0, top], [0, top], color=GREY, lw=1)
+        for rows, (colour, marker, label) in styles.items():
+            x, y, error = table.loc[
+                table["rows"] == rows, ["predicted", "observed", "std_error"]
+            ].T.to_numpy()
+            axes.vlines(x, (y - 1.96 * error).clip(0), (y + 1.96 * error).clip(max=1), color=colour)
+            axes.plot(x, y, marker, color=colour, label=label)
         figure.legend(loc="outside upper center", ncols=2)
     return figure
 

@@ -5,18 +5,21 @@ from __future__ import annotations
 import html
 import json
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from causal_pmar._parallel import Workers
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError
+from causal_pmar.estimation.bands import Banding
+from causal_pmar.estimation.base import fitted
 from causal_pmar.formats.files import check_output, write_atomic
+from causal_pmar.inference.questions import Asked
+from causal_pmar.inference.result import Estimates
 from causal_pmar.reporting.blocks import Pictures, Section
 from causal_pmar.reporting.findings import Findings, investigate, sha256
 from causal_pmar.reporting.graph_sections import assumptions
@@ -25,6 +28,8 @@ from causal_pmar.reporting.outline import methods_paragraph, sections
 
 _FORMATS = {".html": "html", ".htm": "html", ".md": "md", ".tex": "tex", ".json": "json"}
 _FIGURES = {"md": "png", "tex": "pdf"}
+#: More than a plain band takes, since these bands are looked at and should be smooth.
+_HALVES = 10
 
 
 def report_format(path: str | Path) -> str:
@@ -46,6 +51,16 @@ class Report:
     def warnings(self) -> tuple[str, ...]:
         """The cautions that follow the verdict."""
         return self._findings.warnings
+
+    @property
+    def estimates(self) -> Estimates | None:
+        """The result of `estimate`; None without data, or if the graph allows no estimate."""
+        return self._findings.estimates
+
+    @property
+    def _columns(self) -> str:
+        """How the table was read."""
+        return str(fitted(self._findings.model).data.reader)
 
     def _with_files(self, contents: Mapping[str, bytes], notices: list[str]) -> Report:
         """The same report, with the hashes of its input files and what reading them warned of."""
@@ -94,38 +109,48 @@ class Report:
 
 def report(
     problem: Problem,
-    data: pd.DataFrame | None = None,
+    data: Any = None,
     *,
-    external: pd.DataFrame | None = None,
+    external: Any = None,
     propensity: Any = None,
     selection_rate: float | None = None,
-    n_resamples: int = 100,
+    n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
+    weights: Any = None,
+    cluster: Any = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], object] | None = None,
     **options: Any,
 ) -> Report:
     """Write up the verdict and all that it assumes; call `.save(path)` on the result.
 
-    With `data`, the report adds overlap, curves with bands, tests of the graph's implications and
-    a sensitivity analysis. Without, it shows a simulation from the graph.
+    With `data`, the report adds estimates, overlap, balance, curves with bands, tests of the
+    graph's implications and a sensitivity analysis. Without, it shows a simulation from the graph.
 
     Parameters
     ----------
-    data, external, propensity : as in the `fit` of `build_estimator`'s model
+    data, external, propensity, weights, cluster : as in the `fit` of `build_estimator`'s model
     selection_rate : the share of the population that is selected, if there is an external table
-    n_resamples : bootstrap resamples for the bands; 0 for no bands
-    options : those of `build_estimator`
+    n_resamples : bootstrap resamples for the bands; by default quick bands, and 0 for none
+    n_jobs, scheduler : the processes, or the Dask cluster, for the refits
+    progress : is called with a few words at each step
+    options : those of `build_estimator`; and `estimate`'s `by`, `contrast`, `effect`,
+        `coefficients`, `bounds`, `level` and `repeats`
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> problem = pmar.gallery("privileged")
+    >>> table = pmar.Simulator(problem, 0, overlap=0.3).sample(300)
+    >>> pmar.report(problem, table, learner="linear", coefficients=True).save("report.json")
     """
-    return Report(
-        investigate(
-            problem,
-            data,
-            external=external,
-            propensity=propensity,
-            selection_rate=selection_rate,
-            n_resamples=n_resamples,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            **options,
-        )
-    )
+    questions = {f.name: options.pop(f.name) for f in fields(Asked) if f.name in options}
+    asked = Asked(**questions, selection_rate=selection_rate)
+    workers = Workers(n_jobs, scheduler, progress is not None)
+    banded = data is not None and n_resamples != 0
+    banding = Banding(0.95, n_resamples, workers, _HALVES) if banded else None
+    design = {"propensity": propensity, "weights": weights, "cluster": cluster}
+    options["random_state"] = random_state
+    rest = banding, workers, progress or str, options
+    return Report(investigate(problem, data, external, design, asked, *rest))

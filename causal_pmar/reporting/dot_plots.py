@@ -1,0 +1,79 @@
+"""Plots with a row for each name: estimates, balance, and what each feature does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from causal_pmar.diagnostics.balance import BALANCED
+from causal_pmar.diagnostics.curves import Panel
+from causal_pmar.drawing.canvas import BLUE, GREY, ORANGE, house_style, printable
+
+MOST_ROWS = 20
+
+
+def _rows(names: Sequence[str], x_label: str) -> tuple[Figure, Axes, np.ndarray]:
+    figure = Figure(figsize=(6.4, 1.15 + 0.24 * len(names)), layout="constrained")
+    axes, y = figure.subplots(), np.arange(len(names))
+    labels = [text if len(text) < 45 else text[:43] + "…" for text in map(printable, names)]
+    axes.set_yticks(y, labels)
+    axes.set(xlabel=printable(x_label), ylim=(len(names) - 0.4, -0.6))
+    axes.grid(axis="y", color="#ececec")
+    return figure, axes, y
+
+
+def _pair(axes: Axes, y: np.ndarray, plain: object, fixed: object, labels: Sequence[str]) -> None:
+    axes.plot(plain, y, "s", color=ORANGE, mfc="none", label=labels[0])  # type: ignore[arg-type]
+    axes.plot(fixed, y, "o", color=BLUE, label=labels[1])  # type: ignore[arg-type]
+    axes.figure.legend(loc="outside upper center", ncols=2)
+
+
+def estimates_figure(rows: pd.DataFrame, x_label: str, null: float | None) -> Figure:
+    """Estimates with their intervals, beside the naive values. Ratios have the `null` 1."""
+    with house_style():
+        figure, axes, y = _rows(list(rows["term"]), x_label)
+        if null is not None:
+            axes.axvline(null, color=GREY, lw=1)
+        if null == 1:
+            axes.set_xscale("log", base=2)
+            axes.xaxis.set(
+                major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
+            )
+        axes.hlines(y, rows["lower"], rows["upper"], color=BLUE)
+        _pair(axes, y, rows["naive"], rows["estimate"], ["naive", "estimate, with its interval"])
+    return figure
+
+
+def balance_figure(table: pd.DataFrame, most: int | None = None) -> Figure:
+    """The standardised differences before and after weighting, the largest first."""
+    size = table[["before", "after"]].abs().max(axis=1)
+    rows = table.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
+    names = [
+        n + " *" * (not needed) for n, needed in zip(rows["variable"], rows["needed"], strict=True)
+    ]
+    with house_style():
+        label = "standardised difference from the population"
+        figure, axes, y = _rows(
+            names, label + "\n* needs no weighting" * (not rows["needed"].all())
+        )
+        axes.axvspan(-BALANCED, BALANCED, color="#f1f1f1", lw=0, zorder=0)
+        axes.axvline(0, color=GREY, lw=1)
+        _pair(axes, y, rows["before"], rows["after"], ["selected rows", "after weighting"])
+    return figure
+
+
+def features_figure(panels: Sequence[Panel], response: str, corrected: str) -> Figure:
+    """How far each feature moves the naive curve and the corrected one."""
+    with house_style():
+        figure, axes, y = _rows(
+            [p.feature for p in panels], f"change in the estimate of {response}"
+        )
+        axes.axvline(0, color=GREY, lw=1)
+        naive, fixed = ([p.change(name) for p in panels] for name in ("naive", "corrected"))
+        _pair(axes, y, naive, fixed, ["naive", corrected * ("corrected" in panels[0].curves)])
+    return figure
