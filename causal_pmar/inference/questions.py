@@ -73,21 +73,25 @@ class Questions:
         }
         named = filter(None, [*parents.values(), compared, *columns.values()])
         wanted = [source.owners[column] for column in named]
-        alone = cause is not None and not (wanted or parents or formula is not None)
-        if not alone:
-            study = Study(source, problem, wanted, self.asked.bounded)
-            quantities: list[Quantity] = [self._means(study, parents)]
-            if compared is not None:
-                quantities.append(contrast_of(study.data, study.fit.recipe, compared, "contrast"))
-            if formula is not None and study.valid:
-                self._require_terms(study, columns)
-                quantities.append(Coefficients(study.data, formula, columns))
-            yield study, quantities
-        if cause is not None:
-            assert self.adjustment is not None
-            own = Study(source, self.adjustment.problem, [self.adjustment.node], lenient=False)
-            effect = contrast_of(own.data, own.fit.recipe, cause, "effect")
-            yield own, [self._means(own, {}), effect] if alone else [effect]
+        own = None if self.adjustment is None else self.adjustment.problem
+        if own is not None and not (wanted or parents or formula is not None):
+            problem = own
+        if self.adjustment is not None and own == problem:
+            wanted.append(self.adjustment.node)
+        study = Study(source, problem, wanted, self.asked.bounded)
+        quantities: list[Quantity] = [self._means(study, parents)]
+        if compared is not None:
+            quantities.append(contrast_of(study.data, study.fit.recipe, compared, "contrast"))
+        if formula is not None and study.valid:
+            self._require_terms(study, columns)
+            quantities.append(Coefficients(study.data, formula, columns))
+        if self.adjustment is not None and cause is not None:
+            if own != problem:
+                yield study, quantities
+                study = Study(source, self.adjustment.problem, [self.adjustment.node], False)
+                quantities = []
+            quantities.append(contrast_of(study.data, study.fit.recipe, cause, "effect"))
+        yield study, quantities
 
     def _cause(self, name: str) -> str:
         source, problem = self.source, self.source.model.problem

@@ -40,8 +40,9 @@ def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Iterato
         ranked = sorted(panels, key=lambda panel: -panel.reach)[:MOST_ROWS]
         yield Pictures(
             {"features": features_figure(ranked, response, _label(found))},
-            f"The {len(ranked)} of {len(panels)} features that move the estimate most: its change "
-            "between their lowest and highest point, with the others held alike.",
+            "How far each feature moves the estimate, with the others held alike"
+            + f": the first {MOST_ROWS} of {len(panels)}" * (len(ranked) < len(panels))
+            + ".",
         )
         caption += f" These are the {len(shown)} features that move it most."
     figures = {
@@ -60,8 +61,11 @@ def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Iterato
 def column_blocks(found: Findings) -> Iterator[Block]:
     schema = fitted(found.model).data.reader
     yield Text(schema.selection)
-    rows = [[name, kind, gaps * (gaps != "0"), note] for name, kind, gaps, note in schema.rows()]
-    yield Table.compact(["Column", "Read as", "Gaps", "Note"], rows)
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, kind, gaps, note in schema.rows():
+        alike.setdefault((kind, gaps * (gaps != "0"), note), []).append(name)
+    rows = [[", ".join(names), *cells] for cells, names in alike.items()]
+    yield Table.compact(["Columns", "Read as", "Gaps", "Note"], rows)
 
 
 def overlap_blocks(overlap: Overlap | None) -> Iterator[Block]:

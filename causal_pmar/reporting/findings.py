@@ -34,6 +34,8 @@ from causal_pmar.reporting.illustration import MOST_SIMULATED_NODES, Illustratio
 
 MOST_ALTERNATIVES, MOST_FRAGILE = 10, 100
 _FOLDS = 5
+#: Where refits are cheap, the bands take more of them and are smoother.
+_FEW_FEATURES, _SMOOTH_HALVES = 6, 12
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,8 @@ def investigate(
             notices += [text for text in estimates.warnings if text.partition(":")[0] not in said]
         with collected_warnings():
             progress("Refitting for the bands")
+            if banding and len(fitted(model).recipe.features) <= _FEW_FEATURES:
+                banding = replace(banding, halves=_SMOOTH_HALVES)
             panels = diagnostics.panels(model, banding)
             if plan.verdict.status != "nonignorable":
                 validation = _validation(model, workers)

@@ -28,8 +28,6 @@ from causal_pmar.reporting.outline import methods_paragraph, sections
 
 _FORMATS = {".html": "html", ".htm": "html", ".md": "md", ".tex": "tex", ".json": "json"}
 _FIGURES = {"md": "png", "tex": "pdf"}
-#: More than a plain band takes, since these bands are looked at and should be smooth.
-_HALVES = 10
 
 
 def report_format(path: str | Path) -> str:
@@ -149,7 +147,7 @@ def report(
     asked = Asked(**questions, selection_rate=selection_rate)
     workers = Workers(n_jobs, scheduler, progress is not None)
     banded = data is not None and n_resamples != 0
-    banding = Banding(0.95, n_resamples, workers, _HALVES) if banded else None
+    banding = Banding(0.95, n_resamples, workers) if banded else None
     design = {"propensity": propensity, "weights": weights, "cluster": cluster}
     options["random_state"] = random_state
     rest = banding, workers, progress or str, options
