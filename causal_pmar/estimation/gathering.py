@@ -17,6 +17,7 @@ from causal_pmar.estimation.gap_advice import GapAdvice
 from causal_pmar.estimation.gaps import GAP_POLICIES, incomplete_rows, unpredictable_rows
 from causal_pmar.estimation.roles import Table
 from causal_pmar.graph.admg import Names
+from causal_pmar.tables.codes import count_coded
 from causal_pmar.tables.fields import Field
 from causal_pmar.tables.outcomes import described, is_blank, read_response
 from causal_pmar.tables.schema import decide
@@ -53,6 +54,7 @@ def gather(
     else:
         schema, codes = like.reader, {}
         columns = {name: schema.read(name, values) for name, values in table.inputs.items()}
+    given = table.response
     table, response = table.with_gaps(columns, codes, positive, None if like is None else schema)
     steps = {item.name: item for item in (*table.recording, *table.stages)}
     marks, doubtful = read_indicators(
@@ -61,6 +63,7 @@ def gather(
         missing=missing,
         revealed=revealed,
         external=table.external is not None,
+        coded=count_coded(given, response.missing, response.ranges),
     )
     size, has_response = len(table.response), ~is_blank(table.response)
     recorded = np.all([np.ones(size, bool), *(marks[r.name] for r in table.recording)], axis=0)

@@ -35,7 +35,7 @@ class Stored(dict[str, dict[str, Any]]):
     """What a file says about each column, kept in the frame's `attrs` as plain JSON.
 
     The keys for a column are `labels` (by code), `missing`, `ranges` (of missing values),
-    `date_order` and `padded` (whole numbers written with leading zeros).
+    `coded` (how many cells had one), `date_order` and `padded` (whole numbers written with leading zeros).
     """
 
     def __deepcopy__(self, memo: object) -> Stored:
@@ -82,6 +82,12 @@ def is_coded(values: Any, codes: Sequence[str], ranges: Iterable[Sequence[Any]] 
             numbers <= (np.inf if high is None else high)
         )
     return found
+
+
+def count_coded(values: Any, codes: Sequence[str], ranges: Sequence[Sequence[Any]]) -> int:
+    """How many cells hold a declared missing value, or held one in the column's file."""
+    here = is_coded(values, codes, ranges).sum() if codes or ranges else 0
+    return int(here + stored_for(values).get("coded", 0))
 
 
 def _number(text: str) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,7 +20,7 @@ from causal_pmar.tables.dates import DATE_ORDERS
 from causal_pmar.tables.fields import declared_field
 from causal_pmar.tables.grid import Grid
 from causal_pmar.tables.headers import match_columns
-from causal_pmar.tables.spelling import CURRENCY, Array, Spelling, among, some
+from causal_pmar.tables.spelling import CURRENCY, Array, Spelling, is_code, some
 
 _PADDED = r"^\s*0\d+\s*$"
 _DRESSED = rf"^\s*(0\d|\.[a-z_]\s*$)|[%{CURRENCY}]"
@@ -95,6 +96,7 @@ class Conversion:
         #: The columns that would not survive being written back as numbers, such as 007 or 5%.
         self._dressed: set[int] = set()
         self._padded: set[int] = set()
+        self._coded: Counter[int] = Counter()
         #: A message for each column of dates that stays text, as day and month could be swapped.
         self.ambiguities: list[str] = []
 
@@ -110,10 +112,10 @@ class Conversion:
                 self._dressed.add(i)
                 if some(pc.match_substring_regex(text, _PADDED)):
                     self._padded.add(i)
-            if survey.codes or survey.kind == "categorical":
-                codes = [code.lower() for code in survey.codes]
-                if survey.kind or some(among(pc.utf8_lower(pc.utf8_trim_whitespace(text)), codes)):
-                    self._dressed.add(i)
+            if survey.codes:
+                self._coded[i] += pc.sum(is_code(text, survey.codes)).as_py() or 0
+            if self._coded[i] or survey.kind == "categorical":
+                self._dressed.add(i)
             plain = survey.add(text, grid.place, grid.stored[i] if grid.stored else None)
             certain = plain is not None and (survey.styles == ["."] or plain.type == pa.int64())
             if whole and certain and i not in self._dressed:
@@ -167,6 +169,7 @@ class Conversion:
             if spelling.kind == "number" and i in self._padded:
                 facts["padded"] = True
         if codes:
+            coded = facts.get("coded", 0) + self._coded[i]
             values = as_series(column, True)
             labelled = pd.DataFrame({"": values})
             remember(labelled, {"": facts})
@@ -174,6 +177,7 @@ class Conversion:
             if (gone := is_coded(values, declared.missing)).any():
                 column = column.take(pa.array(np.arange(len(gone)), mask=gone))
             facts |= {"missing": list(declared.missing), "labels": dict(declared.labels)}
+            facts["coded"] = coded + int(gone.sum())
         return column, written, facts
 
 

@@ -197,7 +197,7 @@ def _column(variable: _Variable) -> tuple[pa.ChunkedArray, dict[str, Any], pa.Ch
             written = pc.coalesce(text, written)
         elif gone.any():
             written = pc.if_else(gone, _arrow(codes).cast(pa.string()), text)
-    facts = {"labels": labels, "missing": missing, "ranges": ranges}
+    facts = {"labels": labels, "missing": missing, "ranges": ranges, "coded": int(gone.sum())}
     return column, {key: said for key, said in facts.items() if said}, written
 
 

@@ -49,14 +49,14 @@ def _filler(y: np.ndarray) -> float | None:
     return value if value <= 0 or value in (9, 99, 999, 9999) else None
 
 
-def _is_filled_in(y: np.ndarray, rows: np.ndarray) -> bool:
+def _is_filled_in(y: np.ndarray, rows: np.ndarray, chance: float = 1e-6) -> bool:
     """Whether these rows share one value that the others have too seldom for that to be chance."""
     known = ~np.isnan(y)
     inside, others = y[rows & known], y[~rows & known]
-    if (value := _filler(inside)) is None or len(others) < 5:
+    if (value := _filler(inside)) is None or len(others) < 3:
         return False
     share = (np.sum(others == value) + 1) / (len(others) + 2)
-    return bool(len(inside) * np.log(share) < np.log(1e-6))
+    return bool(len(inside) * np.log(share) < np.log(chance))
 
 
 def question_selection(
@@ -78,6 +78,7 @@ def question_selection(
     step = slice(None, None, len(y) // _SAMPLE + 1)
     if others is None or not np.any((y[step] <= 0) | np.isin(y[step], (9, 99, 999, 9999))):
         return
+    chance = 1e-3 if selected.all() else 1e-6  # a response without any gap is suspect already
     for header, values in others.items():
         try:
             if (
@@ -88,7 +89,7 @@ def question_selection(
         except TypeError:  # lists and the like
             continue
         for code in dict.fromkeys(text.codes[step].tolist()):
-            if _is_filled_in(y, rows := text.codes == code):
+            if _is_filled_in(y, rows := text.codes == code, chance):
                 word = text.categories[code] if code >= 0 else "empty"
                 seen = text[~rows].dropna()[:1]
                 plain = not len(seen) or TRUTH_VALUES.get(seen[0].casefold())

@@ -54,11 +54,15 @@ def without(text: Array, mask: Array) -> Array:
     return pc.if_else(mask, None, text) if some(mask) else text
 
 
+def is_code(raw: Array, codes: Iterable[str]) -> Array:
+    return among(pc.utf8_lower(pc.utf8_trim_whitespace(raw)), [code.lower() for code in codes])
+
+
 def cleaned(raw: Array, codes: tuple[str, ...] = (), kept: tuple[str, ...] = ()) -> Array:
     """Trimmed cells, with null for the spellings of a gap that are not `kept`, and for `codes`."""
     text = pc.utf8_trim_whitespace(raw)
     if codes:
-        text = without(text, among(pc.utf8_lower(text), [code.lower() for code in codes]))
+        text = without(text, is_code(text, codes))
     return without(text, among(text, [gap for gap in GAPS if gap not in kept]))
 
 

@@ -46,11 +46,13 @@ def read_indicators(
     missing: str | None,
     revealed: bool = False,
     external: bool = False,
+    coded: int = 0,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Where each indicator is 1, and the rows to drop because one is empty or contradicts Y.
 
     An empty cell counts as 0 on a row that an earlier indicator has already stopped. With an
-    `external` table, being in this table is the first stage.
+    `external` table, being in this table is the first stage. `coded` responses were declared
+    missing, so that many may be empty on selected rows: the user has said that they are not seen.
     """
     has_response, y = ~is_blank(response), repr(response.name)
     marks = read_marks(indicators, has_response, external)
@@ -70,7 +72,13 @@ def read_indicators(
 
     unused = np.any([np.zeros_like(chosen), *(values == 0 for values in marks.values())], axis=0)
     doubtful, faults, passed = chosen & ~has_response & ~unused, [], {}
-    if doubtful.any():
+    if missing == "error" and 0 < doubtful.sum() <= coded:
+        warn(
+            f"{y} is declared missing although selected in {where(doubtful)}. Those rows count as "
+            "unselected, which assumes that the graph's selection describes these losses too. If "
+            "it does not, give them a [selected] node of their own."
+        )
+    elif doubtful.any():
         says = f"{listing(map(repr, selecting))} {'says' if len(selecting) == 1 else 'say'}"
         faults.append(f"{says} selected but {y} is empty in {where(doubtful)}")
     for item in indicators:
