@@ -27,6 +27,7 @@ from causal_pmar.tables.spelling import (
     Spelling,
     among,
     cleaned,
+    plain_dates,
     plain_numbers,
     some,
     without_gap_words,
@@ -90,9 +91,17 @@ class Survey:
         self._sample("label", text, _SAMPLE)
         if self.kind == "categorical":
             return None
+        if plain is None and self.kind != "number" and plain_dates(text) is not None:
+            for fact in ("date", "stray"):
+                see(fact, pc.is_valid(text))
+            return None
         see("word", among(pc.utf8_lower(text), GAP_WORDS))
         text = without_gap_words(text)
-        if self.kind == "date" or not self._add_numbers(text, stored, see):
+        if not some(_has(text, r"\d|(?i:inf)")):
+            for fact in ("stray", "no date"):
+                see(fact, pc.is_valid(text))
+            self._sample("stray", text, 4)
+        elif self.kind == "date" or not self._add_numbers(text, stored, see):
             self._add_dates(text, see)
         return plain
 

@@ -35,7 +35,7 @@ class Stored(dict[str, dict[str, Any]]):
     """What a file says about each column, kept in the frame's `attrs` as plain JSON.
 
     The keys for a column are `labels` (by code), `missing`, `ranges` (of missing values),
-    `coded` (how many cells had one), `date_order` and `padded` (whole numbers written with leading zeros).
+    `coded` (how many cells had one), `date_order` and `padded` (written with leading zeros).
     """
 
     def __deepcopy__(self, memo: object) -> Stored:
@@ -68,7 +68,7 @@ def is_coded(values: Any, codes: Sequence[str], ranges: Iterable[Sequence[Any]] 
         return np.isin(as_numbers(values, ""), as_numbers(days, ""))
     if values.dtype.kind in "iuf":
         numbers = pd.Series(values).to_numpy(dtype=float, na_value=np.nan)
-        wanted = np.array(list(map(_number, keys)))
+        wanted = np.array(list(map(as_float, keys)))
         found = np.isin(numbers, wanted)
         with np.errstate(over="ignore"):  # 999.9 as a single-precision column holds it
             found |= np.isin(numbers, wanted[np.abs(wanted) < 2**24].astype(np.float32))
@@ -76,7 +76,7 @@ def is_coded(values: Any, codes: Sequence[str], ranges: Iterable[Sequence[Any]] 
         text = as_categories(values)
         words = [canonical(word).casefold() for word in text.categories]
         found = np.array([*(word in keys for word in words), False])[text.codes]
-        numbers = np.array([*map(_number, words), np.nan])[text.codes]
+        numbers = np.array([*map(as_float, words), np.nan])[text.codes]
     for low, high in ranges:
         found |= (numbers >= (-np.inf if low is None else low)) & (
             numbers <= (np.inf if high is None else high)
@@ -90,7 +90,7 @@ def count_coded(values: Any, codes: Sequence[str], ranges: Sequence[Sequence[Any
     return int(here + stored_for(values).get("coded", 0))
 
 
-def _number(text: str) -> float:
+def as_float(text: str) -> float:
     try:
         return float(text)
     except ValueError:

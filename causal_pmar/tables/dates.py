@@ -51,7 +51,7 @@ _IF_DECLARED = (
     r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
     rf"{_NAME}[-/ ]?(?P<y>\d{{4}})",
 )
-_ROUGHLY = r"\d[-/.] ?\d\d?[-/.] ?\d|\pL{3}.*\d\d"
+_ROUGHLY = r"\d[-/.] ?\d\d?[-/.] ?\d|(?i:[a-zäéû]{3})\.?[-/, ]*\d\d?(\d|\D+\d\d)"
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,14 @@ class Dates:
 
 def parse_dates(text: pa.ChunkedArray, *, declared: bool = False) -> Dates:
     """Read trimmed cells. Years 00 to 68 are of this century, as in POSIX."""
+    if not declared:
+        text = pc.if_else(pc.match_substring_regex(text, _ROUGHLY), text, None)
     encoded = text.combine_chunks().dictionary_encode()
     words = pc.utf8_lower(encoded.dictionary)
     size = len(words) + 1  # the last stands for a gap
     dmy, mdy = (np.full(size, np.datetime64("NaT", "us")) for _ in DATE_ORDERS)
     century = np.zeros(size, dtype=bool)
-    likely = pc.match_substring_regex(words, "" if declared else _ROUGHLY)
-    left = np.flatnonzero(likely.to_numpy(zero_copy_only=False))
+    left = np.arange(len(words))
     for form in (*_FORMS, *(_IF_DECLARED if declared else ())):
         if not len(left):
             break

@@ -25,7 +25,7 @@ class Record(NamedTuple):
 
     @property
     def texts(self) -> list[str]:
-        return [_GUARD.sub("", cell) for cell in self.cells]
+        return [_GUARD.sub("", cell) if "'" in cell else cell for cell in self.cells]
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,9 @@ def find_header(head: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
         not width or (width < typical and sum(bool(cell.strip()) for cell in row) <= 2)
         for row, width in zip(head, widths, strict=True)
     ]
+    for i in range(len(head) - 1):  # R leaves its row names without a header
+        if 2 == widths[i] == widths[i + 1] - 1 and numeric_share(head[i + 1]) > 0.5:
+            titles[i] = False
     found = [len(keys.intersection(map(column_key, row))) if keys else 0 for row in head]
     best = max(range(len(head)), key=lambda i: (found[i], not titles[i]))
     return best, found[best]

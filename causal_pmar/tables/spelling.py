@@ -81,6 +81,14 @@ def plain_numbers(text: Array) -> Array | None:
     return None
 
 
+def plain_dates(text: Array) -> Array | None:
+    """The quick way, for ISO dates without a time zone."""
+    with suppress(pa.ArrowInvalid):
+        text[:100].cast(pa.timestamp("us"))
+        return text.cast(pa.timestamp("us"))
+    return None
+
+
 @dataclass(frozen=True)
 class Spelling:
     """How one column is written. It converts any of the column's cells in the same way."""
@@ -101,9 +109,8 @@ class Spelling:
         if self.kind == "categorical":
             return text
         if self.kind == "date":
-            with suppress(pa.ArrowInvalid):
-                text[:100].cast(pa.timestamp("us"))
-                return text.cast(pa.timestamp("us"))
+            if (plain := plain_dates(text)) is not None:
+                return plain
             times = getattr(parse_dates(text, declared=True), self.style or "dmy")
             return pa.chunked_array([pa.array(times, from_pandas=True)])
         numbers = plain_numbers(text) if self.style != "," else None

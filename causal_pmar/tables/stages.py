@@ -89,14 +89,24 @@ def read_indicators(
         later = [marks[other.name] == 1 for other in indicators if item.name in other.after]
         seen = [_recorded(item, len(values))] * bool(item.reveals) + [has_response] * item.selects
         passed[item.name] = (values == 1) | (empty & np.any([*seen, *later, ~empty], axis=0))
-        for column, cells in item.reveals.items():
-            if not revealed and (extra := (values == 0) & ~is_blank(cells)).any():
-                warn(
-                    f"{column!r} is declared seen only if {item.name!r} is 1, but has a value in "
-                    f"{where(extra)} where that is 0. Those values are not used."
-                )
+        if not revealed and item.values is not None:
+            _question_revealed(item, values)
     _report(faults, missing)
     return passed, doubtful & (missing == "drop")
+
+
+def _question_revealed(item: Indicator, marks: np.ndarray) -> None:
+    extra = {
+        repr(column): rows
+        for column, cells in item.reveals.items()
+        if (rows := (marks == 0) & ~is_blank(cells)).any()
+    }
+    if extra:
+        warn(
+            f"The graph says that {listing(extra, most=3)} can be seen only if {item.name!r} is 1, "
+            f"but there are values in {where(np.any(list(extra.values()), axis=0))} where that is "
+            "0. Those values are not used."
+        )
 
 
 def _stopped(item: Indicator, indicators: Sequence[Indicator], marks: Marks) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import counted, listing, warn
+from causal_pmar.tables.codes import as_float
 from causal_pmar.tables.fields import assignment
 from causal_pmar.tables.spelling import CURRENCY
 from causal_pmar.tables.values import label
@@ -28,6 +29,9 @@ _CATEGORY = re.compile(
 
 def missing_codes(numbers: np.ndarray, *, response: bool = False) -> list[float]:
     """The values that are spelled like a code for a gap, and stand apart from the others."""
+    least, most = (end.reduce(numbers, initial=np.nan) for end in (np.fmin, np.fmax))
+    if not (least <= -99 or _is_code(least) or _is_code(most)):
+        return []
     distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
     if len(distinct) < 3:
         far = len(distinct) == 2 and abs(distinct).min() <= 1 and abs(distinct).max() >= 99
@@ -97,7 +101,7 @@ def _stands_off(gap: float, spread: float, steps: np.ndarray, rows: int) -> bool
 
 def looks_like_categories(name: str, numbers: np.ndarray, *, padded: bool = False) -> str | None:
     """Why whole numbers look like codes of categories, if they do."""
-    if len(pd.unique(numbers[:5000])) > 1000:
+    if (numbers[:100] % 1 > 0).any() or len(pd.unique(numbers[:5000])) > 1000:
         return None
     present = numbers[~np.isnan(numbers)]
     distinct = np.sort(pd.unique(present))
@@ -127,7 +131,7 @@ def question(
 ) -> None:
     """Warn of whatever looks wrong in an undeclared column of numbers."""
     real = "declare type=number for its node in the graph"
-    said = {float(code): text for code, text in labels.items() if NO_ANSWER.search(text)}
+    said = {as_float(code): text for code, text in labels.items() if NO_ANSWER.search(text)}
     codes = [code for code in said if (numbers == code).any()]
     if codes := sorted({*codes, *missing_codes(numbers, response=response)}):
         found = np.isin(numbers, codes)

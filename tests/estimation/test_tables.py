@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import causal_pmar as pmar
+from causal_pmar.errors import collected_warnings
 from tests.estimation import cases
 from tests.estimation.cases import GRID, PROBLEM, rmse
 
@@ -166,3 +169,111 @@ def test_an_empty_column_is_not_chosen_as_z():
     problem = pmar.parse("X -> Y; A -> Y; A -> B -> S")
     table = TABLE.assign(A=np.nan, B=TABLE.Z)
     assert pmar.build_estimator(problem).fit(table).plan_.privileged == ("B",)
+
+
+def test_declared_missing_values_apply_to_every_role_and_table():
+    coded = TABLE.fillna(-99).assign(Z=TABLE.Z.mask(TABLE.index < 9, 999))
+    with pytest.warns(pmar.PmarWarning, match="leaves out 9 rows"):
+        found = predictions(coded, na_values=[-99, "z=999"], missing="drop")
+    assert found == pytest.approx(predictions(TABLE[9:]))
+    model = pmar.build_estimator(PROBLEM, na_values={"Z": 999})
+    with pytest.raises(pmar.PmarError, match="external table: 'Z' in 9 rows"):
+        model.fit(TABLE.dropna(), external=coded)
+    for option in ({"na_values": {"W": 1}}, {"categorical": "W"}):
+        with pytest.raises(pmar.PmarError, match="Unknown column 'W'"):
+            predictions(TABLE, **option)
+
+
+def test_minus_one_for_unlabelled_is_named():
+    table = TABLE.assign(Y=np.where(TABLE.S, TABLE.Y > 2, -1)).drop(columns="S")
+    with pytest.warns(pmar.PmarWarning, match="unlabelled.*--na-values Y=-1"):
+        predictions(table)
+    assert predictions(table, na_values="Y=-1") == pytest.approx(
+        predictions(table.replace(-1, np.nan))
+    )
+
+
+@pytest.mark.parametrize("labels", [(0, 1), ("no", "yes")])
+def test_an_inverted_selection_is_named_and_can_be_declared(labels):
+    table = TABLE.assign(S=np.where(TABLE.S, *labels))
+    with pytest.raises(pmar.PmarError, match=f"looks inverted.*--positive S={labels[0]}"):
+        predictions(table)
+    with pytest.warns(pmar.PmarWarning) as caught:
+        predictions(table.fillna(0))
+    assert any("looks inverted" in str(warning.message) for warning in caught)
+    assert predictions(table, positive={"S": labels[0]}) == pytest.approx(predictions(TABLE))
+
+
+def test_a_selection_under_another_name_is_pointed_at():
+    table = TABLE.fillna(0).rename(columns={"S": "worked"})
+    with collected_warnings() as said:
+        predictions(table)
+    assert 'S [columns="worked"]' in said[0]
+    model = pmar.build_estimator(PROBLEM.replace(columns={"S": "worked"}), learner="linear")
+    with pytest.warns(pmar.PmarWarning, match="value on unselected rows"):
+        assert model.fit(table).predict(GRID) == pytest.approx(predictions(TABLE))
+
+
+GRAPH = "X [exposure]; Y [outcome]; S [selected]; Z [adjusted]; X -> {Y Z S}; Z -> {Y S}\n"
+LARGE = cases.table(20_000)
+DRAW = np.random.default_rng(1).random(len(LARGE))
+
+
+def advice(table):
+    with pytest.raises(pmar.PmarError, match="Inputs are empty") as caught:
+        predictions(table)
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("column", ["Z", "X"])
+@pytest.mark.parametrize("by_other", [False, True])
+def test_following_the_advice_on_gaps_is_unbiased(column, by_other):
+    other = LARGE["X" if column == "Z" else "Z"]
+    table = LARGE.assign(**{column: LARGE[column].mask(0.2 + 0.4 * by_other * (other > 0) > DRAW)})
+    lines = re.findall(r"(?m)^  (.*)$", advice(table))
+    assert lines[0] == f"{column} [seen_if={column}_seen]"
+    model = pmar.build_estimator(pmar.parse(GRAPH + "\n".join(lines))).fit(table)
+    assert rmse(model.predict(GRID)) < 0.1
+
+
+def test_gaps_that_go_with_the_selection_are_not_called_random():
+    gaps = (DRAW < 0.5) & (LARGE.S == 0)
+    text = advice(LARGE.assign(Z=LARGE.Z.mask(gaps)))
+    assert "go with 'S'" in text
+    assert "[seen_if" not in text
+    weights = 1 / (~gaps).groupby(LARGE.S).transform("mean")
+    model = pmar.build_estimator(PROBLEM, learner="linear")
+    assert rmse(model.fit(LARGE[~gaps], weights=weights[~gaps]).predict(GRID)) < 0.1
+
+    table = LARGE.assign(Z=LARGE.Z.where(LARGE.S == 1))
+    assert "exactly where 'S' is 0" in advice(table)
+    with pytest.raises(pmar.PmarError, match="path"):
+        pmar.build_estimator(pmar.parse(GRAPH + "Z [seen_if=R]; X -> R")).fit(table)
+
+
+STAGED = pmar.parse(GRAPH + "T [selected]; S -> T")
+TWO = TABLE.assign(T=TABLE.S * (DRAW[:400] < 0.7))
+TWO = TWO.assign(Y=TWO.Y.where(TWO["T"] == 1))
+
+
+def staged(table):
+    return pmar.build_estimator(STAGED, learner="linear").fit(table).predict(GRID)
+
+
+@pytest.mark.filterwarnings("error::causal_pmar.errors.PmarWarning")
+def test_a_later_stage_may_be_empty_or_absent():
+    for table in (TWO.assign(T=TWO["T"].where(TWO.S == 1)), TWO.drop(columns="T")):
+        assert staged(table) == pytest.approx(staged(TWO))
+
+
+def test_a_table_that_contradicts_the_stages():
+    stopped, lost = TWO.index[TWO.S == 0][:3], TWO.index[TWO["T"] < TWO.S][:2]
+    with pytest.warns(
+        pmar.PmarWarning, match=rf"'T' is 1 although 'S' is 0 in 3 rows .* row {stopped[0] + 1}\)"
+    ):
+        staged(TWO.assign(T=TWO["T"].mask(TWO.index.isin(stopped), 1)))
+    for column in "ST":
+        with pytest.raises(pmar.PmarError, match=f"'{column}' is empty in 2 rows"):
+            staged(TWO.assign(**{column: TWO[column].mask(TWO.index.isin(lost))}))
+    with pytest.raises(pmar.PmarError, match="no column for 'S'"):
+        staged(TWO.drop(columns="S"))

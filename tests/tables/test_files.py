@@ -38,16 +38,6 @@ def workbook(**sheets):
     return stream.getvalue()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
-
-
 @pytest.mark.parametrize(
     "content",
     [
