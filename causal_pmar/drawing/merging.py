@@ -13,7 +13,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import BIDIRECTED, REVERSED, Edge
 
-_LEAST_NODES = 13  # a smaller graph is readable as it is
+_LEAST_NODES, _LEAST_EDGES = 13, 25  # a smaller graph is readable as it is
 _LEAST_GROUP = 3
 
 
@@ -57,7 +57,7 @@ class Merged:
 
 def _groups(diagram: Diagram) -> list[Group]:
     graph = diagram.graph
-    if len(graph.nodes) < _LEAST_NODES:
+    if len(graph.nodes) < _LEAST_NODES and len(graph.edges) < _LEAST_EDGES:
         return []
     role = {node: name for name, nodes in diagram.roles.items() for node in nodes}
     apart = {*diagram.roles.get("selection", ()), *diagram.seen_if.values(), *diagram.columns}

@@ -117,10 +117,12 @@ class Answers:
                 "no mean of the population follows from it. Contrasts and coefficients describe "
                 "the rows with every feature."
             )
-        if method == "rr":
+        if not data.selected.all() and (
+            method == "rr" or (method == "iw" and data.propensity is None)
+        ):
             yield (
-                "The intervals of repeated regression leave out the bias of its regressions, so "
-                "they can miss; those of aipw allow for it."
+                f"The intervals of {method} leave out the bias of the model that it trusts, so they "
+                "can miss; those of aipw allow for it."
             )
         if not data.selected.all() or data.propensity is not None:
             known = data.weights_reach or method == "iw"

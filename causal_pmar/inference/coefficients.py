@@ -6,6 +6,7 @@ or the logistic function. The model need not be right: β then describes its bes
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -24,6 +25,7 @@ from causal_pmar.tables.headers import column_key
 from causal_pmar.tables.values import Column
 
 _STEPS, _FARTHEST_LOGIT = 50, 1e3
+_SHADOWED = {"C", "I", "Q", "bs", "cc", "cr", "cs", "center", "exp", "lag", "log", "poly", "scale"}
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def _about(formula: object) -> Iterator[None]:
 
     try:
         yield
-    except (FormulaicError, SyntaxError) as error:
+    except (FormulaicError, SyntaxError, TypeError) as error:
         cause = str(error).strip().splitlines()[0].rstrip(".")
         raise PmarError(
             f"Cannot use the formula {str(formula)!r}: {cause}. Write it as in R, such as "
@@ -67,8 +69,21 @@ def plain_formula(columns: tuple[str, ...]) -> Any:
 
 
 def variables(formula: Any) -> list[str]:
+    """The names that a formula reads. formulaic's own list lacks any named as a function of its."""
+    from formulaic.utils.code import sanitize_variable_names
+
     with _about(formula):
-        return sorted(map(str, formula.required_variables))
+        names = set(map(str, formula.required_variables))
+        for factor in (factor for term in formula for factor in term.factors):
+            if factor.eval_method.value == "lookup":
+                names.add(factor.expr)
+            elif factor.eval_method.value == "python":
+                nodes = list(ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, {}))))
+                called = {n.func for n in nodes if isinstance(n, ast.Call)}
+                called |= {n.value for n in nodes if isinstance(n, ast.Attribute)}
+                plain = (n.id for n in nodes if isinstance(n, ast.Name) and n not in called)
+                names.update(_SHADOWED.intersection(plain))
+    return sorted(names)
 
 
 def _for_formula(values: Column) -> Any:
@@ -143,11 +158,7 @@ class Coefficients:
         return unknown
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
-        found = self.of(evidence.signal)
-        if evidence.imputed is None:
-            return found
-        plugged = self.of(evidence.imputed)
-        return [each.with_value(other.value) for each, other in zip(found, plugged, strict=True)]
+        return evidence.solved(self.of)
 
 
 def _sides(column: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:

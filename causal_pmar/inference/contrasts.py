@@ -170,14 +170,17 @@ class LevelContrast:
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
         split, signal, curves = evidence.split, evidence.signal, None
-        if evidence.method != "iw":
+        if signal is not evidence.plugged:
             method = "naive" if evidence.method == "naive" else "rr"
             curves = self.at_each_level(split, lambda models: Correction(models).curve(method))
-        means = self.means(split, signal, curves)
-        if evidence.method == "rr" and curves is not None:
-            plugged = np.average(curves, axis=1, weights=signal.mass)
-            means = [mean.with_value(value) for mean, value in zip(means, plugged, strict=True)]
-        return list(self._compared(means))
+        means, values = self.means(split, signal, curves), None
+        if curves is not None and evidence.method == "rr":
+            values = np.average(curves, axis=1, weights=signal.mass).tolist()
+        elif evidence.plugged is not None:
+            values = [mean.value for mean in self.means(split, evidence.plugged, None)]
+        return list(
+            self._compared(list(map(Linearised.with_value, means, values)) if values else means)
+        )
 
 
 class Slope:
@@ -200,10 +203,7 @@ class Slope:
 
         usual, level = np.nan_to_num(evidence.split.out_of_fold(read))
         surprise = np.nan_to_num(self.data.columns[self.column]) - usual
-        found = _slope(evidence.signal, surprise, level)
-        if evidence.imputed is not None:
-            found = found.with_value(_slope(evidence.imputed, surprise, level).value)
-        return [found]
+        return evidence.solved(lambda signal: [_slope(signal, surprise, level)])
 
 
 def _slope(signal: Signal, surprise: np.ndarray, level: np.ndarray | float) -> Linearised:

@@ -28,8 +28,4 @@ class Means:
         return [ratio(signal.total * g, signal.mass * g, g) for g in self.groups.values()]
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
-        found = self.of(evidence.signal)
-        if evidence.imputed is None:
-            return found
-        plugged = self.of(evidence.imputed)
-        return [each.with_value(other.value) for each, other in zip(found, plugged, strict=True)]
+        return evidence.solved(self.of)

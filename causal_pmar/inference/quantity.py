@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -41,22 +42,34 @@ class Evidence:
 
     @cached_property
     def signal(self) -> Signal:
-        """What the standard errors rest on, and but for repeated regression the estimates too."""
-        data, values = self.split.data, self.split.nuisances
+        """What the standard errors rest on, and the estimates too unless they are `plugged`."""
+        data = self.split.data
         if self.method == "naive" or (data.selected.all() and data.propensity is None):
             return selected_signal(data)
-        if self.method != "iw" and not data.selected.all():
-            return values.signal(known=data.weights_reach)
+        if data.propensity is not None and (self.method == "iw" or data.selected.all()):
+            return self._weighted
+        return self.split.nuisances.signal(known=data.weights_reach)
+
+    @cached_property
+    def _weighted(self) -> Signal:
+        data, values = self.split.data, self.split.nuisances
         mass = data.row_weights * values.recording_weights * values.expansion()
         return Signal(mass, mass * np.nan_to_num(data.y))
 
     @cached_property
-    def imputed(self) -> Signal | None:
-        """For repeated regression, the pseudo-labels alone."""
-        if self.method != "rr":
-            return None
-        mass = self.signal.mass
-        return Signal(mass, mass * np.nan_to_num(self.split.nuisances.pseudo_labels))
+    def plugged(self) -> Signal | None:
+        """For a method that trusts one fitted model: its weights, or its pseudo-labels, alone."""
+        if self.method == "rr":
+            mass = self.signal.mass
+            return Signal(mass, mass * np.nan_to_num(self.split.nuisances.pseudo_labels))
+        return self._weighted if self.method == "iw" else None
+
+    def solved(self, solve: Callable[[Signal], list[Linearised]]) -> list[Linearised]:
+        """The estimates that `solve` makes of a signal, as the method has them."""
+        found = solve(self.signal)
+        if self.plugged is None or self.plugged is self.signal:
+            return found
+        return [a.with_value(b.value) for a, b in zip(found, solve(self.plugged), strict=True)]
 
 
 class Quantity(Protocol):
