@@ -71,6 +71,11 @@ def test_a_long_table_is_thinned_without_losing_its_rare_events():
     assert found.rows < 1.1 * MOST_ROWS
 
 
+def test_thinning_does_not_repeat_the_draws_that_made_the_table():
+    a, b = np.random.default_rng(0).random((2, 100_000)) < 0.02
+    assert outcome(a, b).p_value > 0.01
+
+
 def test_rare_flags_with_a_common_risk_keep_their_power():
     for rng in rngs(3):
         w = rng.normal(size=2000)

@@ -129,7 +129,9 @@ def thinned(
         middle = np.sqrt(low * high)
         low, high = (low, middle) if chances(middle).sum() > most else (middle, high)
     chance = chances(low)
-    return np.flatnonzero(rng.random(len(chance)) < chance * min(1, most / chance.sum()))
+    # A simulated table may have been drawn with the same seed, so these draws need their own.
+    draws = np.random.default_rng(rng.integers(2**63)).random(len(chance))
+    return np.flatnonzero(draws < chance * min(1, most / chance.sum()))
 
 
 def _class_sizes(values: Column) -> np.ndarray:
