@@ -48,9 +48,7 @@ class Asked:
 
     @property
     def beyond_the_mean(self) -> bool:
-        named = (
-            self.asked.contrast or self.asked.effect or self.asked.coefficients not in (None, False)
-        )
+        named = self.contrast or self.effect or self.coefficients not in (None, False)
         return bool(as_names(self.by) or named or self.bounded)
 
 

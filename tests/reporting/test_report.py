@@ -10,10 +10,11 @@ from markdown_it import MarkdownIt
 
 import causal_pmar as pmar
 from tests import oracles
+from tests.inference import cases
 
 X, Y, Z, S = "<b>R&D_$1%", "=1+1", r"$\bad{#}$ *ÿ*|Ŷ", "[s](x)"
 NOTE = "</td><script>alert(1)</script> 100% & ~^"
-QUICK = {"learner": "linear", "n_resamples": 20}
+QUICK = {"learner": "linear", "repeats": 1}
 
 
 class Page(HTMLParser):
@@ -38,7 +39,7 @@ def report():
         graph, [X, "group"], Y, S, Z, annotations=notes, uncertain=[(Z, S)], name=X
     )
     table = pmar.Simulator(problem, 0, categorical={"group": 3}).sample(400)
-    return pmar.report(problem, table, **QUICK)
+    return pmar.report(problem, table, n_resamples=20, **QUICK)
 
 
 def test_the_page_is_self_contained_and_names_stay_text(report):
@@ -47,7 +48,7 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
     assert all(link.startswith("#") for link in page.links)
     assert all(text in page.text for text in (X, Y, Z, S, NOTE))
     assert re.findall("<h2>(.*?)</h2>", report.to_html())[0] == "Verdict: pmar"
-    assert report.to_html().count("<svg") == 1 + 1 + 2 + 2  # graph, overlap, two panels twice
+    assert report.to_html().count("<svg") == 3 + 2 + 2  # graph, overlap, balance, two panels twice
 
 
 def test_markdown_renders_names_as_text(report, tmp_path):
@@ -55,7 +56,7 @@ def test_markdown_renders_names_as_text(report, tmp_path):
     page = Page(MarkdownIt().enable("table").render((tmp_path / "my report.md").read_text("utf-8")))
     assert page.tags.isdisjoint({"b", "script", "a"})
     assert all(text in page.text for text in (X, Y, Z, S, NOTE))
-    assert len(page.links) == 6
+    assert len(page.links) == 7
     assert all((tmp_path / link).is_file() for link in page.links)
 
 
@@ -64,7 +65,7 @@ def test_latex_compiles(report, tmp_path):
     report.save(tmp_path / "report.tex")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "report.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-    assert log.replace(b"\n", b"").count(b"<./report_figures/") == 6
+    assert log.replace(b"\n", b"").count(b"<./report_figures/") == 7
 
 
 def test_json_holds_the_same_results_as_the_functions(report, tmp_path):
@@ -142,7 +143,9 @@ def test_the_methods_paragraph_says_what_was_really_done():
     table = pmar.Simulator(problem, 0, overlap=0.2).sample(300)
 
     def paragraph(rows, **options):
-        return pmar.report(problem, rows, n_resamples=0, **options).to_dict()["methods"]
+        return pmar.report(problem, rows, n_resamples=0, learner="linear", **options).to_dict()[
+            "methods"
+        ]
 
     gappy = table.assign(Z=table.Z.shift(7))
     assert "We left out 7 rows" in paragraph(gappy, missing="drop")
@@ -158,3 +161,62 @@ def test_results_display_in_jupyter():
         assert {"svg", "table"} <= page.tags
         assert X in page.text
     assert "No Z exists" in pmar.suggest(problem)._repr_html_()
+
+
+def opening(report):
+    return Page(report.to_html().split("<section>")[1]).text
+
+
+def test_the_report_opens_with_the_numbers_of_estimate_and_the_warnings():
+    table, asked = cases.table(600), {"effect": "A", "by": "g", **QUICK}
+    table["g"] = table.index % 2
+    report = pmar.report(cases.PROBLEM, table, **asked)
+    with pytest.warns(pmar.PmarWarning):
+        expected = pmar.estimate(cases.PROBLEM, table, **asked)
+    assert report.estimates.table.equals(expected.table)
+    assert report.to_dict()["estimates"]["estimates"] == expected.to_dict()["estimates"]
+    assert f"A: 1 vs 0{expected.table.estimate[3]:.2f}" in opening(report)
+    assert "'g' is not known to be a function" in opening(report)
+    assert "For the effect: A and Y have no common cause beyond" in Page(report.to_html()).text
+
+
+def test_an_effect_that_the_graph_refuses_is_a_caution_and_the_mean_stays():
+    problem = pmar.parse(f"{cases.ROLES} C [latent] {cases.EDGES}")
+    report = pmar.report(problem, cases.table(400), effect="A", n_resamples=0, **QUICK)
+    assert "A ← C → Y stays open" in opening(report)
+    assert list(report.estimates.table.quantity) == ["mean"]
+
+
+def test_a_wide_binary_table_gets_few_curves_and_the_quality_of_its_risks():
+    names = ", ".join(f"b{i}" for i in range(12))
+    problem = pmar.parse(
+        f'X [exposure, columns="{names}"]; Y [outcome, type=binary]; Z [adjusted]; S [selected]; '
+        'X -> {Y S}; Z -> {Y S}; "no Y -> S" = "It comes later"'
+    )
+    table = pmar.Simulator(problem, 0, mechanism="linear", overlap=0.2).sample(700)
+    report = pmar.report(problem, table, n_resamples=0, **QUICK)
+    html, scores = report.to_html(), report.to_dict()["scores"]["folds"]
+    assert "the 6 features that move it most" in html
+    auc = next(score["value"] for score in scores if score["score"] == "auc")
+    assert f"<td>AUC</td><td>{auc:.3f}" in html
+    assert "<td>It comes later</td>" in html
+    assert "No reason is recorded for the absence of S → Y and S ↔ Y" in Page(html).text
+
+
+def test_stages_are_a_flow_with_the_tables_counts():
+    problem = pmar.gallery("two_phase")
+    table = pmar.Simulator(problem, 0, overlap=0.3).sample(900)
+    text = Page(pmar.report(problem, table, n_resamples=0, **QUICK).to_html()).text
+    assert f"Stage 1: {900 - table.invited.sum()} of 900 leave" in text
+    assert f"{table.diagnosis.count()} rows" in text
+    assert "E[Y | X] = E[ E[ E[Y | X, W2, S1 = S2 = 1] | X, W1, S1 = 1] | X]" in text
+    assert "Simulated data" in pmar.report(problem, **QUICK).to_html()
+
+
+def test_balance_is_plotted(tmp_path):
+    model = pmar.build_estimator(cases.PROBLEM, learner="linear").fit(cases.table(500))
+    balance = pmar.balance(model)
+    before, after = balance.plot(tmp_path / "balance.svg").axes[0].lines[-2:]
+    assert sorted(before.get_xdata()) == sorted(balance.table.before)
+    assert sorted(after.get_xdata()) == sorted(balance.table.after)
+    assert "after weighting" in (tmp_path / "balance.svg").read_text()
