@@ -27,7 +27,7 @@ class _Adaptive(Learner):
     def _fit(self, rows: Rows) -> None:
         self._formula = self._trees = None
         if rows.X.shape[1] > 2:
-            vars(self).pop("_smoother", None)
+            self.__dict__.pop("_smoother", None)
             self._formula = fit_wide(rows, self._link, binary=is_classifier(self))
         else:
             self._smoother = Smoother(rows, self._link, binary=is_classifier(self))

@@ -36,8 +36,14 @@ def boosters(
         settings["max_delta_step"] = 2.0
     table = lightgbm.Dataset(X, params=settings)
     return [
-        Booster(lightgbm.Booster(settings, table), y, link, weight, start)
-        for weight, start in zip(weights, starts, strict=True)
+        Booster(
+            lightgbm.Booster(settings | {"feature_fraction_seed": seed}, table),
+            y,
+            link,
+            weight,
+            start,
+        )
+        for seed, (weight, start) in enumerate(zip(weights, starts, strict=True))
     ]
 
 

@@ -129,7 +129,7 @@ class Newton:
             gradient += (part.weight * residual) @ design
             scaled = design * np.sqrt(part.weight * variance)[:, None]
             information += scaled.T @ scaled
-            squares += part.weight @ residual**2
-            expected += part.weight @ variance
+            squares += float(part.weight @ residual**2)
+            expected += float(part.weight @ variance)
         noise = max(squares / expected, 1e-12)
         return _Fit(coefficients, precision, total, gradient, information, noise)

@@ -57,7 +57,7 @@ class Predictor:
             raise PmarError("The saved learner needs a table of numbers.") from None
         if table.ndim != 2 or table.shape[1] != self.inputs:
             raise PmarError(
-                f"The saved learner needs a table of shape (rows, {self.inputs}), not {table.shape}."
+                f"The saved learner needs the shape (rows, {self.inputs}), not {table.shape}."
             )
         if not np.isfinite(table).all():
             raise PmarError("The saved learner cannot predict from missing or infinite values.")

@@ -30,9 +30,9 @@ _PRIOR = {
     Kind.BEND: 0.003,
 }
 _PRIOR_WEIGHT = 0.5
-_POOLING = 3.0
+_POOLING = 2.5
 _LOGIT_UNIT = 2.0
-_ITER = 3
+_TUNINGS = 3
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Posterior:
         for _ in range(1 if exact else passes):
             sums = self.sums(rows, basis)
             squares = sums.squares
-            for _ in range(_ITER * (2 if exact else 1)):
+            for _ in range(_TUNINGS * (2 if exact else 1)):
                 if not self._binary:
                     spare = max(1 - self._freedom / count, 0.1)
                     self._noise = max(squares / sums.variance / spare, 1e-10)
@@ -105,8 +105,8 @@ class Posterior:
             scaled = design * np.sqrt(part.weight * variance)[:, None]
             gram += scaled.T @ scaled
             gradient += (part.weight * residual) @ design
-            squares += part.weight @ residual**2
-            expected += part.weight @ variance
+            squares += float(part.weight @ residual**2)
+            expected += float(part.weight @ variance)
         return Sums(gram, gradient, squares, expected)
 
     def without(self, part: Sums, gram: Array) -> Array:

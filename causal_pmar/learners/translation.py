@@ -164,7 +164,8 @@ def _spline(term: Any, coefficients: Array, width: int) -> Step:
         fitted = np.linalg.solve(np.vander(steps, increasing=True), values)
         return np.pad(fitted / length ** np.arange(powers), (0, 4 - powers))
 
-    breaks, gap = np.linspace(*term.edge_knots_, len(coefficients) - 2, retstep=True)
+    low, high = term.edge_knots_
+    breaks, gap = np.linspace(low, high, len(coefficients) - 2, retstep=True)
     cubics = [piece(start, gap, 4) for start in breaks[:-1]]
     pieces = [piece(breaks[0], -10.0, 2), *cubics, piece(breaks[-1], 10.0, 2)]
     return Curve(term.feature, breaks, np.array(pieces))
@@ -184,7 +185,10 @@ def _boosting(learner: Any) -> Step:
         forest = Forest.of(
             (
                 np.where(nodes["is_leaf"], -1, nodes["feature_idx"]),
-                *(nodes[name] for name in ("num_threshold", "left", "right", "value")),
+                nodes["num_threshold"],
+                nodes["left"],
+                nodes["right"],
+                nodes["value"],
             )
             for nodes in (predictor.nodes for (predictor,) in model._predictors)
         )

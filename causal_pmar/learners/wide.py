@@ -34,20 +34,18 @@ _FEWEST_ROWS = 40
 _TREES = 160
 _PATIENCE = 4
 _RATE = [0.1, 0.7], [0.12, 0.25]
-_CARRY = 0.5
+_CARRY = [0.1, 0.7], [0.1, 0.5]
 _PRIOR_SHARES = np.array([0.5, 0.4, 0.1])
 _SHARE_SPREAD = 0.25
 _LEAST_SHARE = 0.03
 _SQUEEZE = 2.0
-_S = dict(
-    learning_rate=0.1,
-    num_leaves=16,
-    min_data_in_leaf=10,
-    lambda_l2=1,
-    feature_fraction=0.8,
-    max_bin=127,
-)
-LOG = []
+_GROWTH = {
+    "num_leaves": 16,
+    "min_data_in_leaf": 10,
+    "lambda_l2": 1,
+    "feature_fraction": 0.8,
+    "max_bin": 255,
+}
 
 
 def fit_wide(rows: Rows, link: Link, *, binary: bool) -> Step:
@@ -88,7 +86,6 @@ def _blend(rows: Rows, link: Link, smoother: WideSmoother) -> Step:
     trees, boosted = _boost(rows, link, folds, smooth)
     plane, flat = _plane(rows, link, folds)
     shares = _shares(held, np.column_stack([link.mean(own), link.mean(boosted), flat]))
-    LOG.append((len(trees.steps[0].steps[1].roots) / len(folds), *shares))
     members = [
         chain(Columns(np.array([width])), inverse(link)),
         chain(trees, inverse(link)),
@@ -99,7 +96,7 @@ def _blend(rows: Rows, link: Link, smoother: WideSmoother) -> Step:
 
 
 def _boost(rows: Rows, link: Link, folds: list[slice], smooth: list[Array]) -> tuple[Step, Array]:
-    """Trees that start partway to the smooth fit, which is their last column; and held-out terms."""
+    """Trees that start partway to the smooth fit, their last column; and held-out terms."""
     level, held = link.terms(rows.mean), rows[: folds[-1].stop]
     weights = [rows.weight.copy() for _ in folds]
     for fold, weight in zip(folds, weights, strict=True):
@@ -109,20 +106,22 @@ def _boost(rows: Rows, link: Link, folds: list[slice], smooth: list[Array]) -> t
     )
     explained = 1 - np.average((held.y - own) ** 2, weights=held.weight) / rows.variance
     rate = np.interp(explained, *_RATE)
-    starts = [level + _CARRY * (terms - level) for terms in smooth]
-    growing = boosters(rows.X, rows.y, link, weights, starts, **(_S | dict(learning_rate=rate)))
-    best, kept, least = held.y, 0, np.inf
+    carry = float(np.interp(explained, *_CARRY))
+    starts = [level + carry * (terms - level) for terms in smooth]
+    growing = boosters(rows.X, rows.y, link, weights, starts, learning_rate=rate, **_GROWTH)
+    best, least = 0, np.inf
     for rounds in range(_TREES // len(folds) + 1):
         terms = np.concatenate(
             [booster.grow()[fold] for fold, booster in zip(folds, growing, strict=True)]
         )
         if rounds and (loss := link.deviance(held, terms)) < least:
-            best, kept, least = terms, rounds, loss
-        elif rounds > kept + _PATIENCE:
+            best, least = rounds, loss
+        elif rounds > best + _PATIENCE:
             break
-    trees = Trees(**vars(Forest.of(tree for booster in growing for tree in booster.trees(kept))))
+    # An average of folds overfits later than each, so the trees past the best round are kept.
+    trees = Trees(**vars(Forest.of(tree for booster in growing for tree in booster.trees(rounds))))
     both = Join((Columns(np.array([rows.X.shape[1]])), trees))
-    return chain(both, Linear(np.array([_CARRY, 1 / len(folds)]), level * (1 - _CARRY))), best
+    return chain(both, Linear(np.array([carry, 1 / len(folds)]), level * (1 - carry))), terms
 
 
 def _plane(rows: Rows, link: Link, folds: list[slice]) -> tuple[Step, Array]:
@@ -139,7 +138,7 @@ def _plane(rows: Rows, link: Link, folds: list[slice]) -> tuple[Step, Array]:
 
     def solve(cross: Array) -> Step:
         coefficients = np.linalg.solve(cross[:-1, :-1] + penalty, cross[:-1, -1])
-        line = Linear(coefficients[1:], float(coefficients[0]))
+        line = Linear(coefficients[1:].astype(np.float64), float(coefficients[0]))
         if link is Link.IDENTITY:
             return line
         return chain(

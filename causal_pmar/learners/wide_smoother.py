@@ -19,7 +19,6 @@ from causal_pmar.learners.wide_terms import Additive, Bend, Pairs, Surface
 _HELD_ROWS = 10_000
 _PAIRED_COLUMNS = 10
 _MOST_FOUND = 12
-_BEND = 1
 _POWER = 0.5
 _FOUND = 2.0
 
@@ -46,9 +45,8 @@ class WideSmoother:
         self._joint: list[Pairs | Surface | Bend] = [
             pairs,
             Surface(tamed[:1000], relevance, detail),
+            Bend(tamed, design @ fit.coefficients, variance),
         ]
-        if _BEND:
-            self._joint.append(Bend(tamed, design @ fit.coefficients))
         for block in self._joint:
             fit.extend(block.kinds, block.sizes)
         design = np.hstack([design, *(block(tamed) for block in self._joint)])
@@ -87,7 +85,7 @@ class WideSmoother:
 def _interactions(
     tamed: Array, effect: Array, residual: Array, variance: Array
 ) -> tuple[Pairs, Array]:
-    """The pairs of strong columns and those that the residuals show, and each column's relevance."""
+    """The pairs of strong columns and those that residuals show, and each column's relevance."""
     first, second = np.triu_indices(len(effect), 1)
     squares = tamed**2
     score = ((tamed.T * residual) @ tamed)[first, second]

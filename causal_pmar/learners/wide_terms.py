@@ -90,7 +90,7 @@ class Additive:
         self._skew = np.zeros(len(many))
         modes = min(int(detail * _MOST_MODES), _MOST_BENDS // max(1, many.sum()))
         quantiles = np.linspace(0, len(points) - 1, _NODES + 1).round().astype(int)
-        for column in np.flatnonzero(many):
+        for column in np.flatnonzero(many).tolist():
             ordered = np.sort(points[:, column])
             nodes = np.unique(ordered)
             if len(nodes) > 2 * _NODES:
@@ -163,7 +163,7 @@ def _unit(values: Array) -> Array:
 class Bend:
     """A curve in an earlier fit of the tamed columns, which mends a link of the wrong shape."""
 
-    def __init__(self, tamed: Array, fitted: Array) -> None:
+    def __init__(self, tamed: Array, fitted: Array, weight: Array) -> None:
         centred = tamed - tamed.mean(axis=0)
         gram = centred.T @ centred + np.eye(tamed.shape[1])
         slopes = np.linalg.solve(gram, fitted @ centred)
@@ -171,6 +171,10 @@ class Bend:
         index = self._index.values(tamed)
         self._nodes = np.linspace(index.min(), index.max() + 1e-6, len(_modes()))[::4]
         self._table = _modes()[::4, :_MOST_MODES]
+        # Left with a straight part, the curve would undo the shrinkage of the earlier fit.
+        line = np.column_stack([np.ones(len(index)), index])
+        straight = np.linalg.lstsq((line.T * weight) @ line, (line.T * weight) @ self(tamed))[0]
+        self._table = self._table - straight[0] - self._nodes[:, None] * straight[1]
         self.kinds, self.sizes = [Kind.BEND] * 2, [_BROAD, _MOST_MODES - _BROAD]
 
     def __call__(self, tamed: Array) -> Array:
