@@ -19,26 +19,39 @@ from causal_pmar.analysis.words import paragraphs
 from causal_pmar.benchmark.store import Store
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.estimation.scores import SCORES
+from causal_pmar.simulation.recording import Recording
 from causal_pmar.simulation.simulator import weights_are_valid
 from causal_pmar.tables.files import write_table
 
 TABLES = ("results", "summary", "breakdown", "comparisons")
 _FIT = ["learner", "method"]
 _BATCH = 500
+_UNSTAGED = {"stages": 1, "feature_gaps": False}
 
 
 def kinds_of(problem: Problem) -> dict[str, Any]:
-    """The ways in which results are broken down."""
-    graph, y, s = problem.graph, problem.response, problem.selection
-    near = {"Y -> S": graph.parents(s), "S -> Y": graph.children(s), "Y <-> S": graph.spouses(s)}
-    return {
+    """The ways in which results are broken down. With stages, S is any of the indicators."""
+    graph, y, indicators = problem.graph, problem.response, set(problem.indicators)
+    near = {
+        edge: {node for s in indicators for node in neighbours(s)} - indicators
+        for edge, neighbours in {
+            "Y -> S": graph.parents,
+            "S -> Y": graph.children,
+            "Y <-> S": graph.spouses,
+        }.items()
+    }
+    kinds = {
         "status": check(problem).status,
         "dag": not graph.bidirected,
-        "s_is_sink": not graph.children(s),
-        "x_causes_s": not set(problem.features).isdisjoint(graph.parents(s)),
+        "s_is_sink": not near["S -> Y"],
+        "x_causes_s": not set(problem.features).isdisjoint(near["Y -> S"]),
         "true_weights_valid": weights_are_valid(problem),
         "direct_edge": " and ".join(edge for edge in near if y in near[edge]) or "no edge",
     }
+    if problem.is_staged:  # other graphs' records stay as they are, so that stored runs resume
+        recording = Recording(problem)
+        kinds |= {"stages": len(recording.stages), "feature_gaps": bool(recording.gate)}
+    return kinds
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +72,7 @@ class BenchmarkResult:
             frames.append(pd.DataFrame(rows, columns=columns).astype({"error": object}))
         if not frames:
             raise PmarError("The run has not finished any dataset yet; resume it.")
-        kinds = pd.DataFrame([{"graph": s["name"], **s["kinds"]} for s in settings["sources"]])
+        kinds = _kinds(settings)
         runs = kinds.merge(pd.concat(frames).sort_values("repeat", kind="stable"), on="graph")
         return cls(settings, runs[[*columns, *kinds.columns[1:]]])
 
@@ -73,7 +86,7 @@ class BenchmarkResult:
         """The summary of the errors on all rows, for each kind of graph."""
         tables = [
             _describe(runs, score).assign(kind=kind, value=str(value))
-            for kind in self.settings["sources"][0]["kinds"]
+            for kind in _kinds(self.settings).columns[1:]
             for value, runs in self.runs.groupby(kind)
             for score in ("mse", "mse_interp", "mse_extrap")
         ]
@@ -109,7 +122,7 @@ class BenchmarkResult:
         if doubtful := runs.loc[~runs["true_weights_valid"], "graph"].nunique():
             notes.append(
                 f"In {counted(doubtful, 'graph')} X or Y descends from S, so the simulator's "
-                "P(S=1|parents) is not P(S=1|X,Z). There iw-t, dr-t and mse_weighted follow the "
+                "P(S=1|parents) is not P(S=1|X,Z). There the -t methods and mse_weighted follow the "
                 "paper but do not describe the population."
             )
         return tuple(notes)
@@ -128,6 +141,14 @@ class BenchmarkResult:
         )
         text = table.reset_index().to_string(index=False, float_format="{:.3f}".format, na_rep="-")
         return "\n\n".join([f"MSE on the test rows\n{text}", *map(paragraphs, self.notes)])
+
+
+def _kinds(settings: dict[str, Any]) -> pd.DataFrame:
+    """Each graph's name and kinds."""
+    rows = [{"graph": source["name"], **source["kinds"]} for source in settings["sources"]]
+    if any("stages" in row for row in rows):
+        rows = [row if "stages" in row else row | _UNSTAGED for row in rows]
+    return pd.DataFrame(rows)
 
 
 def _describe(runs: pd.DataFrame, score: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, require_count
 from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.simulation.functions import SmoothFunction, Standardiser
+from causal_pmar.simulation.recording import column_names
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
 from causal_pmar.tables.frames import pick
 from causal_pmar.tables.outcomes import read_response
@@ -63,10 +64,13 @@ class GraphSource:
 
     def draw(self, rng: np.random.Generator, *, with_mean: bool = False) -> pd.DataFrame:
         least = min(50, max(10, self.rows // 40))  # the paper's 50 in 2,000
+        problem, names = self.problem, column_names(self.problem)
+        needed = (*problem.selections, *problem.recorded_if(problem.features))
+        indicators = [names[node][0] for node in needed]
         for _ in range(_ATTEMPTS):
             simulator = Simulator(self.problem, rng, **self.options)
             table = simulator._revealed(self.rows, rng, with_mean=with_mean)
-            if table[self.problem.selection].sum() >= least:
+            if table[indicators].all(axis=1).sum() >= least:
                 return table
         raise _too_few(self.problem, least)
 

@@ -155,7 +155,7 @@ class _Trial:
         if method == "oracle" and isinstance(self._source, Example1):
             return self._source.mean(test.columns["X"])
         if method == "oracle":
-            everything = replace(self._revealed, selected=self._revealed.complete)
+            everything = replace(self._revealed, selected=np.ones_like(self._train.selected))
             curve = Correction.of(everything, correction.recipe).baseline
         elif method == "naive":
             curve = correction.baseline
@@ -166,16 +166,17 @@ class _Trial:
     def own(self, estimator: Any) -> np.ndarray:
         """A user's estimator sees the training rows as a user would, and the test rows' X alone."""
         problem, (train, test) = self._problem, halves(self._table)
-        x, y = list(problem.features), pd.Series(self._train.y, name=problem.response)
+        train, columns = as_observed(problem, train), self._rows.columns_of
+        x, y = list(columns(problem.features)), pd.Series(self._train.y, name=problem.response)
         if not hasattr(estimator, "fit"):
             model = estimator(problem)
-            model.fit(as_observed(problem, train))
+            model.fit(train)
             return model.predict(test[x])
         model = estimator() if isinstance(estimator, type) else copied(estimator)
         model = seeded(model, self._seed)
         parameters = inspect.signature(model.fit).parameters
         if keyword := next((name for name in ("privileged", "Z", "z") if name in parameters), None):
-            z = list(self._plan.privileged)
+            z = list(columns(self._plan.privileged))
             model.fit(train[x], y, **{keyword: train[z] if z else None})
         else:
             model.fit(train.loc[y.notna(), x], y.dropna())
