@@ -54,19 +54,22 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
     values = fit.nuisances(method) if method in WEIGHTING else fit.judge.in_sample
     design = data.row_weights * values.recording_weights
     weighted = design * values.expansion(known=data.weights_reach or method in WEIGHTING)
-    needed = {name for k in range(len(data.passed)) for name in relied_on(fit.judge, "iw", k)}
-    # A column that is recorded only after some stage is compared with those rows, weighted.
+    stages = range(len(data.passed))
+    entry = {name: k for k in reversed(stages) for name in relied_on(fit.judge, "iw", k)}
+    # A column that is recorded or needed only after some stage is compared with those rows,
+    # weighted: the earlier weights do not have to balance it.
     references = [design * data.population]
     references += [design * values.expansion(k) for k in range(len(data.earlier))]
     rows = []
     for name, column in data.columns.items():
         present = ~pd.isna(column)
-        reference = next((w for w in references if present[w > 0].all()), references[-1])
+        usable = references[entry.get(name, 0) :]
+        reference = next((w for w in usable if present[w > 0].all()), usable[-1])
         sides = [w[present] for w in (reference, data.row_weights * data.selected, weighted)]
         for term, numbers in _terms(name, column) if all(map(np.any, sides)) else ():
             means = [np.average(numbers[present], weights=w) for w in sides]
             spread = np.average((numbers[present] - means[0]) ** 2, weights=sides[0]) ** 0.5
             gaps = [(mean - means[0]) / spread if spread > 1e-12 else 0.0 for mean in means[1:]]
-            rows.append([term, *means, *gaps, name in needed])
+            rows.append([term, *means, *gaps, name in entry])
     head = ["variable", "population", "selected", "weighted", "before", "after", "needed"]
     return pd.DataFrame(rows, columns=head)

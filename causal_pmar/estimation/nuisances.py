@@ -63,7 +63,8 @@ class Nuisances:
         data, weights = self.data, np.zeros(len(self.data))
         chance = self._source(lambda models, rows: models.recording_at(rows))
         rate = data.complete[data.population].mean()
-        weights[data.complete] = importance_weights(chance, data.complete, "auto", rate=rate)
+        clip = None if self.recipe.clip in (None, "none") else "auto"
+        weights[data.complete] = importance_weights(chance, data.complete, clip, rate=rate)
         return weights
 
     @property

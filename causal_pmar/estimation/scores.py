@@ -114,7 +114,8 @@ class Scorer:
         mass = own.data.row_weights * own.data.population * own.recording_weights
         design = test.row_weights * values.recording_weights
         imputed = mass * np.nan_to_num(transform(own.pseudo_labels))
-        total = np.concatenate([mass.sum() / design.sum() * design * residuals, imputed])
+        scale = mass.sum() / (design @ values.expansion(known=known) or 1.0)
+        total = np.concatenate([scale * design * residuals, imputed])
         return Signal(np.concatenate([np.zeros(len(test)), mass]), total)
 
     @cached_property
