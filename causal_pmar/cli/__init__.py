@@ -29,6 +29,7 @@ COMMANDS = {
     "draw": "draw a graph as SVG, PNG or PDF",
     "convert": "write a graph in another format",
     "gallery": "list the example graphs, or copy one to start from",
+    "edit": "draw a graph in the browser, and watch the verdict change",
 }
 
 

@@ -1,0 +1,1 @@
+"""The page in which a graph is drawn, and the server that answers it."""

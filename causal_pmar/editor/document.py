@@ -1,0 +1,83 @@
+"""The one graph file that the editor may read and write: the one that the user named."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from pathlib import Path
+
+from causal_pmar.editor.source import MOST_CHARACTERS, Source
+from causal_pmar.errors import PmarError, collected_warnings
+from causal_pmar.formats.files import about, decode, read_bytes, write_atomic
+from causal_pmar.formats.graphs import SUFFIXES, dumps
+from causal_pmar.graph.admg import ADMG
+
+_EDITABLE = ("dagitty", "dot", "json")
+
+
+class Changed(PmarError):
+    """The file is no longer what the page read. `revision` is what it is now."""
+
+    revision = ""
+
+
+class Document:
+    """A file that need not exist yet, or none. A revision is a digest of its content."""
+
+    def __init__(self, path: str | None) -> None:
+        self.path = None if path is None else Path(os.path.abspath(os.path.expanduser(path)))
+        self._format = SUFFIXES.get(self.path.suffix.lower() or ".dag") if self.path else "dagitty"
+        if self.path and self.path.exists() and not self.path.is_file():
+            raise PmarError(f"{path} is not a file; name a graph file, such as study.dag.")
+        if self.path and not self.path.exists() and self._format not in _EDITABLE:
+            raise PmarError(f"There is no file {path}. To make one, end it in .dag, .dot or .json.")
+
+    def _content(self) -> bytes | None:
+        if self.path is None or not self.path.exists():
+            return None
+        return read_bytes(self.path, limit=MOST_CHARACTERS)
+
+    def read(self) -> tuple[str, str]:
+        """The text, which may have mistakes for the user to mend, and its revision."""
+        data = self._content()
+        if data is None:
+            return dumps(ADMG(), self._format if self._format in _EDITABLE else "dagitty"), ""
+        with about(str(self.path)):
+            text = decode(data, source=str(self.path))
+        return text.replace("\r\n", "\n").replace("\r", "\n"), _revision(data)
+
+    def save(self, text: str, revision: str) -> str:
+        """Write the text, unless the file has changed since `revision`. Returns the new one."""
+        if self.path is None:
+            raise PmarError("No file was named when the editor started; export the graph.")
+        source, data = Source.read(text), self._content()
+        if _revision(data) != revision:
+            changed = Changed(f"{self.path.name} has changed on disk since it was opened.")
+            changed.revision = _revision(data)
+            raise changed
+        wanted = self._format_of(data)
+        if wanted is None and source.dialect is not None:
+            raise PmarError(
+                f"{self.path.name} is in a format that is read but not written, and saving would "
+                "destroy the rest of what it holds. Export the graph as dagitty text instead."
+            )
+        kept = wanted is None or wanted == source.dialect
+        text = source.text if kept else dumps(source.diagram, str(wanted))
+        if data and b"\r\n" in data:
+            text = text.replace("\n", "\r\n")
+        write_atomic(self.path, written := text.encode(errors="replace"))
+        return _revision(written)
+
+    def _format_of(self, data: bytes | None) -> str | None:
+        """That of the content, or of the suffix if the content is no graph."""
+        try:
+            with collected_warnings():
+                if data and (text := decode(data)).strip():
+                    return Source.read(text).dialect
+        except PmarError:
+            pass
+        return self._format if self._format in _EDITABLE else None
+
+
+def _revision(data: bytes | None) -> str:
+    return "" if data is None else hashlib.sha256(data).hexdigest()

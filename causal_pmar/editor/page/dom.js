@@ -1,0 +1,154 @@
+// Building elements. Text only ever becomes text nodes and attribute values, never markup.
+
+/** @typedef {Record<string, string | number | boolean | undefined | ((event: any) => unknown)>} Props */
+
+/**
+ * @template {Element} E
+ * @param {E} element
+ * @param {Props} props
+ * @param {Child[]} children
+ */
+function build(element, props, children) {
+  for (const [key, value] of Object.entries(props)) {
+    if (typeof value === "function") element.addEventListener(key.slice(2), value);
+    else if (key.startsWith("aria-") && value !== undefined) element.setAttribute(key, `${value}`);
+    else if (value || value === 0 || value === "") {
+      element.setAttribute(key, value === true ? "" : `${value}`);
+    }
+  }
+  element.append(...present(children));
+  return element;
+}
+
+/** @param {Child[]} children */
+export const present = (children) => /** @type {(Node | string)[]} */ (children.filter(Boolean));
+
+/**
+ * @template {keyof HTMLElementTagNameMap} K
+ * @param {K} tag
+ * @param {Props} props
+ * @param {Child[]} children
+ */
+export const h = (tag, props = {}, ...children) =>
+  build(document.createElement(tag), props, children);
+
+/**
+ * @param {string} tag
+ * @param {Props} props
+ * @param {Child[]} children
+ */
+export const svg = (tag, props = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), props, children);
+
+/** @param {string} id */
+export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
+/**
+ * @param {Child} label
+ * @param {() => unknown} onclick
+ * @param {Props} props
+ */
+export const button = (label, onclick, props = {}) =>
+  h("button", { type: "button", onclick: () => onclick(), ...props }, label);
+
+/**
+ * @param {string} label
+ * @param {HTMLElement} control
+ * @param {string} className
+ */
+export function field(label, control, className = "") {
+  control.id ||= `field-${label.toLowerCase().replace(/\W+/g, "-")}`;
+  return h("div", { class: `field ${className}` }, h("label", { for: control.id }, label), control);
+}
+
+/**
+ * @param {string} value
+ * @param {(value: string) => unknown} change
+ * @param {Props} props
+ */
+export const input = (value, change, props = {}) =>
+  h("input", { value, autocomplete: "off", onchange: (e) => change(e.target.value), ...props });
+
+/**
+ * @param {string[][]} options pairs of a value and its label
+ * @param {string} value
+ * @param {(value: string) => unknown} change
+ * @param {Props} props
+ */
+export const choice = (options, value, change, props = {}) =>
+  h(
+    "select",
+    { onchange: (event) => change(event.target.value), ...props },
+    ...options.map(([key, label]) =>
+      h("option", { value: key, selected: key === value }, label ?? key),
+    ),
+  );
+
+/**
+ * @param {string} label
+ * @param {boolean} checked
+ * @param {(checked: boolean) => unknown} change
+ * @param {Props} props
+ */
+export const checkbox = (label, checked, change, props = {}) =>
+  h(
+    "label",
+    { class: "check" },
+    h("input", {
+      type: "checkbox",
+      id: `check-${label}`,
+      checked,
+      onchange: (event) => change(event.target.checked),
+      ...props,
+    }),
+    label,
+  );
+
+/** @param {string[]} texts */
+export const warnings = (texts) =>
+  texts.map((text) => h("p", { class: "warning" }, h("b", {}, "Warning: "), text));
+
+/**
+ * A modal dialog. The content's buttons end it by calling `close`.
+ * @param {string} title
+ * @param {(close: () => void) => Child[]} content
+ */
+export function dialog(title, content) {
+  const box = h("dialog", { "aria-label": title });
+  box.onclose = () => box.remove();
+  const close = () => box.close();
+  const cross = button("×", close, { class: "close", "aria-label": "Close" });
+  box.append(h("h2", {}, title), ...present(content(close)), cross);
+  document.body.append(box);
+  box.showModal();
+}
+
+/**
+ * Ask for a file of the user's.
+ * @param {(file: File) => unknown} chosen
+ */
+export function chooseFile(chosen) {
+  const picker = h("input", { type: "file" });
+  picker.onchange = () => picker.files?.[0] && chosen(picker.files[0]);
+  picker.click();
+}
+
+let fading = 0;
+
+/**
+ * Show a message over the drawing. A refusal stays until the next change.
+ * @param {string} text
+ * @param {"note" | "refusal"} kind
+ */
+export function say(text, kind = "note") {
+  clearTimeout(fading);
+  const cross = button("×", () => say(""), { class: "close", "aria-label": "Dismiss" });
+  byId("message").replaceChildren(...(text ? [h("p", { class: kind }, text, cross)] : []));
+  if (kind === "note") fading = setTimeout(() => say(""), 4000 + 60 * text.length);
+}
+
+/** @param {unknown} error */
+export const complain = (error) => say(messageOf(error), "refusal");
+
+/** @param {unknown} error */
+export const messageOf = (error) => (error instanceof Error ? error.message : `${error}`);

@@ -1,0 +1,156 @@
+// Starting from something, saving and exporting.
+
+import { ask, Refusal } from "./api.js";
+import { button, chooseFile, complain, dialog, field, h, say } from "./dom.js";
+import { inTurn, replace, setup, state, update } from "./store.js";
+import { nodesFromTable } from "./table.js";
+
+/** @type {Record<string, string>} */
+const FORMATS = {
+  svg: "SVG picture",
+  png: "PNG picture",
+  pdf: "PDF picture",
+  dagitty: "dagitty text",
+  dot: "Graphviz DOT",
+  json: "JSON",
+  tikz: "TikZ for LaTeX",
+  mermaid: "Mermaid",
+};
+
+function requireReadable() {
+  if (state.mistake) throw new Error("The text has a mistake. Mend it or undo it first.");
+}
+
+/** @param {string} format */
+async function download(format) {
+  requireReadable();
+  const { text, places } = state.now;
+  const { content, notes } = await ask("export", { text, places, format });
+  const bytes = Uint8Array.from(atob(content), (sign) => sign.charCodeAt(0));
+  const href = URL.createObjectURL(new Blob([bytes]));
+  const name = (setup.name.replace(/\.[^.]*$/, "") || "graph") + setup.formats[format];
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  say([`${name} is among your downloads.`, ...notes].join(" "));
+}
+
+/** @param {string} [over] the revision on disk that the user has agreed to overwrite */
+export const save = (over) =>
+  inTurn(async () => {
+    requireReadable();
+    const { text } = state.now;
+    if (!setup.name) {
+      await download("dagitty");
+      return update({ saved: text }, "file");
+    }
+    try {
+      const { revision } = await ask("save", { text, revision: over ?? state.revision });
+      say("");
+      update({ saved: text, revision }, "file");
+    } catch (error) {
+      if (!(error instanceof Refusal && error.status === 409)) throw error;
+      askAboutConflict(error);
+    }
+  });
+
+async function loadFromDisk() {
+  const { text, revision } = await ask("file");
+  await replace(text);
+  update({ saved: text, revision }, "file");
+  say("This is the version on disk. Undo brings yours back.");
+}
+
+/** @type {(close: () => void, work: () => unknown) => () => Promise<unknown>} */
+const closing = (close, work) => async () => {
+  close();
+  try {
+    await work();
+  } catch (error) {
+    complain(error);
+  }
+};
+
+/** @param {Refusal} conflict */
+function askAboutConflict({ message, revision }) {
+  const overwrite = () => save(revision);
+  dialog("The file has changed", (close) => [
+    h("p", {}, `${message} Which version should stay?`),
+    h(
+      "div",
+      { class: "row" },
+      button("Cancel", close),
+      revision && button("Load the one on disk", closing(close, loadFromDisk)),
+      button("Overwrite it with mine", closing(close, overwrite), { class: "danger" }),
+    ),
+  ]);
+}
+
+export function chooseExport() {
+  dialog("Export", (close) => [
+    h(
+      "div",
+      { class: "tiles" },
+      ...Object.entries(setup.formats).map(([format, suffix]) => {
+        const work = () => {
+          say("Exporting…");
+          return inTurn(async () => {}).then(() => download(format));
+        };
+        const tile = button(h("b", {}, FORMATS[format] ?? format), closing(close, work));
+        tile.append(" ", h("small", {}, suffix));
+        return tile;
+      }),
+    ),
+  ]);
+}
+
+/**
+ * @param {string} text
+ * @param {string[]} notes
+ */
+async function startFrom(text, notes = []) {
+  const hadGraph = state.view.nodes.length > 0;
+  await replace(text);
+  const saving = state.revision ? `Saving will write this graph to ${setup.name}.` : "";
+  say([...notes, hadGraph ? "Undo brings your graph back." : "", saving].join(" ").trim());
+}
+
+/** @param {File} file */
+async function open(file) {
+  const { text, notes } = await ask("open", file);
+  await startFrom(text, notes);
+}
+
+export function chooseStart() {
+  const pasted = h("textarea", {
+    rows: 2,
+    placeholder: "dagitty, DOT, JSON, R or a list of edges",
+  });
+  const openFile = () => chooseFile((file) => open(file).catch(complain));
+  const [empty, paste] = [() => startFrom("dag {\n}\n"), () => startFrom(pasted.value)];
+  dialog("Start from", (close) => [
+    h(
+      "div",
+      { class: "row" },
+      button("An empty graph", closing(close, empty)),
+      button("A graph file…", closing(close, openFile)),
+      button("A table's columns…", closing(close, nodesFromTable)),
+    ),
+    h(
+      "div",
+      { class: "row" },
+      field("Pasted text", pasted, "wide"),
+      button("Use this text", closing(close, paste)),
+    ),
+    h("h3", {}, "The gallery"),
+    h(
+      "div",
+      { class: "tiles" },
+      ...setup.gallery.map(({ name, about, text }) => {
+        const use = closing(close, () => startFrom(text));
+        const tile = button(h("b", {}, name), use, { title: about, "aria-label": name });
+        tile.append(h("small", {}, about));
+        return tile;
+      }),
+    ),
+  ]);
+}

@@ -1,0 +1,128 @@
+// What the server sends; see views.py, verdicts.py, advice.py, tables.py and routes.py.
+
+type Point = [number, number];
+type Places = Record<string, Point>;
+/** Tail, "->" or "<->", and head. */
+type Edge = [string, string, string];
+/** A node's name, or an edge that is present or absent. */
+type Item = string | Edge;
+/** The name of a method of `Workbench` in edits.py, with its fields. */
+type Edit = { op: string; [field: string]: unknown };
+type Child = Node | string | false | null | undefined;
+
+interface NodeView {
+  name: string;
+  at: Point;
+  role: string;
+  description: string;
+  cost: string;
+  columns: string;
+  type: string;
+  seen_if: string;
+}
+
+interface EdgeView {
+  edge: Edge;
+  bend: Point | null;
+  reason: string;
+  uncertain: boolean;
+  reversible: boolean;
+}
+
+interface PathView {
+  text: string;
+  edges: Edge[];
+}
+
+interface Condition {
+  label: string;
+  meaning: string;
+  statement: string;
+  holds: boolean;
+  path: PathView | null;
+}
+
+interface Verdict {
+  status: string;
+  headline: string;
+  summary: string;
+  advice: string;
+  warnings: string[];
+  conditions: Condition[];
+  caveat: string;
+  open: PathView | null;
+  blocked: PathView | null;
+  stages: string[];
+  candidates: string[];
+}
+
+interface View {
+  text: string;
+  notes: string[];
+  doubts: string[];
+  subject: Item | null;
+  meaning: string;
+  nodes: NodeView[];
+  edges: EdgeView[];
+  absent: { edge: Edge; reason: string }[];
+  featureless: boolean;
+  missing: string[];
+  fault: string;
+  verdict: Verdict | null;
+}
+
+interface Advice {
+  suggestion: string;
+  suggested: string[] | null;
+  members: { name: string; effect: string; reason: string }[];
+  notes: string[];
+  fragile: { edge: Edge; status: string; path: PathView }[];
+  more_fragile: boolean;
+}
+
+/** One step of the history. `drawn` is the last text that could be read. */
+interface Snapshot {
+  text: string;
+  drawn: string;
+  places: Places;
+}
+
+interface Draft {
+  text: string;
+  saved: string;
+  revision: string;
+}
+
+interface Setup {
+  name: string;
+  key: string;
+  draft: Draft | null;
+  gallery: { name: string; about: string; text: string }[];
+  formats: Record<string, string>;
+  types: string[];
+  table: string | null;
+  most_table: number;
+}
+
+interface Grid {
+  head: string[];
+  rows: string[][];
+  notes: string[];
+  warnings: string[];
+}
+
+interface Run {
+  state: "idle" | "running" | "done" | "failed" | "cancelled";
+  label?: string;
+  step?: string;
+  error?: string;
+  result?: Grid;
+}
+
+/** A node's place and half its size, in the drawing's pixels. */
+interface Box {
+  x: number;
+  y: number;
+  w: number;
+  h: number;
+}

@@ -1,0 +1,188 @@
+"""The requests that the page makes. None of them takes a path."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections.abc import Awaitable, Callable
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+
+from causal_pmar.analysis.problem import TYPES
+from causal_pmar.editor.document import Changed
+from causal_pmar.editor.exports import PICTURES, export
+from causal_pmar.editor.fields import Fields
+from causal_pmar.editor.guard import REPORT_POLICY, TooLarge, limited
+from causal_pmar.editor.session import Session
+from causal_pmar.editor.views import view
+from causal_pmar.errors import PmarError, collected_warnings
+from causal_pmar.formats.files import decode, read_text
+from causal_pmar.formats.gallery import gallery_files
+from causal_pmar.formats.graphs import FORMATS, SUFFIXES
+
+MOST_JSON, MOST_TABLE = 4_000_000, 200_000_000
+
+_PAGE = Path(__file__).with_name("page")
+# Named here, since some systems' own lists call a script plain text.
+_MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+
+
+def application(session: Session, token: str) -> Starlette:
+    api = _Api(session)
+    reads = (api.start, api.file, api.progress)
+    of_graph = (api.view, api.advice, api.save, api.draft, api.open, api.export)
+    writes = (*of_graph, api.upload, api.headers, api.columns, api.fit, api.cancel)
+    routes = [
+        *(Route(f"/api/{f.__name__}", _answering(f), methods=["GET"]) for f in reads),
+        *(Route(f"/api/{f.__name__}", _answering(f), methods=["POST"]) for f in writes),
+        Route("/report.html", api.report),
+        Route("/", _page_file),
+        Route("/{name}", _page_file),
+    ]
+    return Starlette(routes=[Mount(f"/{token}", routes=routes)])
+
+
+async def _page_file(request: Request) -> Response:
+    files = {file.name: file for file in _PAGE.iterdir() if file.suffix in _MEDIA}
+    if (file := files.get(request.path_params.get("name", "index.html"))) is None:
+        return PlainTextResponse("There is no such page.", 404)
+    return Response(file.read_bytes(), media_type=_MEDIA[file.suffix])
+
+
+def _answering(work: Callable[[Request], Awaitable[Any]]) -> Callable[..., Awaitable[Response]]:
+    async def endpoint(request: Request) -> Response:
+        try:
+            status, answer = 200, await work(request)
+        except Changed as error:
+            status, answer = 409, {"error": str(error), "revision": error.revision}
+        except PmarError as error:
+            status, answer = 413 if isinstance(error, TooLarge) else 400, {"error": str(error)}
+        except OSError as error:
+            status, answer = 400, {"error": f"That failed: {error.strerror or error}."}
+        except ClientDisconnect:
+            status, answer = 400, {"error": "The request was cut short."}
+        return Response(json.dumps(answer), status, media_type="application/json")
+
+    return endpoint
+
+
+async def _body(request: Request) -> bytes:
+    return b"".join([piece async for piece in limited(request, MOST_JSON)])
+
+
+async def _fields(request: Request) -> Fields:
+    body = await _body(request)
+    try:
+        record = json.loads(body)
+    except (ValueError, RecursionError):
+        raise PmarError("The request is not JSON.") from None
+    return Fields(record)
+
+
+def _noting(work: Callable[..., Any], *arguments: object) -> tuple[Any, list[str]]:
+    with collected_warnings() as notes:
+        result = work(*arguments)
+    return result, notes
+
+
+def _gallery() -> list[dict[str, str]]:
+    entries = []
+    for name, path in gallery_files().items():
+        text = read_text(path)
+        comment = takewhile(lambda line: line.startswith("#"), text.splitlines())
+        about = " ".join(line.lstrip("# ") for line in comment)
+        entries.append({"name": name, "about": about, "text": text})
+    return entries
+
+
+class _Api:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    async def start(self, request: Request) -> dict[str, Any]:
+        session, path = self._session, self._session.document.path
+        suffixes = {format: suffix for suffix, format in reversed(SUFFIXES.items())}
+        return {
+            "name": path.name if path else "",
+            "key": hashlib.sha256(ascii(path).encode()).hexdigest()[:16],
+            "draft": session.draft,
+            "gallery": _gallery(),
+            "formats": {f: suffixes.get(f, f".{f}") for f in (*PICTURES, *FORMATS)},
+            "types": TYPES,
+            "table": session.table and session.table.name,
+            "most_table": MOST_TABLE,
+        }
+
+    async def file(self, request: Request) -> dict[str, Any]:
+        (text, revision), notes = await self._session.quickly(_noting, self._session.document.read)
+        return {"text": text, "revision": revision, "notes": notes}
+
+    async def view(self, request: Request) -> Any:
+        return await self._session.quickly(view, await _fields(request))
+
+    async def advice(self, request: Request) -> Any:
+        return await self._session.advice((await _fields(request)).text("text"))
+
+    async def save(self, request: Request) -> dict[str, Any]:
+        given, session = await _fields(request), self._session
+        arguments = given.text("text"), given.text("revision")
+        revision, _ = await session.quickly(_noting, session.document.save, *arguments)
+        session.draft = None
+        return {"revision": revision}
+
+    async def draft(self, request: Request) -> None:
+        given = await _fields(request)
+        draft = {key: given.text(key) for key in ("text", "saved", "revision")}
+        self._session.draft = None if draft["text"] == draft["saved"] else draft
+
+    async def open(self, request: Request) -> dict[str, Any]:
+        """The text of a file that the user chose in the browser."""
+        text, notes = await self._session.quickly(_noting, decode, await _body(request))
+        return {"text": text, "notes": notes}
+
+    async def export(self, request: Request) -> dict[str, Any]:
+        given, session = await _fields(request), self._session
+        arguments = given.text("text"), given.points("places"), given.text("format")
+        if given.text("format") in PICTURES:
+            content, notes = await session.errands.run("exports.export", *arguments)
+        else:
+            content, notes = await session.quickly(export, *arguments)
+        return {"content": base64.b64encode(content).decode(), "notes": notes}
+
+    async def upload(self, request: Request) -> None:
+        pieces = limited(request, MOST_TABLE, " Name a larger table with --data.")
+        await self._session.receive_table(request.query_params.get("name", ""), pieces)
+
+    async def headers(self, request: Request) -> Any:
+        given, session = await _fields(request), self._session
+        arguments = session.require_table(), given.part("options")
+        return await session.errands.run("tables.headers", *arguments)
+
+    async def columns(self, request: Request) -> Any:
+        given, session = await _fields(request), self._session
+        arguments = session.require_table(), given.text("text"), given.part("options")
+        return await session.errands.run("tables.columns", *arguments)
+
+    async def fit(self, request: Request) -> dict[str, Any]:
+        self._session.begin_fit(await _fields(request))
+        return self._session.run
+
+    async def progress(self, request: Request) -> dict[str, Any]:
+        return self._session.run
+
+    async def cancel(self, request: Request) -> dict[str, Any]:
+        self._session.cancel()
+        return self._session.run
+
+    async def report(self, request: Request) -> Response:
+        if self._session.report is None:
+            return PlainTextResponse("There is no report; estimate first, under Data.", 404)
+        content = self._session.report.encode(errors="replace")
+        return HTMLResponse(content, headers={"content-security-policy": REPORT_POLICY})

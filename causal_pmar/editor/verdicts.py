@@ -1,0 +1,74 @@
+"""The verdict as the page shows it."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.explanation import SUFFICIENT, place
+from causal_pmar.analysis.stages import Separation
+from causal_pmar.analysis.verdict import Condition, Verdict, check
+from causal_pmar.errors import PmarError, listing
+from causal_pmar.graph.edges import Edge, Path
+
+_HEADLINES = {
+    "ignorable": "No correction is needed",
+    "pmar": "The bias can be corrected",
+    "nonignorable": "Selection bias may remain",
+    "uninformative": "Only the mean can be learnt",
+}
+
+
+def judgement(diagram: Diagram) -> dict[str, Any]:
+    """The verdict, or the roles that it waits for, or the fault that prevents it."""
+    missing = [role for role in ("response", "selection", "features") if role not in diagram.roles]
+    found: dict[str, Any] = {"missing": missing, "fault": "", "verdict": None}
+    if len(responses := diagram.roles.get("response", ())) > 1:
+        found["fault"] = f"There can be only one response, but {listing(responses)} are marked."
+    elif not missing:
+        try:
+            found["verdict"] = _verdict(check(diagram.to_problem()))
+        except PmarError as error:
+            found["fault"] = re.sub(r", or set --\w+ or --\w+", "", str(error))
+    return found
+
+
+def _verdict(verdict: Verdict) -> dict[str, Any]:
+    problem, staging = verdict.problem, verdict.staging
+    staged = len(staging.conditions) > 1
+    shown = verdict.conditions[not problem.features : -1 if staged else None]
+    conditions = [_condition(condition, "") for condition in shown]
+    conditions += [_condition(c, place(staging, c)) for c in staging.conditions if staged]
+    failed = verdict.status == "nonignorable"
+    return {
+        "status": verdict.status,
+        "headline": _HEADLINES[verdict.status],
+        "summary": verdict.summary,
+        "advice": "Do not trust a regression on the selected rows." if failed else verdict.advice,
+        "warnings": verdict.warnings,
+        "conditions": conditions,
+        "caveat": SUFFICIENT if staged else "",
+        "open": path_view(verdict.path),
+        "blocked": None if verdict.path else path_view(verdict.conditions.biased.path),
+        "stages": [stage.indicator for stage in verdict.stages] if staged else [],
+        "candidates": problem.measurable,
+    }
+
+
+def _condition(condition: Condition | Separation, label: str) -> dict[str, Any]:
+    return {
+        "label": label,
+        "meaning": condition.meaning,
+        "statement": condition.statement,
+        "holds": condition.holds,
+        "path": path_view(condition.path),
+    }
+
+
+def path_view(path: Path | None) -> dict[str, Any] | None:
+    """A path with its edges as they are drawn, also where it needs one turned."""
+    if path is None:
+        return None
+    drawn = {Edge.of(edge[::-1]): edge for edge in path.turned}
+    return {"text": str(path), "edges": [drawn.get(edge, edge) for edge in path.edges]}

@@ -1,0 +1,270 @@
+"""The page in a real browser, used as a person would: by what its controls are called."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import causal_pmar as pmar
+from causal_pmar.cli import main
+from causal_pmar.formats.gallery import gallery_file
+
+LOAN = gallery_file("loan").read_text("utf-8")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def node(page, name):
+    drawing = page.get_by_role("application", name="Drawing")
+    return drawing.get_by_role("button", name=re.compile(rf"^{re.escape(name)}(,|$)"))
+
+
+def text(page):
+    return page.get_by_label("Graph text")
+
+
+def expect_verdict(page, words):
+    expect(page.get_by_role("status", name="Verdict")).to_contain_text(words)
+
+
+def expect_text(page, words):
+    expect(text(page)).to_have_value(re.compile(re.escape(words)))
+
+
+def save(page):
+    button(page, "Save").click()
+    expect(page.get_by_text("Saved", exact=True)).to_be_visible()
+
+
+@pytest.fixture
+def loan(editor, page):
+    """The loan graph's file, open in the page."""
+    (path := editor.folder / "study.dag").write_text(LOAN, "utf-8")
+    page.goto(editor.address)
+    expect_verdict(page, "Verdict: pmar")
+    return path
+
+
+def test_draw_the_loan_graph_choose_z_undo_save_and_reopen(editor, page, start_editor):
+    page.goto(editor.address)
+    expect_verdict(page, "No verdict yet")
+    gallery = pmar.gallery("loan")
+    for name in gallery.graph.nodes:
+        x, y = gallery.annotations.position(name)
+        page.get_by_label("Drawing").dblclick(position={"x": 100 + 240 * x, "y": 80 + 170 * y})
+        page.keyboard.type(name + "\n")
+        expect(node(page, name)).to_be_focused()
+    for tool, pairs in (
+        ("Cause", gallery.graph.directed),
+        ("Shared cause", gallery.graph.bidirected),
+    ):
+        button(page, tool).click()
+        for a, b in pairs:
+            node(page, a).click()
+            node(page, b).click()
+    button(page, "Select").click()
+    for name, role in (
+        ("record", "Feature X"),
+        ("default", "Response Y"),
+        ("approved", "Selection S"),
+    ):
+        node(page, name).click()
+        page.get_by_role("radio", name=role).click()
+    expect_verdict(page, "Verdict: nonignorable")
+    lit = page.get_by_role("button", name="on the open path")
+    expect(lit).to_have_text([re.compile("^advice → approved"), re.compile("^advice ↔ default")])
+
+    button(page, "Try in Z").click()
+    node(page, "score").click()
+    expect(page.get_by_text("score is redundant")).to_be_visible()
+    expect_verdict(page, "Verdict: nonignorable")
+    node(page, "advice").click()
+    expect_verdict(page, "Verdict: pmar")
+    expect(lit).to_have_count(0)
+    button(page, "Undo").click()
+    expect_verdict(page, "Verdict: nonignorable")
+    button(page, "Redo").click()
+    expect_verdict(page, "Verdict: pmar")
+    button(page, "Undo").click()
+    expect_verdict(page, "Verdict: nonignorable")
+    button(page, "Use the suggested Z").click()
+    expect_verdict(page, "Verdict: pmar")
+
+    save(page)
+    saved = pmar.load(path := editor.folder / "study.dag")
+    assert saved == gallery.replace(costs={})
+    assert saved.annotations.position("record") == pytest.approx((1, 2.5), abs=0.02)
+    page.goto(start_editor(str(path)).address)
+    expect_verdict(page, "Verdict: pmar")
+    expect(text(page)).to_have_value(path.read_text("utf-8"))
+
+
+def test_the_keyboard_alone_draws_a_graph(editor, page):
+    page.goto(editor.address)
+    expect(button(page, "Add the first node")).to_be_visible()
+    for name in "XYS":
+        page.keyboard.type(f"n{name}\n")
+        expect(node(page, name)).to_be_focused()
+    expect_verdict(page, "Verdict: ignorable")
+    for key in ("a", "Tab", "Tab", "Enter", "Shift+Tab", "Shift+Tab", "Enter"):
+        page.keyboard.press(key)
+    expect_text(page, "Y -> S")
+    expect_verdict(page, "Verdict: nonignorable")
+    before = node(page, "S").bounding_box()
+    for key in ("Escape", "Shift+ArrowDown", "F2"):
+        page.keyboard.press(key)
+    page.keyboard.type("seen\n")
+    expect(node(page, "seen")).to_be_focused()
+    assert node(page, "seen").bounding_box()["y"] == pytest.approx(before["y"] + 60, abs=2)
+    page.keyboard.press("Delete")
+    expect_verdict(page, "No verdict yet")
+    page.keyboard.press("Control+z")
+    page.keyboard.press("Control+s")
+    expect(page.get_by_text("Saved", exact=True)).to_be_visible()
+    assert pmar.load(editor.folder / "study.dag").graph.directed == (("Y", "seen"),)
+
+
+def test_the_forms_and_dragging_change_only_what_they_concern(loan, page):
+    node(page, "score").drag_to(page.get_by_label("Drawing"), target_position={"x": 90, "y": 450})
+    node(page, "advice").click()
+    page.get_by_label("Cost").fill("7")
+    page.get_by_label("Columns", exact=True).fill('note_*, "a, b"')
+    page.get_by_label("Type").select_option("categorical")
+    page.get_by_label("Name", exact=True).fill("opinion")
+    page.get_by_role("radio", name="No role").click(delay=150)
+    expect_verdict(page, "Verdict: nonignorable")
+    page.get_by_role("checkbox", name="opinion").click()
+    button(page, "score → approved").press("Enter")
+    page.get_by_label("Uncertain").click()
+    page.get_by_label("Show fragile edges").click()
+    button(page, "score → default, absent").press("Enter")
+    page.get_by_label("Why is this edge absent?").fill("Nobody acts on it")
+    save(page)
+
+    saved = pmar.load(loan)
+    assert (saved.privileged, saved.costs) == (("opinion",), {"opinion": 7})
+    assert (saved.columns, saved.types) == (
+        {"opinion": ("note_*", "a, b")},
+        {"opinion": "categorical"},
+    )
+    assert saved.uncertain == (("score", "->", "approved"),)
+    assert saved.annotations.absent == {("score", "->", "default"): "Nobody acts on it"}
+    assert saved.annotations.position("score")[0] < 0.1
+    untouched = [line for line in LOAN.splitlines() if not re.search("^  .*(score|advice) ", line)]
+    assert set(untouched) <= set(loan.read_text("utf-8").splitlines())
+
+
+def test_a_cycle_or_a_typo_gets_a_message_and_loses_nothing(loan, page):
+    button(page, "Cause").click()
+    node(page, "approved").drag_to(node(page, "record"))
+    expect(page.get_by_role("alert")).to_contain_text("would make a cycle")
+    expect(text(page)).to_have_value(LOAN)
+
+    text(page).fill(typo := LOAN.replace("}", "default -> }"))
+    expect(page.get_by_text("Line 20, column")).to_be_visible()
+    expect_verdict(page, "The text has a mistake")
+    button(page, "Save").click()
+    expect(page.get_by_role("alert")).to_contain_text("Mend it")
+    page.reload()
+    expect(text(page)).to_have_value(typo)
+    expect(node(page, "score")).to_be_visible()
+    assert loan.read_text("utf-8") == LOAN
+
+    text(page).fill(LOAN.replace("}", "default -> }"))
+    for key in ("Control+End", "ArrowLeft", "ArrowLeft"):
+        page.keyboard.press(key)
+    page.keyboard.type("approved")
+    expect(button(page, "default → approved, on the open path")).to_be_attached()
+    expect(text(page)).to_have_value(LOAN.replace("}", "default -> approved}"))
+
+
+def test_unsaved_work_survives_and_a_changed_file_is_asked_about(loan, page, editor):
+    with page.expect_response("**/api/draft"):
+        page.get_by_role("checkbox", name="score").click()
+    loan.write_text(theirs := LOAN.replace("cost=40", "cost=41"), "utf-8")
+    other = page.context.new_page()
+    other.goto(editor.address)
+    expect(node(other, "score")).to_have_accessible_name("score, in Z")
+    other.close()
+    page.reload()
+    button(page, "Save").click()
+    button(page, "Load the one on disk").click()
+    expect(text(page)).to_have_value(theirs)
+    button(page, "Undo").click()
+    expect(node(page, "score")).to_have_accessible_name("score, in Z")
+
+    loan.write_text(theirs + "# more\n", "utf-8")
+    button(page, "Save").click()
+    expect(page.get_by_role("dialog")).to_contain_text("changed on disk")
+    assert loan.read_text("utf-8") == theirs + "# more\n"
+    button(page, "Overwrite it with mine").click()
+    expect(page.get_by_text("Saved", exact=True)).to_be_visible()
+    assert pmar.load(loan).privileged == ("advice", "score")
+
+
+def test_names_stay_text_and_the_page_fits_and_names_its_controls(loan, page):
+    markup = "<img src=x onerror=alert(1)>"
+    button(page, "Start from…").click()
+    page.get_by_label("Pasted text").fill(
+        f'X -> Y; "{markup}" -> {{ Y S }} [reason="{markup}"]; __proto__ -> Y'
+    )
+    button(page, "Use this text").click()
+    expect(page.get_by_text(f"is {{{markup}}}")).to_be_visible()
+    node(page, markup).click()
+    expect(page.get_by_label("Name", exact=True)).to_have_value(markup)
+    expect(page.locator("img")).to_have_count(0)
+    controls = "button|textbox|combobox|checkbox|radio|tab|link"
+    assert not re.findall(rf'- ({controls})\b(?! ")', page.locator("body").aria_snapshot())
+    size = page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]")
+    assert size == [1366, 768]
+
+    button(page, "Start from…").click()
+    button(page, "two_phase").click()
+    expect(node(page, "attended")).to_have_accessible_name("attended, stage 2 · if invited")
+    button(page, "Export…").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="JSON").click()
+    assert download.value.suggested_filename == "study.json"
+    assert pmar.load(download.value.path()) == pmar.gallery("two_phase")
+
+
+def test_a_table_gives_nodes_estimates_and_the_report(editor, page, tmp_path, capsys):
+    rows = pmar.Simulator(pmar.gallery("loan"), 0, mechanism="linear", overlap=0.3).sample(300)
+    rows = rows[list(pmar.gallery("loan").graph.nodes)]
+    rows.fillna(-99).to_csv(table := tmp_path / "loans.csv", index=False, sep=";", decimal=",")
+    page.goto(editor.address)
+    button(page, "Start from…").click()
+    with page.expect_file_chooser() as chooser:
+        button(page, "A table's columns…").click()
+    chooser.value.set_files(table)
+    button(page, "Add these nodes").click()
+    expect(node(page, "approved")).to_be_visible()
+
+    text(page).fill(LOAN)
+    page.get_by_role("tab", name="Data").click()
+    page.get_by_text("Reading and study design").click()
+    page.get_by_label("Codes for missing").fill("-99")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("table", name="Columns")).to_contain_text("advice")
+    start = button(page, "Estimate and write the report")
+    start.click()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    button(page, "Cancel").click()
+    expect(page.get_by_text("Cancelled.")).to_be_visible()
+    assert editor.request("report.html")[0] == 404
+    start.click()
+    mean = page.get_by_role("table", name="Estimates").get_by_role("cell").nth(2)
+    expect(mean).to_be_visible(timeout=240_000)
+
+    main(["estimate", str(gallery_file("loan")), str(table), "--na-values", "-99", "--json"])
+    printed = json.loads(capsys.readouterr().out)["estimates"][0]["estimate"]
+    assert float(mean.inner_text()) == round(printed, len(mean.inner_text().split(".")[1]))
+    with page.expect_popup() as popup:
+        page.get_by_role("link", name="Open the report").click()
+    expect(popup.value.get_by_role("heading", level=1)).to_contain_text("Assumptions report")
+    expect(popup.value.get_by_text(mean.inner_text()).first).to_be_visible()
+    node(page, "advice").press("Delete")
+    expect(page.get_by_text("These are for an earlier graph")).to_be_visible()
