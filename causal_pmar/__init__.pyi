@@ -29,6 +29,7 @@ from .estimation.regressors import DoublyRobustRegressor as DoublyRobustRegresso
 from .estimation.regressors import ImportanceWeightedRegressor as ImportanceWeightedRegressor
 from .estimation.regressors import NaiveRegressor as NaiveRegressor
 from .estimation.regressors import RepeatedRegressor as RepeatedRegressor
+from .estimation.saving.model import load_model as load_model
 from .formats.gallery import gallery as gallery
 from .formats.graphs import dumps as dumps
 from .formats.graphs import load as load

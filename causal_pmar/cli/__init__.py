@@ -24,6 +24,7 @@ COMMANDS = {
     "simulate": "draw a table from a graph",
     "fit": "fit the estimator that the graph calls for, and predict",
     "estimate": "give means, contrasts, effects and coefficients, with intervals",
+    "predict": "apply a saved model to new rows, however many",
     "benchmark": "compare estimators on data with ground truth",
     "report": "write the assumptions up as HTML, Markdown, LaTeX or JSON",
     "draw": "draw a graph as SVG, PNG or PDF",

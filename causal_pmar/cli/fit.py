@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 import pandas as pd
 
+from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
 from causal_pmar.diagnostics.summary import headlines
-from causal_pmar.errors import counted
+from causal_pmar.errors import PmarError, counted
 from causal_pmar.estimation.bands import require_level
 from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.correction import WEIGHTING
-from causal_pmar.estimation.from_graph import build_estimator
+from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
+from causal_pmar.estimation.saving.tally import question_range
 from causal_pmar.estimation.validation import Validation, cross_validated
-from causal_pmar.tables.files import table_suffix, write_table
+from causal_pmar.tables.files import Loaded, table_suffix, write_table
 
 
 def configure(parser: ArgumentParser) -> None:
     options.add_graph(parser)
-    parser.add_argument("data", metavar="DATA", help="a .csv, .tsv, .parquet or .xlsx table")
-    parser.add_argument(
-        "--out", metavar="FILE", required=True, help="the rows, with a prediction column"
-    )
+    parser.add_argument("data", metavar="DATA", help="a table: text, workbook, Parquet, Stata, ...")
+    parser.add_argument("--out", metavar="FILE", help="the rows, with a prediction column")
+    parser.add_argument("--save", metavar="FILE", help="the model, for `predict`")
     parser.add_argument("--predict", metavar="FILE", help="rows to predict for (default: DATA)")
     parser.add_argument(
         "--bands",
@@ -53,8 +56,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     problem = options.problem_from(args)
-    options.require_output(args, args.out)
-    table_suffix(args.out)
+    _require_outputs(args)
     modelling.selection_rate_from(args)
     workers = modelling.workers_from(args)
     design = inputs.design_from(args)
@@ -64,22 +66,15 @@ def run(args: Namespace) -> None:
     data, external = inputs.tables_from(args, problem)
     assert data is not None
     table = data.table
-    rows, written = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
+    rows = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
     model.fit(table, external=external, **design)
-    if args.bands is None:
-        added = pd.DataFrame({"prediction": model.predict(rows)}, index=rows.index)
-    else:
-        band = {"level": args.bands, "n_resamples": args.resamples, **vars(workers)}
-        added = model.predict_interval(rows, **band)
-    rows = pd.DataFrame(dict(rows.items()) | written)
-    for name in added.columns.intersection(rows.columns):
-        kept = f"{name}_input"
-        while kept in rows.columns:
-            kept += "_"
-        show_warning(f"The rows already have a column {name!r}; it is kept as {kept!r}.")
-        rows = rows.rename(columns={name: kept})
-    write_table(pd.concat([rows, added], axis=1), args.out)
-    note(f"Wrote {counted(added['prediction'].count(), 'prediction')} to {args.out}.")
+    try:
+        if args.save is not None:
+            model.save(args.save)
+            note(f"Saved the model to {args.save}.")
+    finally:  # a model that cannot be saved still has its predictions
+        if args.out is not None:
+            _write_predictions(model, rows, args, workers)
 
     fit = fitted(model)
     print(f"{fit.data.schema}\n\n{model.plan_}", flush=True)
@@ -93,6 +88,41 @@ def run(args: Namespace) -> None:
     if not args.no_diagnostics:
         for text in headlines(model, table, external, design):
             show_warning(text)
+
+
+def _require_outputs(args: Namespace) -> None:
+    if args.out is None and args.save is None:
+        raise PmarError("Give --out FILE for the predictions, --save FILE for the model, or both.")
+    if args.out is None and (args.predict or args.bands is not None):
+        raise PmarError(
+            f"{'--predict' if args.predict else '--bands'} needs --out FILE, as a saved model "
+            "holds neither predictions nor bands."
+        )
+    options.require_output(args, args.out, args.save)
+    if args.out is not None:
+        table_suffix(args.out)
+    if args.out is not None and args.save is not None:
+        # Some file systems ignore letter case.
+        out, save = (
+            Path(os.path.realpath(os.path.expanduser(name)).casefold())
+            for name in (args.out, args.save)
+        )
+        if out.is_relative_to(save) or save.is_relative_to(out):
+            raise PmarError(f"--out {args.out} would overwrite --save {args.save}; rename one.")
+
+
+def _write_predictions(
+    model: GraphRegressor, rows: Loaded, args: Namespace, workers: Workers
+) -> None:
+    if args.bands is None:
+        added = pd.DataFrame({"prediction": model.predict(rows.table)})
+    else:
+        band = {"level": args.bands, "n_resamples": args.resamples, **vars(workers)}
+        added = model.predict_interval(rows.table, **band)
+    if args.predict:
+        question_range(fitted(model).data, fitted(model).recipe.final_inputs, rows.table)
+    write_table(inputs.with_predictions(rows, added), args.out)
+    note(f"Wrote {counted(added['prediction'].count(), 'prediction')} to {args.out}.")
 
 
 def _print_validation(result: Validation, folds: int) -> None:

@@ -28,6 +28,7 @@ from causal_pmar.estimation.gathering import Table, gather, read_features
 from causal_pmar.estimation.recipe import OPTIONS, Recipe
 from causal_pmar.estimation.scores import Scorer, score_table, selected_signal
 from causal_pmar.estimation.validation import calibration_table, cross_validated
+from causal_pmar.formats.files import PathLike, check_output, write_atomic
 from causal_pmar.tables.values import Columns
 
 
@@ -203,6 +204,15 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """The scores of `evaluate`, by refitting on folds of the training rows."""
         workers = Workers(n_jobs, scheduler)
         return cross_validated(fitted(self), [self.method_], folds, workers).scores
+
+    def save(self, path: PathLike) -> None:
+        """Write the final predictor to one file for `load_model`, without any training row."""
+        from causal_pmar.estimation.saving.export import exported
+
+        check_output(path)
+        plan, named = getattr(self, "plan_", None), hasattr(self, "feature_names_in_")
+        file = exported(fitted(self), self.method_, self.missing, self._labels, plan, named)
+        write_atomic(path, file)
 
     def _test_rows(self, table: Table, revealed: bool = False) -> Data:
         return self._gather(table, self._correction.data, revealed)

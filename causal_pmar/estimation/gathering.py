@@ -154,6 +154,15 @@ def read_features(
 ) -> tuple[Columns, np.ndarray]:
     """The named columns of rows to predict for, and which rows are usable."""
     columns = {name: like.reader.read(name, raw[name]) for name in names}
+    for name, values in columns.items():
+        if like.reader.inputs[name].type != "binary":
+            continue
+        if (other := ~np.isin(values, (0, 1)) & ~np.isnan(values)).any():
+            warn(
+                f"{name!r} held only 0 and 1 in the training rows, but is {values[other][0]:g} in "
+                f"data row {other.argmax() + 1} of the rows to predict for. If they are coded in "
+                "another way, recode them."
+            )
     size = len(next(iter(raw.values())))
     if missing == "error" and like.recorded is not None:  # the graph declares gaps in features
         missing = "drop"

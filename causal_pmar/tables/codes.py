@@ -22,9 +22,14 @@ _ATTRIBUTE = "causal_pmar"
 _PLAIN = re.compile(r"[-+]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
 
 
+def is_plain(text: str) -> bool:
+    """Whether this is a number in digits alone."""
+    return bool(_PLAIN.fullmatch(text))
+
+
 def canonical(text: str) -> str:
     """One spelling for 01, 1 and 1.0, and for a day with or without its midnight."""
-    if not _PLAIN.fullmatch(text):
+    if not is_plain(text):
         return text.removesuffix(" 00:00:00")
     digits = format(Decimal(text), "f")
     digits = digits.rstrip("0").removesuffix(".") if "." in digits else digits

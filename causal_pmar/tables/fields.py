@@ -12,7 +12,7 @@ import pandas as pd
 
 from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.tables.cells import Survey
-from causal_pmar.tables.codes import canonical, is_coded, masked, stored_for
+from causal_pmar.tables.codes import canonical, is_coded, is_plain, masked, stored_for
 from causal_pmar.tables.frames import as_pandas
 from causal_pmar.tables.values import (
     TRUTH_VALUES,
@@ -47,6 +47,8 @@ class Field:
     labels: Mapping[str, str] = field(default_factory=dict)
     #: Whether 01 and 1 are different labels.
     exact: bool = False
+    #: Whether the categories are bare codes, which then count in a file that has words for them.
+    coded: bool = False
     #: How text was written: the decimal mark, and "dmy" or "mdy".
     decimal: str | None = None
     date_order: str | None = None
@@ -71,6 +73,11 @@ class Field:
             return self._categories(name, values, from_file)
         if self.type == "date":
             return _dates(name, values, self.date_order)[0]
+        if is_time(values) and not self.declared and pd.notna(values).any():
+            raise PmarError(
+                f"{name!r} holds dates, but held plain numbers in the training table. Write it as "
+                "it was there, or fit again with type=date."
+            )
         numbers = as_numbers(self.unlabelled(values), name, self.decimal)
         if self.missing or self.ranges:  # a code that was written as -99,0 or $999
             numbers = np.where(is_coded(numbers, self.missing, self.ranges), np.nan, numbers)
@@ -89,6 +96,9 @@ class Field:
         return relabelled(text, (codes.get(word.casefold(), word) for word in text.categories))
 
     def _categories(self, name: str, values: Any, from_file: bool) -> pd.Categorical:
+        words = stored_for(values).get("labels", {}).values()
+        if self.coded and not all(map(is_plain, words)):
+            values = Field("categorical").unlabelled(values)
         text = as_categories(values)
         if self.exact and not self.labels:
             return text
@@ -176,6 +186,7 @@ def _two_labels(name: str, values: Any) -> bool:
 def _with_spellings(found: Field, text: pd.Categorical) -> Field:
     """Remember labels such as 01, so that a 1 from another file finds them."""
     keys = list(map(canonical, text.categories))
+    found = replace(found, coded=not found.labels and all(map(is_plain, keys)))
     if len(set(keys)) < len(keys):
         return replace(found, exact=True, labels={})
     spelled = {key: word for key, word in zip(keys, text.categories, strict=True) if key != word}

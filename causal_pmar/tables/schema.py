@@ -43,7 +43,8 @@ class Schema:
     @classmethod
     def of(cls, columns: Mapping[str, Column]) -> Schema:
         """For columns that have already been read."""
-        kinds = {np.ndarray: Field("number"), pd.Categorical: Field("categorical", exact=True)}
+        numbers, labels = Field("number", declared=True), Field("categorical", exact=True)
+        kinds = {np.ndarray: numbers, pd.Categorical: labels}
         return cls({name: kinds[type(values)] for name, values in columns.items()})
 
     def read(self, name: str, values: Any) -> Column:
@@ -179,6 +180,7 @@ _VALID: dict[str, Callable[[Any], bool]] = {
     ),
     "labels": lambda value: _is_map(value, _is_str),
     "exact": lambda value: isinstance(value, bool),
+    "coded": lambda value: isinstance(value, bool),
     "decimal": lambda value: value in (".", ","),
     "date_order": lambda value: value in DATE_ORDERS,
     "positive": _is_str,
