@@ -50,7 +50,13 @@ class Workbench:
         return self._diagram()
 
     def add_node(self, edit: Fields) -> None:
-        self._pin({**self._places, self._add(edit.text("name")): edit.point("at")})
+        self._pin({**self._places, (name := self._add(edit.text("name"))): edit.point("at")})
+        if edit.text("role"):
+            self._set_role(name, edit.text("role"))
+
+    def add_group(self, edit: Fields) -> None:
+        name = self._add(edit.text("name"))
+        self._nodes[name]["columns"] = tuple(dict.fromkeys(edit.texts("columns"))) or None
 
     def add_nodes(self, edit: Fields) -> None:
         for name in edit.texts("names"):

@@ -102,6 +102,8 @@ class Session:
         arguments = self.require_table(), request.text("text"), request.part("options")
         run = {"state": "running", "step": "Starting", "label": request.text("label")}
         self.cancel()
+        if self.errands.warm and not (self.errands.busy or self._fitter.warm):
+            self.errands, self._fitter = self._fitter, self.errands  # it has done the imports
         self.run, self.report = run, None
         self._fit = asyncio.create_task(self._fitting(run, arguments))
 

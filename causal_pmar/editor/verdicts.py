@@ -47,6 +47,7 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
         "summary": verdict.summary,
         "advice": "Do not trust a regression on the selected rows." if failed else verdict.advice,
         "warnings": verdict.warnings,
+        "unlinked": _unlinked(verdict),
         "conditions": conditions,
         "caveat": SUFFICIENT if staged else "",
         "open": path_view(verdict.path),
@@ -56,12 +57,28 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
     }
 
 
+def _unlinked(verdict: Verdict) -> str:
+    """A graph that is half drawn is ignorable, which must not pass for good news."""
+    problem = verdict.problem
+    linked = {node for edge in problem.graph.edges for node in (edge.tail, edge.head)}
+    if verdict.status != "ignorable":
+        return ""
+    if problem.response not in linked:
+        claim = f"{problem.response} has no edge yet"
+    elif linked.isdisjoint(problem.indicators):
+        claim = f"No edge reaches {listing(problem.indicators, word='or')} yet"
+    else:
+        return ""
+    return f"{claim}, so the graph says that it is pure chance. If it is not, draw its causes."
+
+
 def _condition(condition: Condition | Separation, label: str) -> dict[str, Any]:
     return {
         "label": label,
         "meaning": condition.meaning,
         "statement": condition.statement,
         "holds": condition.holds,
+        "needed": isinstance(condition, Separation) or condition.wants_separation,
         "path": path_view(condition.path),
     }
 

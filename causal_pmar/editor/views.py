@@ -52,6 +52,10 @@ def meaning(diagram: Diagram) -> str:
     return hashlib.sha256(json.dumps([record, notes], sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _is_group(columns: tuple[str, ...]) -> bool:
+    return len(columns) > 1 or any("*" in column for column in columns)
+
+
 def _drawing(diagram: Diagram, places: dict[str, Point]) -> dict[str, Any]:
     notes = diagram.annotations
     role_of = {node: role for role, nodes in diagram.roles.items() for node in nodes}
@@ -63,6 +67,7 @@ def _drawing(diagram: Diagram, places: dict[str, Point]) -> dict[str, Any]:
             "description": notes.description(node),
             "cost": f"{diagram.costs[node]:.15g}" if node in diagram.costs else "",
             "columns": join_columns(diagram.columns.get(node, ())),
+            "is_group": _is_group(diagram.columns.get(node, ())),
             "type": diagram.types.get(node, ""),
             "seen_if": diagram.seen_if.get(node, ""),
         }

@@ -55,7 +55,7 @@ class Worker:
 
     def stop(self) -> None:
         if (process := self._process) is not None:
-            self._process = None
+            self._process, self.warm = None, False
             process.kill()
             process.join()
 

@@ -1,9 +1,10 @@
 // The Data tab: how the table's columns were read, the estimates and the report.
 
+import { nodesFromTable } from "./columns.js";
 import { button, byId, checkbox, choice, chooseFile, field, h, input, warnings } from "./dom.js";
 import { fill } from "./redraw.js";
 import { state, watch } from "./store.js";
-import { cancel, estimate, label, load, nodesFromTable, options, set, table } from "./table.js";
+import { cancel, estimate, label, load, options, set, table } from "./table.js";
 
 const panel = byId("data");
 const [about, reading, questions, results] = [0, 1, 2, 3].map(() => h("div"));

@@ -28,6 +28,20 @@ const icon = (role) =>
     svg("path", { class: "shape", d: outline(role, 21, 13) }),
   );
 
+/**
+ * Arrows only move among the roles: choosing each in passing would take the response's away.
+ * @param {KeyboardEvent} event
+ */
+function browse(event) {
+  const radios = [...byId("details").querySelectorAll("input")].filter((i) => i.type === "radio");
+  const at = radios.indexOf(/** @type {HTMLInputElement} */ (event.target));
+  const step = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 }[event.key];
+  if (step) radios.at((at + step) % radios.length)?.focus();
+  else if (event.key === "Enter") radios[at].click();
+  else return;
+  event.preventDefault();
+}
+
 /** @param {NodeView} node */
 function nodeForm(node) {
   // A click that ends the typing of a new name reaches this form before it is drawn anew.
@@ -64,7 +78,7 @@ function nodeForm(node) {
   const kinds = [
     ["->", "→ causes"],
     ["<-", "← is caused by"],
-    ["<->", "↔ shares a cause with"],
+    ["<->", "↔ shares a cause"],
   ];
   /** @type {(key: keyof typeof next) => (value: string) => unknown} */
   const pick = (key) => (value) => Object.assign(next, { [key]: value });
@@ -72,10 +86,14 @@ function nodeForm(node) {
   return [
     row(
       field("Name", input(name, rename)),
-      h("div", { class: "roles", role: "radiogroup", "aria-label": "Role" }, ...roles),
+      h(
+        "div",
+        { class: "roles", role: "radiogroup", "aria-label": "Role", onkeydown: browse },
+        ...roles,
+      ),
     ),
     row(
-      field("Description", input(node.description, set("description")), "wide"),
+      field("Description", input(node.description, set("description"))),
       field(
         "Columns",
         input(node.columns, set("columns"), {
@@ -83,8 +101,12 @@ function nodeForm(node) {
           title: "The table's columns that this node stands for, if not its own name",
         }),
       ),
-      field("Type", choice(types, node.type, set("type"))),
-      field("Recorded only if", choice([["", "always"], ...others], node.seen_if, set("seen_if"))),
+      field("Type", choice(types, node.type, set("type")), "medium"),
+      field(
+        "Recorded only if",
+        choice([["", "always"], ...others], node.seen_if, set("seen_if")),
+        "medium",
+      ),
       field(
         "Cost",
         input(node.cost, set("cost"), { placeholder: "1", title: "The cost of measuring it" }),

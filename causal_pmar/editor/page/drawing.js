@@ -64,6 +64,8 @@ function paintNode(node, lit) {
   const { x, y, w, h } = /** @type {Box} */ (boxes.get(node.name));
   const [name, caption] = labels(node);
   const chosen = state.selected === node.name;
+  const columns = node.columns && `Columns: ${node.columns}`;
+  const d = outline(node.role, w, h);
   const marks = [node.role, lit.has(node.name) && "lit", sketch.from === node.name && "from"];
   return svg(
     "g",
@@ -74,12 +76,15 @@ function paintNode(node, lit) {
       "data-item": keyOf(node.name),
       role: "button",
       tabindex: 0,
-      "aria-label": [node.name, caption].filter(Boolean).join(", "),
+      "aria-label": [node.name, caption, node.is_group && "several columns"]
+        .filter(Boolean)
+        .join(", "),
       "aria-pressed": chosen,
     },
-    svg("title", {}, [node.name, node.description].filter(Boolean).join(": ")),
+    svg("title", {}, [node.name, node.description, columns].filter(Boolean).join("\n")),
     svg("rect", { class: "ring", x: -w - 8, y: -h - 6, width: 2 * w + 16, height: 2 * h + 12 }),
-    svg("path", { class: "shape", d: outline(node.role, w, h) }),
+    node.is_group && svg("path", { class: "shape", d, transform: "translate(4,-4)" }),
+    svg("path", { class: "shape", d }),
     svg("text", { class: "name", y: caption ? -1 : 5 }, name),
     svg("text", { class: "caption", y: 13 }, caption),
   );

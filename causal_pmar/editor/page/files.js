@@ -1,9 +1,9 @@
 // Starting from something, saving and exporting.
 
 import { ask, Refusal } from "./api.js";
+import { nodesFromTable } from "./columns.js";
 import { button, chooseFile, complain, dialog, field, h, say } from "./dom.js";
 import { inTurn, replace, setup, state, update } from "./store.js";
-import { nodesFromTable } from "./table.js";
 
 /** @type {Record<string, string>} */
 const FORMATS = {

@@ -1,7 +1,7 @@
 // Outlines of nodes and curves of edges, in pixels.
 
 const BENDS = [0, 0.14, -0.14, 0.26, -0.26, 0.42, -0.42, 0.6, -0.6];
-const ARCS = [0.26, -0.26, 0.42, -0.42, 0.16, -0.16, 0.6, -0.6, 0.85, -0.85];
+const ARCS = [0.26, -0.26, 0.42, -0.42, 0.16, -0.16, 0.6, -0.6, 0.5, -0.5, 0.85, -0.85];
 
 /**
  * The shapes of the package's other pictures: each role has its own.
@@ -68,6 +68,15 @@ export class Router {
     this.boxes = boxes;
     this.x = boxes.reduce((sum, box) => sum + box.x, 0) / boxes.length;
     this.y = boxes.reduce((sum, box) => sum + box.y, 0) / boxes.length;
+    const [xs, ys] = [boxes.map((box) => box.x), boxes.map((box) => box.y)];
+    const [x0, x1, y0, y1] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
+    /** The room that the fitted graph is sure to have in the window. */
+    this.frame = {
+      x: (x0 + x1) / 2,
+      y: (y0 + y1) / 2,
+      w: (x1 - x0) / 2 + 90,
+      h: (y1 - y0) / 2 + 62,
+    };
     for (const box of boxes) this.ends.set(box, []);
   }
 
@@ -96,7 +105,8 @@ export class Router {
       const twin = (arched || rank > 0) && this.middles.some((other) => meet(other, points[8]));
       const clashes =
         this.clash(a, at(exit(at, a, 0)), both) + this.clash(b, at(exit(at, b, 1)), true);
-      const cost = price + 1.2 * hits + (twin ? 1 : 0) + clashes;
+      const strays = !covers(this.frame, points[8], 0);
+      const cost = price + 1.2 * hits + (twin ? 1 : 0) + (strays ? 1.5 : 0) + clashes;
       if (cost < best.cost) best = { cost, control };
     }
     const at = curve(a, best.control, b);

@@ -89,8 +89,8 @@ function freePlace() {
 }
 
 /** @param {Point} at */
-export function addNode(at = freePlace()) {
-  askName(at, "", (name) => ({ op: "add_node", name, at: toFile(at) }));
+export function addNode(at = freePlace(), role = "") {
+  askName(at, "", (name) => ({ op: "add_node", name, at: toFile(at), role }));
 }
 
 /** @param {string} node */

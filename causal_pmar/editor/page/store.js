@@ -140,7 +140,7 @@ export const edit = (change, kind = "") =>
     if (edit.op.startsWith("remove")) state.selected = null;
     if (edit.op === "rename" && state.selected !== edit.node) view.subject = null;
     say(view.notes.join(" "));
-    show(view, ["arrange", "add_nodes"].includes(edit.op) ? "layout" : "graph");
+    show(view, ["arrange", "add_nodes", "add_group"].includes(edit.op) ? "layout" : "graph");
     return true;
   });
 

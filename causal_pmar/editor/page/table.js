@@ -1,8 +1,8 @@
 // The table, the choices about it, and the fit that runs on the server. data.js shows them.
 
 import { ask } from "./api.js";
-import { button, byId, checkbox, chooseFile, dialog, h, messageOf } from "./dom.js";
-import { edit, inTurn, setup, state, update, watch } from "./store.js";
+import { byId, messageOf } from "./dom.js";
+import { inTurn, setup, state, update, watch } from "./store.js";
 
 const POLL = 300;
 const STORED = `causal-pmar ${setup.key} options`;
@@ -87,32 +87,6 @@ export async function load(file) {
     announce();
     return false;
   }
-}
-
-/** @returns {Promise<void>} */
-export async function nodesFromTable() {
-  byId("tab-data").click();
-  if (!table.name) return chooseFile(async (file) => (await load(file)) && nodesFromTable());
-  table.headers ??= await ask("headers", { options }).catch(() => null); // the panel says why
-  if (!table.headers) return;
-  const names = table.headers.names.filter((name) => !Object.hasOwn(state.now.places, name));
-  const chosen = new Set(names.length <= 15 ? names : []);
-  const boxes = names.map((name) =>
-    checkbox(name, chosen.has(name), (on) => (on ? chosen.add(name) : chosen.delete(name))),
-  );
-  dialog("Nodes from columns", (close) => [
-    h("p", {}, "Each column that you tick becomes a node. A node can later stand for several."),
-    h("div", { class: "chips" }, ...boxes, !boxes.length && "Every column is a node already."),
-    button(
-      "Add these nodes",
-      () => {
-        close();
-        byId("tab-why").click();
-        void edit({ op: "add_nodes", names: names.filter((name) => chosen.has(name)) });
-      },
-      { class: "primary" },
-    ),
-  ]);
 }
 
 let polling = 0;

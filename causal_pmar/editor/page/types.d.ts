@@ -17,6 +17,7 @@ interface NodeView {
   description: string;
   cost: string;
   columns: string;
+  is_group: boolean;
   type: string;
   seen_if: string;
 }
@@ -39,6 +40,8 @@ interface Condition {
   meaning: string;
   statement: string;
   holds: boolean;
+  /** Whether a correction needs it. The others only describe the problem. */
+  needed: boolean;
   path: PathView | null;
 }
 
@@ -48,6 +51,8 @@ interface Verdict {
   summary: string;
   advice: string;
   warnings: string[];
+  /** A remark, if the verdict is good only because a node has no edges. */
+  unlinked: string;
   conditions: Condition[];
   caveat: string;
   open: PathView | null;

@@ -1,15 +1,16 @@
 // The verdict, its conditions, the choice of Z and the fragile edges.
 
 import { explain } from "./details.js";
-import { button, byId, checkbox, choice, h, warnings } from "./dom.js";
+import { button, byId, checkbox, h, warnings } from "./dom.js";
+import { addNode } from "./gestures.js";
 import { fill } from "./redraw.js";
 import { arrows, edit, keyOf, spelt, state, update, watch } from "./store.js";
 
 /** @type {Record<string, string>} */
-const SIGNS = { pmar: "✓", ignorable: "✓", nonignorable: "✕", uninformative: "!" };
+const SIGNS = { pmar: "✓", ignorable: "✓", nonignorable: "✕", uninformative: "!", unlinked: "?" };
 const QUESTIONS = [
   ["response", "Response Y", "What do you want to predict?"],
-  ["selection", "Selection S", "Which node says whether you get to see it?"],
+  ["selection", "Selection S", "What says whether you get to see it? It needs no column."],
   ["features", "Feature X", "What will you predict it from?"],
 ];
 
@@ -18,13 +19,16 @@ function banner() {
   const known = state.mistake ? null : verdict;
   const waiting = state.mistake ? "The text has a mistake" : fault ? "The roles conflict" : "";
   const element = byId("banner");
-  const words = known ? [known.headline, known.status] : [waiting || "No verdict yet", ""];
-  if (element.textContent?.includes(words[0])) return; // or a screen reader would repeat it
-  element.className = known?.status ?? "";
+  const headline = known?.headline ?? (waiting || "No verdict yet");
+  const proviso = known?.unlinked ? "but are all edges drawn?" : "if the graph is true";
+  const detail = known ? ` Verdict: ${known.status}, ${proviso}` : "";
+  if (element.textContent?.endsWith(headline + detail)) return; // or a screen reader would repeat it
+  const look = known?.unlinked ? "unlinked" : (known?.status ?? "");
+  element.className = look;
   fill(
     element,
-    h("span", { class: "sign", "aria-hidden": true }, known ? SIGNS[known.status] : "…"),
-    h("strong", {}, words[0], known && h("small", {}, ` Verdict: ${known.status}`)),
+    h("span", { class: "sign", "aria-hidden": true }, SIGNS[look] ?? "…"),
+    h("strong", {}, headline, detail && h("small", {}, detail)),
   );
 }
 
@@ -36,23 +40,20 @@ const featureless = () =>
 function checklist() {
   const { nodes, missing, fault } = state.view;
   if (fault) return [h("p", { class: "refusal" }, fault)];
-  const free = nodes.filter((node) => !node.role).map((node) => [node.name]);
+  const free = nodes.filter((node) => !node.role).map((node) => node.name);
   const steps = QUESTIONS.map(([role, label, question]) => {
     const holders = nodes.filter((node) => node.role === role).map((node) => node.name);
-    const give = (/** @type {string} */ node) => edit({ op: "set_node", node, role });
-    const props = { id: `give-${role}`, "aria-label": question, disabled: !free.length };
+    const offers = [
+      ...free.map((node) => button(node, () => edit({ op: "set_node", node, role }))),
+      button("+ A new node", () => addNode(undefined, role), { id: `new-${role}` }),
+    ];
     return h(
       "li",
       {},
       h("b", {}, label),
       h("p", {}, question),
       missing.includes(role)
-        ? choice(
-            [["", free.length ? "Choose a node" : "Add a node first"], ...free],
-            "",
-            give,
-            props,
-          )
+        ? h("div", { class: "chips", role: "group", "aria-label": label }, ...offers)
         : h("p", { class: "holds" }, `✓ ${holders.join(", ") || "none"}`),
       role === "features" && !holders.length && featureless(),
     );
@@ -64,14 +65,16 @@ function checklist() {
  * @param {Condition} condition
  * @param {number} index
  */
-function conditionItem({ label, meaning, statement, holds, path }, index) {
+function conditionItem({ label, meaning, statement, holds, needed, path }, index) {
   const pressed = path !== null && state.spotlight?.text === path.text;
   const light = () => update({ spotlight: pressed ? null : path });
   const props = { id: `path-${index}`, class: "link", "aria-pressed": pressed };
   return h(
     "li",
     {},
-    h("b", { class: holds ? "holds" : "fails" }, holds ? "✓ holds" : "✕ fails"),
+    needed
+      ? h("b", { class: holds ? "holds" : "fails" }, holds ? "✓ yes" : "✕ no")
+      : h("b", {}, holds ? "yes" : "no"),
     h(
       "div",
       {},
@@ -150,6 +153,7 @@ function absences() {
 
 /** @param {Verdict} verdict */
 const reasons = (verdict) => [
+  verdict.unlinked && h("p", { class: "warning" }, verdict.unlinked),
   h("p", {}, arrows(verdict.summary)),
   ...warnings(verdict.warnings.map(arrows)),
   state.view.featureless && featureless(),
