@@ -10,6 +10,7 @@ from causal_pmar.analysis.fragility import fragile_edges, robustness
 from causal_pmar.analysis.suggestion import suggest
 from causal_pmar.editor.source import Source
 from causal_pmar.editor.verdicts import path_view
+from causal_pmar.editor.wording import reworded
 from causal_pmar.errors import PmarError, collected_warnings
 
 MOST_FRAGILE = 60
@@ -26,7 +27,7 @@ def advice(text: str) -> dict[str, Any]:
         doubt = str(error)
     best = suggestion.privileged
     return {
-        "suggestion": suggestion.summary,
+        "suggestion": reworded(suggestion.summary),
         "suggested": None if best in (None, frozenset(problem.privileged)) else sorted(best or ()),
         "members": [
             {"name": member.name, "effect": member.effect, "reason": member.reason}

@@ -15,6 +15,7 @@ from causal_pmar.analysis.problem import Problem
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.session import Table
 from causal_pmar.editor.source import Source
+from causal_pmar.editor.wording import listed, reworded
 from causal_pmar.errors import PmarError, collected_warnings, listing
 from causal_pmar.formats.files import read_bytes
 from causal_pmar.tables.codes import MissingCodes, columns_named
@@ -25,22 +26,7 @@ from causal_pmar.tables.headers import match_columns
 
 _FORMAT = ("encoding", "decimal", "sheet", "date_order")
 _DESIGN = ("propensity", "weights", "cluster")
-#: What the page calls the command line's options, which messages name.
-_CONTROLS = {
-    "--na-values": "Codes for missing",
-    "--categorical": "Categorical columns",
-    "--missing": "Gaps in X or Z",
-    "--positive": "Label that counts as 1",
-    "--weights": "Survey weights",
-    "--cluster": "Clusters",
-    "--propensity": "Known chance of selection",
-    "--decimal": "Decimal mark",
-    "--date-order": "Order in dates",
-    "--sheet": "Sheet",
-    "--encoding": "Encoding",
-    "--effect": "The causal effect of",
-    "--bounds": "Bounds",
-}
+_NO_COLUMN = " A node finds its column by its name, or by what its box “Columns” says."
 
 
 def headers(table: Table, options: Fields) -> dict[str, Any]:
@@ -96,7 +82,8 @@ def estimates(
         return {"head": [], "rows": [], "notes": [note], "warnings": doubts}, html
     head, rows = found.cells()
     used = found.plan.verdict.problem.privileged
-    notes = [*found.notes, *[f"The correction uses {listing(used)} as Z."] * bool(used)]
+    notes = [_reworded(note, table) for note in found.notes]
+    notes += [f"The correction uses {listing(used)} as Z."] * bool(used)
     return {"head": head, "rows": rows, "notes": notes, "warnings": doubts}, html
 
 
@@ -113,7 +100,7 @@ def _reading(options: Fields) -> dict[str, Any]:
     """The estimator's options. A box that can hold several values has semicolons between them."""
     reading = _given(options, ["missing"])
     for name, text in _given(options, ["positive", "categorical", "na_values"]).items():
-        values = list(filter(None, map(str.strip, text.split(";"))))
+        values = listed(text)
         reading[name] = values[0] if name == "positive" and len(values) == 1 else values
     return reading
 
@@ -164,5 +151,5 @@ def _in_the_pages_words(table: Table) -> Iterator[list[str]]:
 
 
 def _reworded(message: str, table: Table) -> str:
-    boxes = [f"{flag} is “{name}”" for flag, name in _CONTROLS.items() if flag in message]
-    return message.replace(table.path, table.name) + f" Here, {listing(boxes)}." * bool(boxes)
+    message = reworded(message.replace(table.path, table.name))
+    return message + _NO_COLUMN * message.startswith("Unknown column")

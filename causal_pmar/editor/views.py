@@ -53,7 +53,7 @@ def meaning(diagram: Diagram) -> str:
 
 
 def _is_group(columns: tuple[str, ...]) -> bool:
-    return len(columns) > 1 or any("*" in column for column in columns)
+    return len(columns) > 1 or not set("".join(columns)).isdisjoint("*?")
 
 
 def _drawing(diagram: Diagram, places: dict[str, Point]) -> dict[str, Any]:

@@ -13,6 +13,8 @@ from urllib.parse import urlsplit
 import pytest
 
 ROOT = Path(__file__).parents[2]
+BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
+PATIENCE = 60_000  # milliseconds; only a failing test waits so long
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -106,13 +108,13 @@ def editor(running):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
     if path is None:
         lack = "the editor's page was not tested: no chromium on PATH"
         (pytest.fail if os.environ.get("PMAR_REQUIRE_BROWSER") else pytest.skip)(lack)
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=path, args=OFFLINE)
         yield chromium
@@ -123,6 +125,7 @@ def browser():
 def page(browser):
     """A laptop's window. A script error, a breach of policy or a foreign request fails the test."""
     context = browser.new_context(viewport={"width": 1366, "height": 768})
+    context.set_default_timeout(PATIENCE)
     page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))

@@ -108,7 +108,7 @@ def test_the_keyboard_alone_draws_a_graph(editor, page):
     for name in "XYS":
         page.keyboard.type(f"n{name}\n")
         expect(node(page, name)).to_be_focused()
-    expect_verdict(page, "Verdict: ignorable")
+    expect_verdict(page, "Verdict: ignorable, but are all edges drawn?")
     for key in ("a", "Tab", "Tab", "Enter", "Shift+Tab", "Shift+Tab", "Enter"):
         page.keyboard.press(key)
     expect_text(page, "Y -> S")
@@ -119,6 +119,15 @@ def test_the_keyboard_alone_draws_a_graph(editor, page):
     page.keyboard.type("seen\n")
     expect(node(page, "seen")).to_be_focused()
     assert node(page, "seen").bounding_box()["y"] == pytest.approx(before["y"] + 60, abs=2)
+    # From Selection S past Response Y to Feature X, and back, without taking Y's role.
+    for key in ("Enter", "Tab", "ArrowLeft", "ArrowLeft", "Space"):
+        page.keyboard.press(key)
+    expect(node(page, "seen")).to_have_accessible_name("seen, feature X")
+    expect(node(page, "Y")).to_have_accessible_name("Y, response Y")
+    for key in ("ArrowRight", "ArrowRight", "Space"):
+        page.keyboard.press(key)
+    expect_verdict(page, "Verdict: nonignorable")
+    page.keyboard.press("Escape")
     page.keyboard.press("Delete")
     expect_verdict(page, "No verdict yet")
     page.keyboard.press("Control+z")
@@ -240,8 +249,25 @@ def test_a_table_gives_nodes_estimates_and_the_report(editor, page, tmp_path, ca
     with page.expect_file_chooser() as chooser:
         button(page, "A table's columns…").click()
     chooser.value.set_files(table)
-    button(page, "Add these nodes").click()
-    expect(node(page, "approved")).to_be_visible()
+    button(page, "Untick these").click()
+    page.get_by_label("Find a column").fill("cor")
+    button(page, "Tick these").click()
+    button(page, "Add as one node").click()
+    expect(page.get_by_role("dialog").get_by_role("alert")).to_have_text("A node needs a name.")
+    page.get_by_label("Name of the group").fill("file")
+    button(page, "Add as one node").click()
+    expect_text(page, 'file [columns="record, score"]')
+    expect(node(page, "file")).to_have_accessible_name("file, several columns")
+    button(page, "Undo").click()
+    expect(node(page, "file")).to_have_count(0)
+    button(page, "Start from…").click()
+    button(page, "A table's columns…").click()
+    button(page, "Add a node for each").click()
+    page.get_by_role("group", name="Response Y").get_by_role("button", name="default").click()
+    expect_text(page, "default [outcome]")
+    page.get_by_role("group", name="Selection S").get_by_role("button", name="A new node").click()
+    page.keyboard.type("kept\n")
+    expect(node(page, "kept")).to_have_accessible_name("kept, selection S")
 
     text(page).fill(LOAN)
     page.get_by_role("tab", name="Data").click()

@@ -48,7 +48,7 @@ function readingOptions() {
   return h(
     "details",
     {
-      open: unfolded,
+      open: unfolded || table.fault.includes("“"), // the mend is one of these boxes
       ontoggle: (event) => {
         unfolded = event.target.open;
       },
@@ -60,7 +60,7 @@ function readingOptions() {
       typed("na_values", "Codes for missing", "-99; age=999"),
       typed("categorical", "Categorical columns", "region; site"),
       pick("missing", "Gaps in X or Z", ["drop", "impute"], "refuse"),
-      typed("positive", "Label that counts as 1", ""),
+      typed("positive", "Label that counts as 1", "yes; lost=0"),
       pick("weights", "Survey weights", names),
       pick("cluster", "Clusters", names),
       pick("propensity", "Known chance of selection", names),

@@ -82,7 +82,7 @@ function nodeForm(node) {
   ];
   /** @type {(key: keyof typeof next) => (value: string) => unknown} */
   const pick = (key) => (value) => Object.assign(next, { [key]: value });
-  const types = [["", "from the table"], ...setup.types.map((type) => [type])];
+  const types = [["", "automatic"], ...setup.types.map((type) => [type])];
   return [
     row(
       field("Name", input(name, rename)),

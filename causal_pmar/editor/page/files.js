@@ -110,7 +110,8 @@ export function chooseExport() {
 async function startFrom(text, notes = []) {
   const hadGraph = state.view.nodes.length > 0;
   await replace(text);
-  const saving = state.revision ? `Saving will write this graph to ${setup.name}.` : "";
+  const saving =
+    state.revision && !state.mistake ? `Saving will write this graph to ${setup.name}.` : "";
   say([...notes, hadGraph ? "Undo brings your graph back." : "", saving].join(" ").trim());
 }
 

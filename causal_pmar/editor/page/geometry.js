@@ -1,7 +1,7 @@
 // Outlines of nodes and curves of edges, in pixels.
 
 const BENDS = [0, 0.14, -0.14, 0.26, -0.26, 0.42, -0.42, 0.6, -0.6];
-const ARCS = [0.26, -0.26, 0.42, -0.42, 0.16, -0.16, 0.6, -0.6, 0.5, -0.5, 0.85, -0.85];
+const ARCS = [0.26, -0.26, 0.16, -0.16, 0.42, -0.42, 0.6, -0.6, 0.5, -0.5, 0.85, -0.85];
 
 /**
  * The shapes of the package's other pictures: each role has its own.

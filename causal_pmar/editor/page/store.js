@@ -173,7 +173,7 @@ export const replace = (text) =>
   inTurn(async () => {
     remember();
     state.selected = null;
-    await display({ text, drawn: "", places: {} }, "layout");
+    await display({ text, drawn: state.now.drawn, places: {} }, "layout");
   });
 
 /**

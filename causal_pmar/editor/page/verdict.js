@@ -10,7 +10,7 @@ import { arrows, edit, keyOf, spelt, state, update, watch } from "./store.js";
 const SIGNS = { pmar: "✓", ignorable: "✓", nonignorable: "✕", uninformative: "!", unlinked: "?" };
 const QUESTIONS = [
   ["response", "Response Y", "What do you want to predict?"],
-  ["selection", "Selection S", "What says whether you get to see it? It needs no column."],
+  ["selection", "Selection S", "What says whether you get to see it? The table need not have it."],
   ["features", "Feature X", "What will you predict it from?"],
 ];
 
