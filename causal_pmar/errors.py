@@ -10,11 +10,33 @@ from numbers import Integral
 
 
 class PmarError(ValueError):
-    """A mistake in what the user supplied. The message names the cause and the mend."""
+    """A mistake in what the user supplied. The message names the cause and the mend.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> try:
+    ...     pmar.gallery("lone")
+    ... except pmar.PmarError as error:
+    ...     print(error)
+    Unknown graph 'lone' in the gallery; did you mean 'loan'?
+    """
 
 
 class PmarWarning(UserWarning):
-    """The result stands, but something about it needs the user's attention."""
+    """The result stands, but something about it needs the user's attention.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> import warnings
+    >>> problem = pmar.gallery("privileged")
+    >>> few = pmar.Simulator(problem, 0, overlap=0.3).sample(40)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = pmar.estimate(problem, few, learner="linear")
+    >>> caught[0].category is pmar.PmarWarning
+    True
+    """
 
 
 def warn(message: str) -> None:

@@ -1,5 +1,6 @@
 """The README, the docs and the examples say what the product does."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -13,6 +14,8 @@ from causal_pmar.cli import COMMANDS, main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNABLE = ["README.md", "docs/tutorial.md", "docs/api.md", "docs/benchmarks.md"]
+#: Classes that users are given and do not call.
+RESULTS = {"Plan", "Suggestion", "Verdict"}
 
 
 @pytest.mark.parametrize("page", RUNNABLE)
@@ -56,6 +59,16 @@ def test_every_public_name_exists_and_is_on_the_api_page():
     page = (ROOT / "docs/api.md").read_text("utf-8")
     assert all(getattr(pmar, name) for name in pmar.__all__)
     assert set(pmar.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
+
+
+@pytest.mark.parametrize("name", sorted(set(pmar.__all__) - {"__version__"}))
+def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(getattr(pmar, name).__doc__, {}, name, None, 0)
+    assert any(name in example.source for example in examples.examples) or name in RESULTS
+    result = doctest.DocTestRunner().run(examples)
+    assert result.attempted > 1
+    assert not result.failed
 
 
 def test_the_commands_page_names_every_flag_and_no_other(capsys):

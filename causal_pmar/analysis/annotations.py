@@ -52,7 +52,7 @@ class Annotations:
     Examples
     --------
     >>> import causal_pmar as pmar
-    >>> notes = pmar.parse('X -> Y; X -> S; "no Y -> S" = "Y comes later"').annotations
+    >>> notes = pmar.Annotations(absent={"Y -> S": "Y comes later"})
     >>> [(str(edge), reason) for edge, reason in notes.absent.items()]
     [('Y -> S', 'Y comes later')]
     """

@@ -59,6 +59,13 @@ def enumerate_graphs(
     selection_sink : S has no children
     max_bidirected : at most this many bidirected edges
     paper : keep a graph only if its directed part has the status on its own, as the paper does
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graphs = list(pmar.enumerate_graphs(dags_only=True, selection_sink=True))
+    >>> len(graphs), pmar.check(graphs[0]).status
+    (28, 'pmar')
     """
     query = _Query(features, privileged, filters)
     query.require_finite()
@@ -66,7 +73,14 @@ def enumerate_graphs(
 
 
 def count_graphs(features: Names = "X", privileged: Names = "Z", **filters: Unpack[Filters]) -> int:
-    """How many graphs `enumerate_graphs` would list, found without building any."""
+    """How many graphs `enumerate_graphs` would list, found without building any.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.count_graphs(), pmar.count_graphs(paper=True)
+    (826, 550)
+    """
     query = _Query(features, privileged, filters)
     query.require_finite()
     return sum(
@@ -82,7 +96,15 @@ def sample_graphs(
     random_state: Seed = None,
     **filters: Unpack[Filters],
 ) -> Iterator[Problem]:
-    """Lazily draw n different graphs, uniformly, from those that `enumerate_graphs` would list."""
+    """Lazily draw n different graphs, uniformly, from those that `enumerate_graphs` would list.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graphs = pmar.sample_graphs(2, privileged=["Z1", "Z2", "Z3"], random_state=0)
+    >>> [pmar.check(problem).status for problem in graphs]
+    ['pmar', 'pmar']
+    """
     query = _Query(features, privileged, filters)
     return query.sampled(require_count("The number of graphs", n), generator(random_state))
 

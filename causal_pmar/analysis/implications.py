@@ -150,8 +150,9 @@ def _relied_on(plan: Plan) -> Iterator[tuple[Nodes, Nodes, Nodes]]:
     verdict = plan.verdict
     problem, staging = verdict.problem, verdict.staging
     x, y = problem.features, (problem.response,)
-    conditions = [*staging.conditions, verdict.conditions.biased]
-    claims = [(c.left, c.right, c.given) for c in conditions]
+    plain = verdict.conditions.biased
+    claims = [(c.left, c.right, c.given) for c in staging.conditions]
+    claims.append((plain.left, plain.right, plain.given))
     if verdict.status == "uninformative":
         claims.append((x, y, ()))
     relevant, earlier = set(plan.final_inputs), staging.stages[0].earlier

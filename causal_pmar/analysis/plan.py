@@ -64,7 +64,15 @@ class FeatureGaps:
 
 @dataclass(frozen=True)
 class Plan:
-    """How E[Y|X] will be estimated, and why."""
+    """How E[Y|X] will be estimated, and why.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> plan = pmar.build_estimator(pmar.gallery("privileged")).plan
+    >>> plan.method, plan.imputation_inputs
+    ('rr', ('X', 'Z'))
+    """
 
     #: The verdict for the Z that the plan uses.
     verdict: Verdict = field(repr=False)

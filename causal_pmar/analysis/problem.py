@@ -59,6 +59,14 @@ class Problem(Displayable):
     seen_if : for a variable with gaps, the node that is 1 where it is recorded
     annotations : positions, descriptions and reasons; they play no part in equality
     name : a title for reports and results; it plays no part in equality
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graph = pmar.ADMG.from_edges(["X -> Y", "Z -> Y", "Z -> S"])
+    >>> problem = pmar.Problem(graph, features="X", response="Y", selection="S")
+    >>> pmar.check(problem).status, pmar.check(problem.replace(privileged="Z")).status
+    ('nonignorable', 'pmar')
     """
 
     graph: ADMG

@@ -24,7 +24,15 @@ __all__ = ["Obstacle", "Suggestion", "minimal_sets", "suggest"]
 
 @dataclass(frozen=True)
 class Suggestion(Displayable):
-    """The result of `suggest`. Printing it gives the explanation."""
+    """The result of `suggest`. Printing it gives the explanation.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> suggestion = pmar.suggest(pmar.gallery("privileged"))
+    >>> sorted(suggestion.privileged), suggestion.cost
+    (['Z'], 1.0)
+    """
 
     problem: Problem = field(repr=False)
     #: The cheapest Z: empty when none is needed, None when none exists.

@@ -67,7 +67,15 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict(Displayable):
-    """The result of `check`. Printing it gives the whole explanation."""
+    """The result of `check`. Printing it gives the whole explanation.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> verdict = pmar.check(pmar.gallery("nonignorable"))
+    >>> print(verdict.status, verdict.path)
+    nonignorable Y <-> S
+    """
 
     problem: Problem = field(repr=False)
     #: "ignorable", "nonignorable", "uninformative" or "pmar", decided in this order.

@@ -24,5 +24,12 @@ def gallery_file(name: str) -> Path:
 
 
 def gallery(name: str) -> Problem:
-    """An example problem, such as "loan"; `causal-pmar gallery` lists them."""
+    """An example problem, such as "loan"; `causal-pmar gallery` lists them.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> pmar.gallery("privileged").privileged
+    ('Z',)
+    """
     return load(gallery_file(name))

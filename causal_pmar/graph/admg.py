@@ -38,6 +38,15 @@ class ADMG:
     directed : pairs (cause, effect)
     bidirected : pairs, in either order
     nodes : further nodes, which need no edge
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graph = pmar.ADMG([("X", "Y"), ("Z", "S")], bidirected=[("Y", "Z")])
+    >>> print(graph.open_path("Y", "S"))
+    Y <-> Z -> S
+    >>> graph.is_separated("Y", "S", given="Z")
+    True
     """
 
     _nodes: tuple[str, ...]

@@ -99,7 +99,8 @@ class Answers:
             leverage = solved[i - term.after_difference][0].leverage
             distance = found[i - term.after_difference].estimate
             share = np.clip(0, lower, upper) / value if value else 0.0
-            deltas = (tipping.delta(leverage, distance * part) for part in (value * 0 + 1, share))
+            sign = 1.0 if np.isfinite(value) else np.nan
+            deltas = (tipping.delta(leverage, distance * part) for part in (sign, share))
             yield term.quantity, term.name, *deltas
 
     @cached_property

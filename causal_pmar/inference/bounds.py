@@ -141,7 +141,9 @@ class Bounder:
             curves = contrast.at_each_level(self.split, contrast.fit_to(target))
         return contrast.means(self.split, signal, curves)
 
-    def _bound(self, term: str, least: Linearised, most: Linearised, *possible: float) -> Bound:
+    def _bound(
+        self, term: str, least: Linearised, most: Linearised, floor: float, ceiling: float
+    ) -> Bound:
         low, high = (interval([end], self.split.data, self.level, "plain") for end in (least, most))
-        ends = np.clip([low.estimate, high.estimate, low.lower, high.upper], *possible)
+        ends = np.array([low.estimate, high.estimate, low.lower, high.upper]).clip(floor, ceiling)
         return Bound(term, self.assumes, *ends.tolist())

@@ -102,6 +102,7 @@ class LevelContrast:
     def _is_at(self, rows: Data, level: np.ndarray) -> np.ndarray:
         """A level's mark for some of the rows, found by their origin."""
         assert self.data.origin is not None
+        assert rows.origin is not None
         return level[np.searchsorted(self.data.origin, rows.origin)]
 
     def chances(self, split: Split) -> np.ndarray:

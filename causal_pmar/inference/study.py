@@ -134,7 +134,8 @@ class Study:
         if lender is None or lender.recipe.stages != self.fit.recipe.stages:
             return
         theirs, ours = (
-            [rows.origin, rows.complete, *rows.passed] for rows in (lender.data, self.data)
+            np.array([rows.origin, rows.complete, *rows.passed])
+            for rows in (lender.data, self.data)
         )
         if np.array_equal(theirs, ours):
             self.fit.first_stage.models.update(lender.first_stage.models)

@@ -95,8 +95,12 @@ def _about_data(found: Findings) -> Iterator[str]:
         gaps = [name for name, values in data.columns.items() if pd.isna(values).any()]
     if gaps and found.model.missing == "impute":
         yield f"Missing values of {listing(gaps)} were imputed."
-    if rejected := sum(test.rejected for test in found.diagnostics.implications.tests):
-        yield f"The data contradicted {rejected} of the graph's testable implications."
+    if rejected := [test for test in found.diagnostics.implications.tests if test.rejected]:
+        critical = sum(test.critical for test in rejected)
+        yield (
+            f"The data contradicted {len(rejected)} of the graph's testable implications, of which "
+            f"{critical or 'none'} could change the analysis."
+        )
 
 
 def sections(found: Findings) -> list[Section]:
