@@ -13,7 +13,10 @@ from causal_pmar.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUNNABLE = ["README.md", "docs/tutorial.md", "docs/api.md", "docs/benchmarks.md"]
+RUNNABLE = ["README.md"] + [
+    f"docs/{name}.md"
+    for name in "api benchmarks deployment estimates implications stages studies tutorial".split()
+]
 #: Classes that users are given and do not call.
 RESULTS = {"Plan", "Suggestion", "Verdict"}
 
