@@ -11,7 +11,9 @@ demo: $(VENV)/installed
 	$(PMAR) check graphs/loan.dag
 	$(PMAR) suggest graphs/loan.dag --all
 	$(PMAR) simulate graphs/loan.dag -n 2000 $(DIALS) --out demo/loans.csv
-	$(PMAR) fit graphs/loan.dag demo/loans.csv --out demo/predictions.csv
+	$(PMAR) estimate graphs/loan.dag demo/loans.csv --coefficients
+	$(PMAR) fit graphs/loan.dag demo/loans.csv --save demo/loan.pmar
+	$(PMAR) predict demo/loan.pmar demo/loans.csv --out demo/predictions.csv
 	$(PMAR) benchmark graphs/loan.dag $(DIALS) --methods naive rr oracle --repeats 20 --out demo/benchmark
 	$(PMAR) report graphs/loan.dag --data demo/loans.csv --out demo/report.html
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from causal_pmar.diagnostics.balance import BALANCED, Balance
@@ -63,6 +64,8 @@ def column_blocks(found: Findings) -> Iterator[Block]:
     yield Text(schema.selection)
     alike: dict[tuple[str, ...], list[str]] = {}
     for name, kind, gaps, note in schema.rows():
+        if counting := re.fullmatch(r"([\d,]+) (levels|whole numbers.*)", note):
+            name, note = f"{name} ({counting[1]})", f"that many {counting[2]}"
         alike.setdefault((kind, gaps * (gaps != "0"), note), []).append(name)
     rows = [[", ".join(names), *cells] for cells, names in alike.items()]
     yield Table.compact(["Columns", "Read as", "Gaps", "Note"], rows)

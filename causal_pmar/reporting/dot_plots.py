@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.drawing.canvas import BLUE, GREY, ORANGE, house_style, printable
+from causal_pmar.reporting.plots import log_scale
 
 MOST_ROWS = 20
 
@@ -24,6 +24,7 @@ def _rows(names: Sequence[str], x_label: str) -> tuple[Figure, Axes, np.ndarray]
     axes.set_yticks(y, labels)
     axes.set(xlabel=printable(x_label), ylim=(len(names) - 0.4, -0.6))
     axes.grid(axis="y", color="#ececec")
+    axes.locator_params(axis="x", nbins=6)
     return figure, axes, y
 
 
@@ -39,13 +40,10 @@ def estimates_figure(rows: pd.DataFrame, x_label: str, null: float | None) -> Fi
         figure, axes, y = _rows(list(rows["term"]), x_label)
         if null is not None:
             axes.axvline(null, color=GREY, lw=1)
-        if null == 1:
-            axes.set_xscale("log", base=2)
-            axes.xaxis.set(
-                major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
-            )
         axes.hlines(y, rows["lower"], rows["upper"], color=BLUE)
         _pair(axes, y, rows["naive"], rows["estimate"], ["naive", "estimate, with its interval"])
+        if null == 1:
+            log_scale(axes)
     return figure
 
 

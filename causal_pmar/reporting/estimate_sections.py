@@ -87,7 +87,7 @@ def risk_blocks(result: Validation) -> Iterator[Block]:
     scores, folds = result.scores, len(next(iter(result.folds.values())))
 
     def cell(name: str) -> str:
-        return f"{scores['value'][name]:.3f} ({scores['standard_error'][name]:.3f})"
+        return f"{scores['value'][name]:#.3g} ({scores['standard_error'][name]:#.2g})"
 
     rows = [[title, cell(name), cell(f"{name}_selected")] for name, title in _MEASURES.items()]
     yield Table(["Measure (standard error)", "Whole population", "Selected rows"], rows)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.diagnostics.curves import Panel
@@ -33,6 +33,18 @@ def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
 
 def _wrapped(text: object, width: int) -> str:
     return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
+
+
+def log_scale(axes: Axes) -> None:
+    """Make the x axis logarithmic, with a handful of plain numbers however short its range is."""
+    axes.set_xscale("log")
+    decades = np.ptp(np.log10(axes.get_xlim()))
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.2 else (1,)
+    axes.xaxis.set(
+        major_locator=MaxNLocator(5) if decades < 0.5 else LogLocator(subs=steps),
+        major_formatter=StrMethodFormatter("{x:g}"),
+        minor_formatter=NullFormatter(),
+    )
 
 
 def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
@@ -169,15 +181,7 @@ def benchmark_figure(result: BenchmarkResult) -> Figure:
             )
             axes.set_title(title)
             if any((column > 0).any() for column in values):
-                axes.set_xscale("log")
-                decades = np.ptp(np.log10(axes.get_xlim()))
-                steps = (
-                    (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.2 else (1,)
-                )
-                axes.xaxis.set_major_locator(LogLocator(subs=steps))
-                axes.xaxis.set(
-                    major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
-                )
+                log_scale(axes)
         labels = [_wrapped(f"{learner} {method}", 30) for (learner, method), _ in fits]
         panels[0].set_yticks(range(1, len(fits) + 1), labels)
         panels[0].invert_yaxis()

@@ -105,7 +105,7 @@ RARE = cases.hide(cases.complete(2000).eval("Y = (Y > 11) * 1"))
             {"by": "g"},
             "'g' is not known to be a function of X and Z",
         ),
-        (TABLE.assign(A=TABLE.A * (TABLE.C > -0.5)), {"contrast": "A"}, "no overlap .* have A = 1"),
+        (TABLE.assign(A=TABLE.A * (TABLE.C > -0.5)), {"contrast": "A"}, "little overlap .* A = 1"),
         (TABLE.assign(p=TABLE.S), {"propensity": "p", "method": "iw"}, "known propensity is 0"),
     ],
     ids=range(7),
