@@ -106,11 +106,12 @@ def main():
         for quantity in QUANTITIES:
             rows, true = runs[runs.quantity == quantity], truth[quantity]
             covered, sd = ((rows.lower <= true) & (true <= rows.upper)).mean(), rows.estimate.std()
+            missed = " MISSED" * bool(covered < 0.95 - error)
             print(
-                f"| {design} | {quantity} | {covered:.1%}{' MISSED' * bool(covered < 0.95 - error)} "
-                f"| {(rows.upper - rows.lower).mean():.3f} | {(rows.estimate.mean() - true) / sd:+.2f} "
-                f"| {rows.std_error.mean() / sd:.2f} | {(rows.naive.mean() - true) / sd:+.1f} "
-                f"| {rows.warned.mean():.0%} |",
+                f"| {design} | {quantity} | {covered:.1%}{missed} "
+                f"| {(rows.upper - rows.lower).mean():.3f} "
+                f"| {(rows.estimate.mean() - true) / sd:+.2f} | {rows.std_error.mean() / sd:.2f} "
+                f"| {(rows.naive.mean() - true) / sd:+.1f} | {rows.warned.mean():.0%} |",
                 flush=True,
             )
 

@@ -13,20 +13,17 @@ from causal_pmar.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUNNABLE = ["README.md"] + [
-    f"docs/{name}.md"
-    for name in "api benchmarks deployment estimates implications stages studies tutorial".split()
+RUNNABLE = [
+    page for page in PAGES if re.search(r"(?m)^```(python|console)", page.read_text("utf-8"))
 ]
 #: Classes that users are given and do not call.
 RESULTS = {"Plan", "Suggestion", "Verdict"}
 
 
-@pytest.mark.parametrize("page", RUNNABLE)
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_code_on_a_page_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(
-        r"(?ms)^```(dagitty|python|console)\n(.*?)^```", (ROOT / page).read_text("utf-8")
-    )
+    blocks = re.findall(r"(?ms)^```(dagitty|python|console)\n(.*?)^```", page.read_text("utf-8"))
     assert blocks
     names = {}
     for language, code in blocks:

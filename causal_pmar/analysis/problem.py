@@ -219,7 +219,8 @@ def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]], featurele
             f"{listing(f'NAME [{ROLES[role]}]' for role in missing)}; or pass "
             f"{listing(f'--{role}' for role in missing)} "
             f"({listing(f'{role}=' for role in missing)} in Python). "
-            f"The nodes are: {listing(graph.nodes, most=60) or 'none'}."
+            + "For a study of prevalence, pass --features with no names. " * ("features" in missing)
+            + f"The nodes are: {listing(graph.nodes, most=60) or 'none'}."
         )
     if len(roles["response"]) > 1:
         raise PmarError(

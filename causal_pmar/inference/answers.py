@@ -122,8 +122,8 @@ class Answers:
             method == "rr" or (method == "iw" and data.propensity is None)
         ):
             yield (
-                f"The intervals of {method} leave out the bias of the model that it trusts, so they "
-                "can miss; those of aipw allow for it."
+                f"The intervals of {method} leave out the bias of the model that it trusts, so "
+                "they can miss; those of aipw allow for it."
             )
         if not data.selected.all() or data.propensity is not None:
             known = data.weights_reach or method == "iw"

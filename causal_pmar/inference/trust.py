@@ -60,8 +60,8 @@ def unlike_levels(contrast: LevelContrast, split: Split) -> Iterator[str]:
         lacking = (chance[rows] < rate / RARITY) | empty_regions(columns, level[rows])
         if (share := np.average(lacking, weights=data.row_weights[rows])) > 0.1:
             yield (
-                f"There is too little overlap for the comparison: for {share:.0%} of the population, few "
-                f"or no rows with similar {listing(contrast.held, most=6)} have "
+                f"There is too little overlap for the comparison: for {share:.0%} of the "
+                f"population, few or no rows with similar {listing(contrast.held, most=6)} have "
                 f"{contrast.column} = {name}. There it is an extrapolation, and its interval does "
                 "not show that."
             )

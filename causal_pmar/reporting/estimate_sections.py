@@ -92,8 +92,8 @@ def risk_blocks(result: Validation) -> Iterator[Block]:
     rows = [[title, cell(name), cell(f"{name}_selected")] for name, title in _MEASURES.items()]
     yield Table(["Measure (standard error)", "Whole population", "Selected rows"], rows)
     yield Text(
-        f"These are over {folds} folds, each scored by a model that has not seen it. The population's "
-        "values rely on PMAR and on positivity."
+        f"These are over {folds} folds, each scored by a model that has not seen it. The "
+        "population's values rely on PMAR and on positivity."
     )
     caption = "Observed against predicted risk, by tenths of the prediction, with 95% intervals."
     yield Pictures({"calibration": calibration_figure(result.calibration)}, caption)

@@ -213,7 +213,8 @@ def assumptions(found: Findings) -> list[str]:
         held = listing(effect.adjustment_set)
         texts.append(
             f"For the effect: {effect.node} and {p.response} have no common cause"
-            f"{f' that is not accounted for by {held}' if held else ''}; every kind of row can have "
-            f"each level of {effect.node}; and no row's level bears on another row's response."
+            f"{f' that is not accounted for by {held}' if held else ''}; every kind of row "
+            f"can have each level of {effect.node}; and no row's level bears on another row's "
+            "response."
         )
     return texts

@@ -46,7 +46,7 @@ def test_bounds_from_an_external_table_take_the_selection_rate():
 
 def test_under_a_cut_off_only_the_rows_without_support_are_bounded():
     full = risks(8000)
-    cut = full.Z < full.Z.quantile(0.2)
+    cut = full.Z.quantile(0.2) > full.Z
     result = pmar.estimate(PROBLEM, cases.hide(full.assign(S=full.S * ~cut)), bounds=True, **LINEAR)
     wide, narrow = result.bounds.itertuples()
     assert narrow.low == pytest.approx(full.Y.mask(cut, 0).mean(), abs=0.015)

@@ -153,7 +153,7 @@ def test_an_effect_adjusts_for_what_a_contrast_warns_of():
     assert contrast.lower > EFFECT + 1
     assert result.adjustment.adjustment_set == ("C",)
     assert "With C held alike" in " ".join(str(result).split())
-    with pytest.raises(pmar.PmarError, match="A <- C -> Y stays open .*not in the table"):
+    with pytest.raises(pmar.PmarError, match=r"A <- C -> Y stays open .*not in the table"):
         pmar.estimate(problem, table.drop(columns="C"), effect="A")
 
 

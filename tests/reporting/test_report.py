@@ -177,7 +177,7 @@ def test_the_report_opens_with_the_numbers_of_estimate_and_the_warnings():
     assert report.to_dict()["estimates"]["estimates"] == expected.to_dict()["estimates"]
     assert f"A: 1 vs 0{expected.table.estimate[3]:.2f}" in opening(report)
     assert "'g' is not known to be a function" in opening(report)
-    assert "For the effect: A and Y have no common cause beyond" in Page(report.to_html()).text
+    assert "For the effect: A and Y have no common cause that is not" in Page(report.to_html()).text
 
 
 def test_an_effect_that_the_graph_refuses_is_a_caution_and_the_mean_stays():
