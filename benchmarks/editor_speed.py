@@ -6,6 +6,7 @@ peer is the same measurement on the loan graph, which shows what the browser and
 
 from __future__ import annotations
 
+import os
 import random
 import shutil
 import signal
@@ -103,6 +104,7 @@ def main() -> None:
                             f"95th percentile {high:.0f} ms, most {max(times):.0f} ms"
                         )
                         show(f"50 nodes, {stages}-stage, {how}", figure, "100 ms", high <= 100)
+                show("load average over the last minute", f"{os.getloadavg()[0]:.1f}")
         finally:
             server.send_signal(signal.SIGINT)
 

@@ -83,7 +83,8 @@ def estimates(
     head, rows = found.cells()
     used = found.plan.verdict.problem.privileged
     notes = [_reworded(note, table) for note in found.notes]
-    notes += [f"The correction uses {listing(used)} as Z."] * bool(used)
+    if used and set(used) != set(problem.privileged):
+        notes.insert(0, f"These use {listing(used)} as Z, which the drawing does not mark.")
     return {"head": head, "rows": rows, "notes": notes, "warnings": doubts}, html
 
 

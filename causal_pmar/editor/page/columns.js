@@ -56,6 +56,7 @@ function picker(names, close) {
   const one = button("Add as one node", () =>
     add({ op: "add_group", name: group.value, columns: chosen() }),
   );
+  group.onkeydown = ({ key }) => key !== "Enter" || one.click();
   const tally = h("span", { class: "gap", role: "status" });
   function count() {
     tally.textContent = `${chosen().length} of ${names.length} ticked`;

@@ -3,7 +3,7 @@
 import { nodesFromTable } from "./columns.js";
 import { button, byId, checkbox, choice, chooseFile, field, h, input, warnings } from "./dom.js";
 import { fill } from "./redraw.js";
-import { state, watch } from "./store.js";
+import { arrows, state, watch } from "./store.js";
 import { cancel, estimate, label, load, options, set, table } from "./table.js";
 
 const panel = byId("data");
@@ -25,7 +25,7 @@ function gridOf(caption, { head, rows, notes, warnings: doubts }) {
   );
   return [
     rows.length > 0 && h("div", { class: "grid", tabindex: 0 }, grid),
-    ...warnings(doubts),
+    ...warnings(doubts.map(arrows)),
     ...notes.map((note) => h("p", { class: "aside" }, note)),
   ];
 }
