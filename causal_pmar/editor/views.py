@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from functools import lru_cache
 from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
@@ -21,14 +22,12 @@ def view(request: Fields) -> dict[str, Any]:
     """The drawing and the verdict for a `text`, after the `edit` if there is one."""
     shown, subject = request.points("places"), None
     notes: list[str] = []
-    with collected_warnings() as doubts:
-        source = Source.read(request.text("text"))
+    source, doubts = _read(request.text("text"))
     if "edit" in request:
         with collected_warnings() as notes:
             bench = Workbench(source.diagram, shown)
             text = source.rewritten(bench.apply(request.part("edit")), bench.renamed)
-        with collected_warnings() as doubts:
-            source, subject = Source.read(text), bench.subject
+        (source, doubts), subject = _read(text), bench.subject
         if bench.renamed and bench.renamed[0] in shown:
             shown[bench.renamed[1]] = shown[bench.renamed[0]]
     diagram = source.diagram.with_roles()
@@ -42,6 +41,13 @@ def view(request: Fields) -> dict[str, Any]:
         **_drawing(diagram, places),
         **judgement(diagram),
     }
+
+
+@lru_cache(maxsize=4)  # one edit's result is the next one's start
+def _read(text: str) -> tuple[Source, list[str]]:
+    with collected_warnings() as doubts:
+        source = Source.read(text)
+    return source, doubts
 
 
 def meaning(diagram: Diagram) -> str:
