@@ -206,7 +206,8 @@ export function showAll() {
 }
 
 watch((change) => {
-  if (change === "table") return;
+  const showsAdvice = state.ghosts || Array.isArray(state.selected);
+  if (change === "table" || (change === "advice" && !showsAdvice)) return;
   const moved = (/** @type {NodeView} */ node) => {
     const [before, [x, y]] = [boxes.get(node.name), fromFile(node.at)];
     return before?.x !== x || before.y !== y;
