@@ -122,8 +122,8 @@ class BenchmarkResult:
         if doubtful := runs.loc[~runs["true_weights_valid"], "graph"].nunique():
             notes.append(
                 f"In {counted(doubtful, 'graph')} X or Y descends from S, so the simulator's "
-                "P(S=1|parents) is not P(S=1|X,Z). There the -t methods and mse_weighted follow the "
-                "paper but do not describe the population."
+                "P(S=1|parents) is not P(S=1|X,Z). There the -t methods and mse_weighted follow "
+                "the paper but do not describe the population."
             )
         return tuple(notes)
 

@@ -122,13 +122,13 @@ class FirstStage:
 
         By default there are five, or as many as the selected rows allow.
         """
-        folds = folds or self.recipe.cross_fit or self._default_folds
+        folds = folds or self.recipe.cross_fit or self.default_folds
         if (folds, repeat) not in self._splits:
             self._splits[folds, repeat] = Split(self, folds, repeat)
         return self._splits[folds, repeat]
 
     @property
-    def _default_folds(self) -> int:
+    def default_folds(self) -> int:
         units = len(np.unique(self.data.units[self.data.selected]))
         return min(FOLDS, max(1, units // 2))
 

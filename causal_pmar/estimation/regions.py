@@ -17,6 +17,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import skew
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from causal_pmar.estimation.columns import encoder_for, take
@@ -25,7 +26,7 @@ from causal_pmar.tables.values import Columns
 
 #: How many selected rows a region should have held, by its shape. A plane needs more for each term.
 _RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
-_SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS = 8000, 8, 6, 3
+_SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
 
 
 class _Region(NamedTuple):
@@ -43,8 +44,11 @@ def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
             unseen |= beyond
         elif _excess(region := _Region(beyond, _RANGE), selected, np.ones_like(selected)) > 0:
             regions.append(region)
-    points = _standardised(np.hstack([encoder_for(values)(values) for values in columns.values()]))
+    blocks = [_standardised(encoder_for(values)(values)) for values in columns.values()]
+    points = np.hstack(blocks)
     designs = list(_designs(points))
+    if len(blocks) > _LEADING and points.size:  # among many terms a plane takes in rows by chance
+        designs += _designs(_leading(blocks, points, selected))
     for _ in range(_MOST_CUTS if points.size else 0):
         if selected[rest := ~_union(unseen, regions)].all():
             break
@@ -101,6 +105,15 @@ def _some(rows: np.ndarray, most: int = _SEARCH_ROWS) -> np.ndarray:
 def _standardised(points: np.ndarray) -> np.ndarray:
     points = points[:, np.ptp(points, axis=0) > 0]
     return (points - points.mean(axis=0)) / points.std(axis=0)
+
+
+def _leading(blocks: list[np.ndarray], points: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    """The terms of the few columns that say the most about selection."""
+    forest = ExtraTreesClassifier(10, max_features=0.5, max_leaf_nodes=24, random_state=0)
+    some = _some(np.ones_like(selected))
+    gains = forest.fit(points[some], selected[some]).feature_importances_
+    owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    return points[:, np.isin(owner, np.argsort(-np.bincount(owner, gains))[:_LEADING])]
 
 
 def _designs(points: np.ndarray) -> Iterator[np.ndarray]:

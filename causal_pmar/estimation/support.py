@@ -9,6 +9,7 @@ import numpy as np
 
 from causal_pmar.errors import listing
 from causal_pmar.estimation.columns import take
+from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.first_stage import FirstStage
 from causal_pmar.estimation.recipe import Names
 from causal_pmar.estimation.regions import empty_regions
@@ -16,6 +17,7 @@ from causal_pmar.estimation.regions import empty_regions
 #: A row counts as unsupported when its kind is selected this many times less often than average,
 #: unless `_NEIGHBOURS` selected rows are at most twice as likely.
 RARITY, _NEIGHBOURS = 20, 4
+_NEGLIGIBLE, _MANY_ROWS = 0.01, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +90,22 @@ def _unsupported(first: FirstStage, stage: int, inputs: Names) -> tuple[np.ndarr
         return empty, lacking
     empty[rows] = empty_regions(take(data.columns, rows, inputs), passed)
     # Inputs beyond the plan's for the propensity say nothing more about selection.
-    chance = first.chance_at(data, stage, planned if set(planned) <= set(inputs) else inputs)[rows]
-    average = chance[~passed].mean() if data.two_tables and not stage else chance.mean()
+    inputs = planned if set(planned) <= set(inputs) else inputs
+
+    def chance(models: FirstStage, some: Data) -> np.ndarray:
+        return models.chance_at(some, stage, inputs)
+
+    relative = data.two_tables and not stage
+    lacking[rows] = _rare(chance(first, data)[rows], passed, relative)
+    if (lacking & ~empty)[rows].mean() > _NEGLIGIBLE:
+        # A fit dips wherever its own rows happen not to pass, so ask fits that have not seen them.
+        split = first.split(2 if len(data) > _MANY_ROWS and first.default_folds > 1 else None)
+        lacking[rows] = _rare(split.out_of_fold(chance)[rows], passed, relative)
+    return empty, lacking | empty
+
+
+def _rare(chance: np.ndarray, passed: np.ndarray, relative: bool) -> np.ndarray:
+    """The rows that hardly ever pass. With `relative` chances, the others are the population."""
+    average = chance[~passed].mean() if relative else chance.mean()
     least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
-    lacking[rows] = empty[rows] | (chance < min(average / RARITY, least / 2))
-    return empty, lacking
+    return chance < min(average / RARITY, least / 2)
