@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from scipy.stats import chi2
 
 from causal_pmar.errors import listing, warn
@@ -45,6 +46,13 @@ def vet(
         return float(np.average((y - predictions) ** 2, weights=w))
 
     risk, spread = fitted.kind in ("binary", "probability"), loss(np.average(y, weights=w))
+    for name, values in take(columns, rows).items() if risk and not ignored else ():
+        if isinstance(values, pd.Categorical) and _evened_out(inside, y, w, values.codes):
+            warn(
+                f"{subject} evens out the levels of {name!r}, so the estimate is biased: within a "
+                f"level its probabilities are off by {_gaps(inside, y, w, values.codes)[0]:.2f}. "
+                "Weaken its penalty, scale its inputs, or use the default learner."
+            )
     gate = own_rows and role == "the propensity"
     if not (gate or loss(inside) < 0.02 * spread or (risk and _miscalibrated(inside, y, w))):
         return
@@ -70,16 +78,30 @@ def vet(
         )
 
 
-def _gaps(chance: np.ndarray, y: np.ndarray, w: np.ndarray) -> tuple[float, float]:
-    """The mean gap between predicted and observed rates over five bins, and its p-value."""
-    edges = np.quantile(chance, [0.2, 0.4, 0.6, 0.8])
-    group = np.unique(np.searchsorted(edges, chance), return_inverse=True)[1]
+def _gaps(
+    chance: np.ndarray, y: np.ndarray, w: np.ndarray, levels: np.ndarray | None = None
+) -> tuple[float, float]:
+    """The mean gap between predicted and observed rates, and its p-value.
+
+    The rates are those within `levels`, or within five bins of the predictions.
+    """
+    if levels is None:
+        levels = np.searchsorted(np.quantile(chance, [0.2, 0.4, 0.6, 0.8]), chance)
+    group = np.unique(levels, return_inverse=True)[1]
     total, gap = np.bincount(group, w) + 1e-12, np.bincount(group, w * (y - chance))
-    middle = np.bincount(group, w * (y + chance) / 2) / total
-    variance = np.bincount(group, w**2) * np.maximum(middle * (1 - middle), 1e-6) + 1e-12
+    middle = chance + (gap / total)[group] / 2
+    variance = np.bincount(group, w**2 * np.maximum(middle * (1 - middle), 1e-6)) + 1e-12
     return float(np.abs(gap).sum() / w.sum()), float(chi2.sf((gap**2 / variance).sum(), len(gap)))
 
 
-def _miscalibrated(chance: np.ndarray, y: np.ndarray, w: np.ndarray) -> bool:
-    (gap, p_value), rate = _gaps(chance, y, w), np.average(y, weights=w)
+def _miscalibrated(
+    chance: np.ndarray, y: np.ndarray, w: np.ndarray, levels: np.ndarray | None = None
+) -> bool:
+    (gap, p_value), rate = _gaps(chance, y, w, levels), np.average(y, weights=w)
     return bool(p_value < 0.001 and gap > 0.2 * min(rate, 1 - rate))
+
+
+def _evened_out(chance: np.ndarray, y: np.ndarray, w: np.ndarray, levels: np.ndarray) -> bool:
+    """Whether the rates are right overall and wrong within the levels."""
+    overall = np.zeros(len(y), dtype=int)
+    return _miscalibrated(chance, y, w, levels) and not _miscalibrated(chance, y, w, overall)
