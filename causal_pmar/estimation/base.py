@@ -83,6 +83,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
         cautions.about_rows(data, recipe, method)
+        cautions.about_stages(data, recipe, method, table.stages)
         texts = {
             name: str(values.dtype)
             for name, values in table.inputs.items()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from causal_pmar.estimation.columns import MOST_LEVELS, encoder_for, take, warn_
 from causal_pmar.estimation.correction import WEIGHTING, Correction
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.recipe import Recipe
+from causal_pmar.tables.stages import Indicator
 
 #: Clipping that moves more than this share of the weight is warned of.
 MOST_CLIPPED = 0.1
@@ -35,6 +38,30 @@ def about_rows(data: Data, recipe: Recipe, method: str) -> None:
             "Every row is selected, so nothing shows what the population looks like and "
             "nothing is corrected. Add the unselected rows, or pass a population table with "
             "--external (external= in Python)."
+        )
+
+
+def about_stages(data: Data, recipe: Recipe, method: str, stages: Sequence[Indicator]) -> None:
+    """Warn of a stage of the selection that loses no row, as if its losses had been removed."""
+    if method == "naive" or data.selected.all() or not data.earlier:
+        return
+    if method in WEIGHTING and data.propensity is not None:
+        return
+    first, start = recipe.stages[0], stages[0].name
+    for k, (stage, inputs) in enumerate(zip(stages, recipe.stages, strict=True)):
+        if not (stage.selects and inputs.propensity and data.passed[k][data.reached[k]].all()):
+            continue
+        mend = "Add the rows that did not pass it" + ", or pass a population table" * (not k)
+        if data.two_tables:
+            if set(inputs.propensity) <= set(first.imputation) & set(first.propensity):
+                continue  # the comparison of the two tables corrects this stage too
+            mend = (
+                "An external table makes up for the first stage alone, so the first table needs "
+                f"all its rows with {start} = 1, also those without a response"
+            )
+        warn(
+            f"Every row that reaches {stage.name!r} passes it, so that stage is not corrected, and "
+            f"the estimate is biased if it does lose rows. {mend}."
         )
 
 
