@@ -1,11 +1,15 @@
 import json
+import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from scipy.stats import wilcoxon
 from sklearn.datasets import load_diabetes
@@ -52,14 +56,46 @@ def test_results_depend_on_neither_workers_nor_the_other_graphs(result, tmp_path
     assert list(pmar.run_benchmark(GRAPHS[1], seed=1, **SMALL).runs.mse) != list(alone.mse)
 
 
-def test_a_dask_cluster_gives_the_same_results(result):
+def test_a_dask_cluster_gives_the_same_sweeps_bands_and_folds(result):
     from distributed import LocalCluster
+
+    def tasks(dask_scheduler):
+        return dask_scheduler.n_tasks
 
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **options) as cluster, cluster.get_client() as client:
         runs = pmar.run_benchmark(GRAPHS, scheduler=cluster.scheduler_address, **SMALL).runs
-        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
-    pd.testing.assert_frame_equal(runs, result.runs, check_exact=True)
+        pd.testing.assert_frame_equal(runs, result.runs, check_exact=True)
+        table = pmar.Simulator(GRAPHS[0], 0, overlap=0.2).sample(300)
+        model = pmar.build_estimator(GRAPHS[0], method="aipw", learner="linear").fit(table)
+        for work in (partial(model.predict_interval, table), partial(model.cross_validate, 2)):
+            before = client.run_on_scheduler(tasks)
+            remote = work(scheduler=cluster.scheduler_address)
+            assert client.run_on_scheduler(tasks) > before > 0
+            pd.testing.assert_frame_equal(remote, work(), check_exact=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="workers watch their parent only there")
+def test_the_workers_of_a_killed_run_end_too(tmp_path):
+    def running(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    settings = SMALL | {"repeats": 10_000, "n_jobs": 2}
+    code = f"import causal_pmar as p; p.run_benchmark(p.gallery('loan'), out='.', **{settings})"
+    journal = tmp_path / "journal.jsonl"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path) as process:
+        while process.poll() is None and not (journal.exists() and journal.read_text()):
+            time.sleep(0.05)
+        workers = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+    deadline = time.monotonic() + 60
+    while (left := list(filter(running, workers))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    for worker in left:
+        worker.kill()
+    assert len(workers) >= 2
+    assert not left
 
 
 def test_a_killed_run_resumes_with_nothing_lost_or_doubled(tmp_path):
