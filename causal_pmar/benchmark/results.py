@@ -168,6 +168,15 @@ def _describe(runs: pd.DataFrame, score: str) -> pd.DataFrame:
 
 
 def load_benchmark(folder: str | Path) -> BenchmarkResult:
-    """Open the folder of a run, finished or not."""
+    """Open the folder of a run, finished or not.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graph = pmar.gallery("privileged")
+    >>> _ = pmar.run_benchmark(graph, repeats=2, methods="rr", learners="linear", out="results")
+    >>> pmar.load_benchmark("results").runs["repeat"].tolist()
+    [0, 1]
+    """
     store = Store(folder)
     return BenchmarkResult.of(store.settings(), store.records())

@@ -121,6 +121,15 @@ class SimulatedSelection:
     features, response, privileged : names of columns
     steepness : how sharply selection divides the rows; 1 is mild, and the paper's 5 is harsh
     name : the table's name in the results
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> from sklearn.datasets import load_diabetes
+    >>> table = load_diabetes(as_frame=True).frame
+    >>> source = pmar.SimulatedSelection(table, features="age", response="target", privileged="bmi")
+    >>> len(pmar.run_benchmark(source, repeats=3, methods="rr", learners="linear").runs)
+    3
     """
 
     def __init__(

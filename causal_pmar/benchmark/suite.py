@@ -35,6 +35,13 @@ def export_suite(
 
     Each has a training file, as a user would have it, and a test file with the ground truth. The
     manifest is written last, so a folder that has one is complete.
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> manifest = pmar.export_suite(pmar.gallery("privileged"), "suite", repeats=1, rows=200)
+    >>> sorted(path.name for path in manifest.parent.glob("*/*.csv"))
+    ['0_test.csv', '0_train.csv']
     """
     require_count("The number of repeats", repeats)
     require_count("The seed", seed, least=0)

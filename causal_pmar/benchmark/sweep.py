@@ -59,6 +59,14 @@ def run_benchmark(
     n_jobs : the number of processes; -1 for all cores
     scheduler : the address of a Dask scheduler to use instead
     progress : show a progress bar on stderr
+
+    Examples
+    --------
+    >>> import causal_pmar as pmar
+    >>> graph, methods = pmar.gallery("privileged"), ["naive", "rr"]
+    >>> result = pmar.run_benchmark(graph, repeats=2, methods=methods, learners="linear")
+    >>> result.runs["method"].tolist()
+    ['naive', 'rr', 'naive', 'rr']
     """
     require_count("The number of repeats", repeats)
     require_count("The seed", seed, least=0)
