@@ -51,7 +51,7 @@ class Session:
     def close(self) -> None:
         self.cancel()
         for worker in (self.errands, self._adviser, self._fitter):
-            worker.stop()
+            worker.close()
         if self._uploads:
             shutil.rmtree(self._uploads, ignore_errors=True)
 

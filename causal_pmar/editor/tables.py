@@ -26,7 +26,7 @@ from causal_pmar.tables.headers import match_columns
 
 _FORMAT = ("encoding", "decimal", "sheet", "date_order")
 _DESIGN = ("propensity", "weights", "cluster")
-_NO_COLUMN = " A node finds its column by its name, or by what its box “Columns” says."
+_NO_COLUMN = " A node finds its column by its name, or by the Columns in its form."
 
 
 def headers(table: Table, options: Fields) -> dict[str, Any]:

@@ -23,6 +23,7 @@ class Worker:
         self._process: Any = None
         self._pipe: Any = None
         self._turn = asyncio.Lock()
+        self._closed = False
         #: Whether the process has done a task, and so has its imports behind it.
         self.warm = False
 
@@ -44,6 +45,8 @@ class Worker:
     ) -> Any:
         """Call `module.function` of this package. Only the child imports it."""
         async with self._turn:
+            if self._closed:
+                raise PmarError("The editor was stopped.")
             self.start()
             try:
                 return await asyncio.to_thread(
@@ -58,6 +61,11 @@ class Worker:
             self._process, self.warm = None, False
             process.kill()
             process.join()
+
+    def close(self) -> None:
+        """Stop for good: a task that waits its turn starts no new process."""
+        self._closed = True
+        self.stop()
 
     def _exchange(
         self, pipe: Any, task: str, arguments: object, progress: Callable[[str], None] | None

@@ -14,7 +14,7 @@ export class Refusal extends Error {
 }
 
 const GONE =
-  "The editor's server does not answer. Your graph is still in the text box: copy it from there, " +
+  "The editor's server does not answer. Your graph is still under Text: copy it from there, " +
   "and start `causal-pmar edit` again.";
 
 /**

@@ -150,7 +150,7 @@ function edgeForm({ edge, reason, uncertain, reversible }) {
   const directed = arrow === "->";
   const claim = directed ? `${a} may cause ${b} directly` : "they may share an unmeasured cause";
   return [
-    h("h2", {}, spelt(edge), h("small", {}, claim)),
+    h("h2", {}, spelt(edge), " ", h("small", {}, claim)),
     row(field("Why is this edge there?", input(reason, set("reason")), "wide")),
     row(
       checkbox("Uncertain: it may be absent", uncertain, set("uncertain")),
@@ -169,7 +169,13 @@ function absenceForm(edge) {
   const reason = state.view.absent.find(isIt)?.reason ?? "";
   const effect = fragile && `It would open ${arrows(fragile.path.text)} (${fragile.status}).`;
   return [
-    h("h2", {}, `No edge ${spelt(edge)}`, h("small", {}, "the graph claims that it is absent")),
+    h(
+      "h2",
+      {},
+      `No edge ${spelt(edge)}`,
+      " ",
+      h("small", {}, "the graph claims that it is absent"),
+    ),
     row(
       field(
         "Why is this edge absent?",
@@ -189,7 +195,13 @@ function legend() {
     h("li", {}, icon(role), h("span", {}, h("b", {}, MEANINGS[role][0]), MEANINGS[role][1])),
   );
   return [
-    h("h2", {}, "Roles", h("small", {}, "select a node to give it one, or an edge to explain it")),
+    h(
+      "h2",
+      {},
+      "Roles",
+      " ",
+      h("small", {}, "select a node to give it one, or an edge to explain it"),
+    ),
     h("ul", { class: "legend" }, ...roles),
   ];
 }
