@@ -71,7 +71,7 @@ class GapAdvice:
     ) -> tuple[dict[str, str], dict[str, np.ndarray]]:
         """Each node's indicator, and where each new indicator is 0."""
         known = {name: ~passed for name, passed in self.marks.items()}
-        seen_if, new = {}, {}
+        seen_if, new = {}, dict[str, np.ndarray]()
         for node, rows in gappy.items():
             name = next((name for name, p in (known | new).items() if (p == rows).all()), None)
             if name is None:

@@ -183,7 +183,7 @@ def _stacked(data: Data, table: Table, missing: str | None) -> Data:
     size = len(next(iter(read.values())))
     gappy = [name for item in table.recording for name in item.reveals if name in read]
     recorded = np.all([np.ones(size, bool), *(~pd.isna(read[name]) for name in gappy)], axis=0)
-    needed = dict.fromkeys(gappy, recorded)
+    needed = dict.fromkeys(gappy, np.asarray(recorded))
     for name, values in read.items():
         found = data.reader.inputs[name]
         if missing and found.type in ("number", "binary") and not found.declared:

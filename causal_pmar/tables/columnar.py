@@ -69,7 +69,7 @@ def _grid(table: pa.Table, start: int, total: int) -> Grid:
             if isinstance(index, dict) and index["name"] is not None:
                 steps = range(index["start"], index["stop"], index["step"])
                 if len(steps) == total:
-                    values = steps[start] + steps.step * np.arange(len(table)) if total else []
+                    values = steps.start + steps.step * np.arange(start, start + len(table))
                     named.insert(0, (str(index["name"]), pa.chunked_array([values], pa.int64())))
     lines = np.arange(len(table)) + start + 1
     return Grid([name for name, _ in named], [column for _, column in named], lines, unit="row")

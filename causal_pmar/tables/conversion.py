@@ -53,7 +53,7 @@ class Request:
         chosen = {*match_columns(known, columns, optional=optional).values()}
         if not (columns or optional):
             chosen = set(headers)
-        kinds = {}
+        kinds: dict[str, str] = {}
         for kind, names in (("categorical", categorical), ("date", dates)):
             for name in as_names(names):
                 if not (found := columns_named(name, known)) and name not in optional:

@@ -56,10 +56,10 @@ def as_pandas(value: Any) -> Any:
     if isinstance(value, np.ma.MaskedArray):
         if value.dtype.names:
             return pd.DataFrame({name: as_pandas(value[name]) for name in value.dtype.names})
-        if value.dtype.kind in "mM":
-            filled = value.filled(np.array("NaT", value.dtype))
-        else:
-            filled = value.astype(float if value.dtype.kind in "biuf" else object).filled(np.nan)
+        times = value.dtype.kind in "mM"
+        kind = value.dtype if times else float if value.dtype.kind in "biuf" else object
+        filled = np.array(value.data, dtype=kind)
+        filled[np.ma.getmaskarray(value)] = "NaT" if times else np.nan
         return _unindexed(pd.Series(filled)) if filled.ndim == 1 else filled
     if (foreign := _foreign(value)) is None:
         return value

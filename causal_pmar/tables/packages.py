@@ -92,7 +92,7 @@ def read_package(data: bytes, kind: str, encoding: str | None, source: str) -> G
 def read_r(data: bytes, names: Sequence[str], part: str | int | None, encoding: str | None) -> Grid:
     import rdata
 
-    classes = {
+    classes: dict[str | bytes, Any] = {
         "data.frame": _r_frame,
         "factor": rdata.conversion.DEFAULT_CLASS_MAP["factor"],
         "Date": lambda days, _: _r_times(days, 86_400),
@@ -140,7 +140,7 @@ def _r_times(counts: Any, seconds: int) -> np.ndarray:
 
 
 def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> _Variable:
-    labels = attributes.get("labels")
+    labels = attributes.get("labels", {})
     if hasattr(labels, "coords"):
         labels = dict(zip(labels[labels.dims[0]].values, labels.values, strict=True))
     missing = [(code, code) for code in attributes.get("na_values", ())]
