@@ -10,7 +10,7 @@ from causal_pmar.tables.archives import book_kind, size_limit, unpack
 from causal_pmar.tables.columnar import read_feather, read_parquet
 from causal_pmar.tables.delimited import read_delimited
 from causal_pmar.tables.grid import Grid, trim
-from causal_pmar.tables.packages import read_package, read_r
+from causal_pmar.tables.packages import read_package
 from causal_pmar.tables.spreadsheets import read_spreadsheet
 
 _READ = {
@@ -28,6 +28,8 @@ _READ = {
 _NOT_READ = {
     "HTML or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)",
     "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*\[\s*["\d]',
+    "Weka's ARFF": rb"(?i)(%[^\n]*+\n|\s)*+@relation\s",
+    "R code": rb"structure\(list\(",
     "a PDF": rb"%PDF-",
     "an SQLite database": rb"SQLite format 3\0",
     "a DuckDB database": rb".{8}DUCK.{0,8}\0",
@@ -80,6 +82,8 @@ def open_grid(
     elif kind in ("Parquet", "Feather"):
         return read_parquet(data) if kind == "Parquet" else read_feather(data)
     elif kind == "R":
+        from causal_pmar.tables.rfiles import read_r
+
         return read_r(data, names, sheet, encoding)
     else:
         return read_package(data, kind, encoding, source)
