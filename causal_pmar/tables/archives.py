@@ -32,6 +32,7 @@ _TABLE = re.compile(
     r"\.(csv|tsv|tab|parquet|feather|arrow|xls[xmb]?|ods|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata)$",
     re.IGNORECASE,
 )
+_DOCUMENT = re.compile(r"read.?me|codebook|\.(pdf|docx?|html?|md|do|sps|sas|r)$", re.IGNORECASE)
 _BOOKS = {"xl/workbook.bin": "xlsb", "content.xml": "ods", "[Content_Types].xml": "xlsx"}
 
 
@@ -47,7 +48,9 @@ def unpack(data: bytes, part: str | int | None, limit: int) -> tuple[bytes, str 
             return data, part
         with _unpacking():
             if opener is not None:
-                data = _bounded(opener(io.BytesIO(data)), limit)
+                # Judged by what has been read so far, a wild ratio is refused at once.
+                packed = io.BytesIO(data)
+                data = _bounded(opener(packed), limit, packed)
                 continue
             archive = zipfile.ZipFile(io.BytesIO(data))
             member, part = _member(archive, part)
@@ -90,16 +93,17 @@ def _unpacking() -> Iterator[None]:
 def _require_size(size: int, limit: int) -> None:
     if size > limit:
         raise PmarError(
-            f"This file unpacks to more than {limit // 10**6:,} MB, the limit for an archive of "
-            "its size. If it is the right one, unpack it or save it as CSV first."
+            f"This file unpacks to more than {limit // 10**6:,} MB, the limit for an archive that "
+            "is packed so tightly. If it is the right one, unpack it or save it as CSV first."
         )
 
 
-def _bounded(stream: Any, limit: int) -> bytes:
+def _bounded(stream: Any, limit: int, packed: io.BytesIO | None = None) -> bytes:
     found = io.BytesIO()
     with stream:
         while piece := stream.read(2**22):
-            _require_size(found.tell() + len(piece), limit)
+            so_far = limit if packed is None else min(limit, size_limit(packed.tell()))
+            _require_size(found.tell() + len(piece), so_far)
             found.write(piece)
     return found.getvalue()
 
@@ -113,7 +117,8 @@ def _member(
         if not member.filename.endswith("/")
         and not re.search(r"(^|/)(\.[^/.]|__MACOSX/)", member.filename)
     }
-    names = [name for name in files if _TABLE.search(name)] or list(files)
+    names = [name for name in files if _TABLE.search(name)]
+    names = names or [name for name in files if not _DOCUMENT.search(name)] or list(files)
     if not names:
         raise PmarError("This zip archive is empty; check that it is the right file.")
     if len(names) == 1 and str(part) not in files:

@@ -248,7 +248,8 @@ class Survey:
             raise PmarError(
                 f"{self._cell(stray)}, which is no date, but the column "
                 f"{'should hold' if self.kind else 'is mostly'} dates. Correct or empty such "
-                "cells, or declare them with --na-values."
+                "cells, or declare them with --na-values. If they count days, as programs do from "
+                "different starts, export them as dates."
             )
         if not orders and self.date_order:
             raise PmarError(

@@ -29,7 +29,8 @@ _MONTH |= {digits: i for i in range(1, 13) for digits in (str(i), f"{i:02}")}
 
 _TIME = (
     r"(?:(?:[t:_]|,? +)(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
-    r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zH>\d\d):?(?P<zM>\d\d)?)?)?"
+    r" ?(?:z|utc|msk|mes?z|[a-z]{1,3}t)? ?(?:(?P<sign>[-+])(?P<zH>\d\d?):?(?P<zM>\d\d)?)?"
+    r"(?: \([^()]*\))?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY, _NAME, _YEAR = r"(?P<d>\d\d?)", r"(?P<m>[a-zäéû]{3,10})\.?", r"(?P<y>\d{4}|\d\d)"
@@ -65,11 +66,14 @@ class Dates:
 
 
 def parse_dates(text: pa.ChunkedArray, *, declared: bool = False) -> Dates:
-    """Read trimmed cells. Years 00 to 68 are of this century, as in POSIX."""
+    """Read trimmed cells. Years 00 to 68 are of this century, as in POSIX.
+
+    An offset from UTC counts. A zone's name does not, as CST and IST have several meanings.
+    """
     if not declared:
         text = pc.if_else(pc.match_substring_regex(text, _ROUGHLY), text, None)
     encoded = text.combine_chunks().dictionary_encode()
-    words = pc.utf8_lower(encoded.dictionary)
+    words = pc.replace_substring_regex(pc.utf8_lower(encoded.dictionary), "[ \xa0\u202f]+", " ")
     size = len(words) + 1  # the last stands for a gap
     dmy, mdy = (np.full(size, np.datetime64("NaT", "us")) for _ in DATE_ORDERS)
     century = np.zeros(size, dtype=bool)

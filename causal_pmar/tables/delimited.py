@@ -15,7 +15,14 @@ import pyarrow.csv
 
 from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.formats.files import decode
-from causal_pmar.tables.dialects import FORMULA, Dialect, Record, find_dialect, has_row_names
+from causal_pmar.tables.dialects import (
+    FORMULA,
+    LAST_SPACES,
+    Dialect,
+    Record,
+    find_dialect,
+    has_row_names,
+)
 from causal_pmar.tables.grid import Grid, check_header, find_header, used_width
 
 _BATCH = 20_000
@@ -28,7 +35,16 @@ def read_delimited(data: bytes, names: Sequence[str], encoding: str | None, sour
     data = plain_lines(data)
     if data.startswith(b"```"):  # pasted from Markdown
         data = re.sub(rb"(?m)^```\w* *$", b"", data)
-    return Layout(names, source).read(data)
+    return Layout(names, source).read(_doubled_quotes(data))
+
+
+def _doubled_quotes(data: bytes) -> bytes:
+    """R writes a backslash before a quote inside a cell, where CSV has another quote."""
+    if not data.startswith(b'"') or b'\\"' not in data:
+        return data
+    ends = rb'(?:[^"]++|(?<![^\n\t ,;|])"(?:%s)*+"(?![^\n\t ,;|]))*+'
+    usual, escaped = (re.fullmatch(ends % c, data) for c in (rb'[^"]++|""', rb'\\"|[^"]'))
+    return data.replace(b'\\"', b'""') if escaped and not usual else data
 
 
 def plain_lines(data: bytes) -> bytes:
@@ -64,7 +80,7 @@ class Layout:
             data = data[dialect.start :]
             skipped = self._read_header(data, dialect)
         if dialect.aligned:
-            data = re.sub(rb"(?m) +$", b"", data)
+            data = LAST_SPACES.sub(b"", data)
         data = data.rstrip(b"\n") if last and data.endswith(b"\n\n") else data
         columns, lines = _regular(data, dialect, skipped, len(self._headers)) or self._irregular(
             data, dialect, skipped
@@ -76,6 +92,8 @@ class Layout:
                 f"{counted(self._short, 'row')} had fewer, first line {self._first_short}. Their "
                 "last cells were taken to be empty."
             )
+        if b'="' in data:  # how exports keep Excel from reading 007 as a number
+            columns = [pc.replace_substring_regex(c, '^="([^"]*)"$', r"\1") for c in columns]
         if b"'" in data:
             columns = [pc.replace_substring_regex(c, f"^'({FORMULA})", r"\1") for c in columns]
         return Grid(list(self._headers), columns, lines, continental=dialect.delimiter == ";")

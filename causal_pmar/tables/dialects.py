@@ -16,6 +16,7 @@ from causal_pmar.tables.grid import HEAD, find_header, numeric_share, used_width
 #: A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 FORMULA = r"'*[=+\-@\t\r]"
 _GUARD = re.compile(f"^'(?={FORMULA})")
+LAST_SPACES = re.compile(rb"(?m)(?<! ) ++$")
 
 
 class Record(NamedTuple):
@@ -61,7 +62,7 @@ class Dialect:
 
     def head(self, data: bytes) -> list[Record]:
         if self.aligned:
-            data = re.sub(rb"(?m) +$", b"", data[: 2**22])
+            data = LAST_SPACES.sub(b"", data[: 2**22])
         return list(islice(self.records(data, spaced=self.is_spaced(data[: 2**16])), HEAD))
 
 

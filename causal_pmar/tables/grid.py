@@ -140,6 +140,9 @@ def trim_rows(grid: Grid, source: str, *, first: bool = True, last: bool = True)
         rows[0] = False
     if first:
         rows[_further_headers(grid, np.flatnonzero(rows[:HEAD]), source)] = False
+    if (again := _repeated_headers(grid)).any():
+        warn(f"{source}: left out the rows that repeat the headers, as when files are joined.")
+        rows &= ~again
     if last and (footer := _footer(grid, np.flatnonzero(rows))):
         text = next(filter(None, _cells(grid, footer[0])))
         warn(
@@ -148,6 +151,14 @@ def trim_rows(grid: Grid, source: str, *, first: bool = True, last: bool = True)
         )
         rows[footer] = False
     grid.keep(rows)
+
+
+def _repeated_headers(grid: Grid) -> np.ndarray:
+    rows = np.ones(len(grid.lines), dtype=bool)
+    for header, column in zip(grid.headers, grid.columns, strict=True):
+        if rows.any():
+            rows &= pc.equal(pc.utf8_trim(column, " \ufeff"), header.strip()).to_numpy()
+    return rows & (not numeric_share(grid.headers))
 
 
 def _cells(grid: Grid, row: int) -> list[str]:

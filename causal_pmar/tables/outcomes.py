@@ -187,7 +187,7 @@ def described(field: Field, y: np.ndarray, gaps: int, binary: bool) -> Field:
     if binary:
         one = field.positive or field.labels.get("1", "1")
         one = "yes" if field.labels.keys() - {"0", "1"} and not field.positive else one
-        notes.append(f"{one} in {int(y.sum()):,} of {len(y):,} selected rows")
+        notes.append(f"{int(y.sum()):,} of the {len(y):,} selected rows have the value {one}")
     plain = replace(field, declared=True, labels={} if binary else field.labels)
     kind = "binary" if binary and field.type in ("number", "categorical") else field.type
     return replace(

@@ -16,7 +16,7 @@ from causal_pmar.tables.cells import Survey, shown_styles
 from causal_pmar.tables.codes import MissingCodes, stored_for
 from causal_pmar.tables.dates import DATE_ORDERS
 from causal_pmar.tables.fields import Field, decide_field
-from causal_pmar.tables.suspicions import question, question_units
+from causal_pmar.tables.suspicions import question, question_labels, question_units
 from causal_pmar.tables.values import Column, as_categories, kind_of, surveyed
 
 _LINE_EACH = 10
@@ -116,6 +116,8 @@ def decide(
             question(name, column, found[name].labels, padded=_is_padded(values))
             if _is_text(values):
                 question_units(name, as_categories(values), column)
+        elif warn and isinstance(column, pd.Categorical):
+            question_labels(name, column.categories[:1000])
     return Schema(found), columns
 
 

@@ -61,6 +61,9 @@ def is_code(raw: Array, codes: Iterable[str]) -> Array:
 def cleaned(raw: Array, codes: tuple[str, ...] = (), kept: tuple[str, ...] = ()) -> Array:
     """Trimmed cells, with null for the spellings of a gap that are not `kept`, and for `codes`."""
     text = pc.utf8_trim_whitespace(raw)
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        wide = pc.match_substring_regex(text, "^[０-９．，＋－]+$")  # as East Asian keyboards type
+        text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text) if some(wide) else text
     if codes:
         text = without(text, is_code(text, codes))
     return without(text, among(text, [gap for gap in GAPS if gap not in kept]))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import html
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ NO_ANSWER = re.compile(
     r"|not (applicable|asked|stated|ascertained|answered|reported)|inapplicable",
     re.IGNORECASE,
 )
+_MARKUP = re.compile(r"</?[a-z]+(?: [^<>]*)?/?>|\x1b\[[\d;]*m")
+_EMPHASIS = re.compile(r"^(\*\*?|__|`)(.+)\1$")
 _CATEGORY = re.compile(
     r"(region|site|centre|center|clinic|hospital|state|county|country|province|district|zip|zipcode"
     r"|postcode|race|ethnicity|occupation|industry|sector|religion|branch|code|id)( ?(no|nr))?"
@@ -157,9 +160,23 @@ def question(
         )
 
 
+def question_labels(name: str, labels: Iterable[str]) -> None:
+    """Warn of two labels that are one but for HTML, Markdown or a terminal's colours."""
+    first: dict[str, str] = {}
+    for word in labels:
+        bare = _EMPHASIS.sub(r"\2", label(_MARKUP.sub("", html.unescape(word)))).casefold()
+        if bare and first.setdefault(bare, word).casefold() != word.casefold():
+            warn(
+                f"{name!r} has the labels {first[bare]!r:.60} and {word!r:.60}, which differ only "
+                "in markup and were read as two. If they are one, spell them alike."
+            )
+            return
+
+
 def question_units(name: str, text: pd.Categorical, numbers: np.ndarray) -> None:
     """Say how amounts in a frame were read, since further rows may come as plain numbers."""
-    units = np.append(text.categories.str.contains(f"[%{CURRENCY}]"), False)[text.codes]
+    signs = set(f"%{CURRENCY}")
+    units = np.array([*(not signs.isdisjoint(word) for word in text.categories), False])[text.codes]
     if (found := units & ~np.isnan(numbers)).any():
         warn(
             f"{name!r} is text with a unit; {text[found.argmax()]!r} was read as "

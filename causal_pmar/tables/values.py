@@ -26,10 +26,16 @@ TRUTH_VALUES = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
 
 def label(value: object) -> str:
-    """A value as text, the same whether a reader gave 1, 1.0 or " 1", in either Unicode form."""
+    """A value as text, the same whether a reader gave 1, 1.0 or " 1", in either Unicode form.
+
+    Any run of spaces, of whatever kind, is one space.
+    """
     whole = isinstance(value, float) and value.is_integer()
-    text = str(int(value) if whole else value).strip()  # type: ignore[call-overload]
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    value = value.decode(errors="backslashreplace") if isinstance(value, bytes) else value
+    text = str(int(value) if whole else value)  # type: ignore[call-overload]
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\u200b", "").replace("\ufeff", ""))
+    return " ".join(text.split())
 
 
 def as_categories(values: Any) -> pd.Categorical:

@@ -65,6 +65,16 @@ def test_messages_give_the_row_in_the_file_and_leave_the_output_alone(saved, suf
     assert "infinite in data row 2501" in saved(command).err
 
 
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_block_in_which_columns_are_all_empty_is_read_like_the_others(saved, suffix):
+    rows = fresh()
+    rows.loc[:1500, ["b", "id"]], rows.loc[1000:, "kind"] = None, None
+    getattr(rows, f"to_{suffix}")(name := f"rows.{suffix}", index=False)
+    saved(f"fit g.dag train.csv --learner linear --missing impute --predict {name} --out fit.csv")
+    assert saved(f"predict m.pmar {name} --missing impute --out out.parquet").status == 0
+    np.testing.assert_allclose(read("out.parquet").prediction, read("fit.csv").prediction)
+
+
 def test_a_model_from_a_stata_file_reads_a_csv_alike(run):
     Path("g.dag").write_text(GRAPH)
     rows, labels = table(), {1: "Ash", 2: "Elm", 3: "Oak"}

@@ -14,12 +14,14 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 import xlwt
 
 from causal_pmar.errors import PmarError, PmarWarning
 from causal_pmar.tables import archives
 from causal_pmar.tables.files import read_table, write_table
+from causal_pmar.tables.schema import decide
 from tests.tables.test_files import CLEAN, ROWS, rows, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::causal_pmar.errors.PmarWarning")
@@ -57,6 +59,9 @@ WRITERS = {
     "xz": lambda: lzma.compress(FRAME.to_parquet()),
     "zip": lambda: zipped(**{"a/t.csv": CLEAN, "README": "Hello", "__MACOSX/a/._t.csv": "?"}),
     "zipped xlsx": lambda: zipped(**{"t.xlsx": workbook(s=[list(FRAME), *ROWS])}),
+    "zip with a codebook": lambda: zipped(**{"t.dat": CLEAN, "Codebook.pdf": "%PDF-"}),
+    "guarded for Excel": lambda: CLEAN.replace("1200", '="1200"').replace("40", '"=""40"""'),
+    "wide digits": lambda: CLEAN.replace("-2.25", "－２．２５"),
     "feather": lambda: saved(FRAME.to_feather),
     "xls": xls,
     "ods": lambda: saved(FRAME.to_excel, engine="odf", index=False),
@@ -84,6 +89,68 @@ def test_files_that_r_wrote(suffix):
         labelled = suffix in ("dta", "sav", "rds", "rda")
         regions = ["north", "süd", "north"] if labelled else [1, 2, 1]
         assert rows(table[["region", "age"]].T) == [regions, [30, None, None]]
+
+
+def test_a_workspace_with_a_model_a_function_and_odd_columns():
+    table = read_table(SAMPLES / "workspace.rda")
+    assert dict(zip(table, rows(table.T), strict=True)) == {
+        "f": ["b", None, "a"],
+        "scaled": [-1, 0, 1],
+        "pair.u": [1, 2, 3],
+        "pair.v": [4, 5, 6],
+        "notes": ["1", "2, 3", None],
+        "sj": ["yes", "no", "yes"],
+        "foreign": ["yes", "no", "yes"],
+        "named": [1, 2, None],
+        "clock": DAYS,
+    }
+
+
+def test_a_backslash_escapes_a_quote_only_where_csv_cannot_be_meant(read):
+    assert list(read_table(SAMPLES / "quotes.txt").id) == ['a "b" c', "d"]
+    assert rows(read('"a","b"\n"C:\\","x"\n')) == [["C:\\", "x"]]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "form", "count", "expected"),
+    [
+        ("dta", "%tdDD/NN/CCYY", 23406, "2024-01-31"),
+        ("dta", "%tcCCYY-NN-DD_HH", 23406.5 * 86_400_000, "2024-01-31 12:00"),
+        ("dta", "%tm", 769, "2024-02-01"),
+        ("dta", "%tq", -1, "1959-10-01"),
+        ("dta", "%ty", 2024, None),
+        ("dta", "%td", 20240131, None),
+        ("sav", "ADATE10", 161_181 * 86_400, "2024-01-31"),
+        ("sav", "TIME8", 100_000, None),
+        ("xport", "WORDDATE18", 23406, "2024-01-31"),
+        ("xport", "DATETIME20", 23406.5 * 86_400, "2024-01-31 12:00"),
+    ],
+)
+def test_a_count_is_a_date_if_its_format_says_so(tmp_path, suffix, form, count, expected):
+    frame, path = pd.DataFrame({"d": [count, np.nan], "x": 1.0}), tmp_path / "t"
+    getattr(pyreadstat, f"write_{suffix}")(frame, path, variable_format={"d": form})
+    assert rows(read_table(path)) == [[pd.Timestamp(expected) if expected else count, 1], [None, 1]]
+
+
+def test_numerals_that_stata_encoded_are_read_and_not_their_codes(tmp_path):
+    labels, path = {"n": {1: "1", 2: "2", 3: "30"}}, tmp_path / "t.dta"
+    pyreadstat.write_dta(pd.DataFrame({"n": [3, 1, 2]}), path, variable_value_labels=labels)
+    schema, columns = decide(dict(read_table(path).items()), {"n": "count"})
+    assert list(columns["n"]) == list(schema.read("n", pd.Series([30, 1, 2]))) == [30, 1, 2]
+
+
+def test_a_file_that_is_cut_short_does_not_lose_rows_or_labels_in_silence(read, tmp_path):
+    pyreadstat.write_xport(pd.DataFrame(np.ones((40, 3)), columns=list("abc")), tmp_path / "t")
+    whole, stata = (tmp_path / "t").read_bytes(), (SAMPLES / "table.dta").read_bytes()
+    assert len(read(whole)) == 40
+    for data in (whole[:-24], whole[:-80], stata[: stata.rindex(b"<lbl>")]):
+        with pytest.raises(PmarError, match=r"incomplete|damaged"):
+            read(data)
+
+
+def test_the_headers_of_joined_files_are_left_out_and_that_is_said(read):
+    with pytest.warns(PmarWarning, match="repeat the headers"):
+        assert rows(read(f"{CLEAN}\ufeff{CLEAN}")) == ROWS + ROWS
 
 
 def test_the_part_of_a_file_can_be_chosen(read):
@@ -120,9 +187,10 @@ def sqlite():
         (pickle.dumps(FRAME), "pickle"),
         (saved(np.save, arr=np.eye(2)), "NumPy"),
         (sqlite(), "SQLite"),
+        ("% A table\n@relation t\n", "ARFF"),
         (zipped(**{"word/document.xml": "", "[Content_Types].xml": ""}), "Word"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_other_formats_are_named(read, content, name):
     with pytest.raises(PmarError, match=f"This file is .*{name}"):
@@ -139,6 +207,12 @@ def test_an_archive_past_the_limit_is_refused(read, monkeypatch, pack):
         read(pack(b"x\n" + b"1\n" * 10**6))
 
 
+def test_a_stream_is_refused_as_soon_as_its_start_is_packed_too_tightly(read, monkeypatch):
+    monkeypatch.setattr(archives, "_ALWAYS", 10**6)
+    with pytest.raises(PmarError, match=r"unpacks to more than \d MB"):
+        read(bz2.compress(bytes(10**6)) * 2000)
+
+
 @pytest.mark.parametrize(
     "form",
     [
@@ -146,6 +220,8 @@ def test_an_archive_past_the_limit_is_refused(read, monkeypatch, pack):
         "%m/%d/%y %I:%M %p",
         "%d.%m.%Y %H:%M:%S",
         "%d%b%Y:%H:%M:%S",
+        "%Y/%m/%d %I:%M:%S\u202f%p EST",
+        "%a %b %d %Y %H:%M:%S GMT+0 (Coordinated Universal Time)",
         "%d-%b-%y %H:%M",
         "%a, %d %B %Y %H:%M GMT",
         "%B %d, %Y %H:%M",
