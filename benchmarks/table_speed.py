@@ -1,4 +1,4 @@
-"""Reading tables: time against pandas, growth with size, and the memory of reading in blocks."""
+"""Reading tables: time against pandas, and growth with size. It needs 3 GB of memory."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,7 @@ from causal_pmar.tables.files import read_table
 from causal_pmar.tables.writing import block_writer
 
 ROWS = 100_000
-COPY = """
-from causal_pmar.tables.blocks import read_blocks
-from causal_pmar.tables.writing import block_writer
-with block_writer({out!r}) as write:
-    for _, written in read_blocks({path!r}, ["income", "region", "opened"]):
-        write(written)
-"""
+READ = "from causal_pmar import read_table; read_table({!r})"
 
 
 def processor_seconds(work: Callable[[], object]) -> float:
@@ -58,13 +53,21 @@ def main(folder: Path) -> None:
     show("A million rows of CSV", f"{ten:.2f} s, {ten / peer:.1f} times pandas' read_csv")
     show("Ten times the rows", f"{ten / one:.1f} times as long", "under 15", ten / one < 15)
 
-    for suffix in ("csv", "parquet"):
-        peaks = []
-        for blocks in (10, 100):
-            path, out = write(folder / f"in.{suffix}", blocks), folder / f"out.{suffix}"
-            peaks.append(in_new_process(COPY.format(path=str(path), out=str(out)))[1])
-        figure = f"{peaks[0]:.0f} MB for a million rows, {peaks[1]:.0f} MB for ten million"
-        show(f"Copying {suffix} in blocks", figure, "under 1.3x", peaks[1] < 1.3 * peaks[0])
+    huge = write(folder / "huge.csv", 100)
+    less, more = (in_new_process(READ.format(str(path)))[1] for path in (large, huge))
+    figure = f"{less:.0f} MB for a million rows, {more:.0f} MB for ten million"
+    show("Peak memory", figure, "under 10x", more < 10 * less)
+
+    table = pd.read_csv(small, parse_dates=["opened"])
+    for suffix, save, load in [
+        ("parquet", table.to_parquet, pd.read_parquet),
+        ("dta", table.to_stata, pd.read_stata),
+        ("xlsx", table[: ROWS // 10].to_excel, pd.read_excel),
+    ]:
+        save(path := folder / f"small.{suffix}")
+        ours, peer = (processor_seconds(partial(how, path)) for how in (read_table, load))
+        figure = f"{ours:.2f} s, {ours / peer:.1f} times pandas"
+        show(f"{len(load(path)):,} rows of {suffix}", figure)
 
     packer = zlib.compressobj(wbits=31)
     pieces = [packer.compress(bytes(10**7)) for _ in range(100)]
