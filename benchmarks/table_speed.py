@@ -62,7 +62,7 @@ def main(folder: Path) -> None:
     for suffix, save, load in [
         ("parquet", table.to_parquet, pd.read_parquet),
         ("dta", table.to_stata, pd.read_stata),
-        ("xlsx", table[: ROWS // 10].to_excel, pd.read_excel),
+        ("xlsx", table[: ROWS // 10].to_excel, partial(pd.read_excel, engine="openpyxl")),
     ]:
         save(path := folder / f"small.{suffix}")
         ours, peer = (processor_seconds(partial(how, path)) for how in (read_table, load))
