@@ -88,6 +88,11 @@ def _adaptive(learner: Any) -> Step:
     if learner._formula is not None:
         return learner._formula
     smooth = _smoother(learner._smoother)
+    if learner._spline is not None:
+        reach = learner._spline_reach
+        pull = chain(Linear(np.array([-1, 1]) / reach), Apply("tanh"))
+        moved = total(Columns(np.array([0])), chain(pull, _times(learner._spline_share * reach)))
+        return chain(Join((smooth, formula_of(learner._spline))), moved)
     if learner._trees is None:
         return smooth
     shares = np.array([1 - learner._tree_share, learner._tree_share])
