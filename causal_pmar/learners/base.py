@@ -17,6 +17,8 @@ from causal_pmar.learners.links import LINKS, MARGIN, Link, straighten
 from causal_pmar.learners.newton import Newton
 from causal_pmar.learners.rows import Array, Rows, tidy
 
+_KNEE_ROWS = 5000
+
 
 class Learner(BaseEstimator, ABC):
     """Estimates the mean of a response, through the link that suits its `target`.
@@ -66,6 +68,8 @@ class Learner(BaseEstimator, ABC):
             used = rows.X if self._used.all() else rows.X[:, self._used]
             self._fit(Rows(used, rows.y / self._unit, rows.weight))
             if self._link is Link.LOG:
+                if len(used) > 2 * _KNEE_ROWS:  # some typical rows, and the largest responses
+                    used = used[np.append(np.arange(_KNEE_ROWS), rows.y.argsort()[-_KNEE_ROWS:])]
                 self._knee = max(float(self._mean(used).max()), 1.0)
         return self
 

@@ -139,6 +139,14 @@ def matern(distance: Array, length: float) -> Array:
     return kernel
 
 
+def wide_distances(points: Array, knots: Array) -> Array:
+    """Distances by a matrix product: fast on many columns, and exact enough for a smooth kernel."""
+    squared = points @ (-2 * knots.T)
+    squared += np.einsum("ij,ij->i", points, points)[:, None]
+    squared += np.einsum("ij,ij->i", knots, knots)
+    return np.sqrt(np.abs(squared, out=squared), out=squared)
+
+
 def _thin_plate(distance: Array, length: float) -> Array:
     squared = (distance / length) ** 2 + np.finfo(float).tiny
     return squared * np.log(squared)
@@ -161,7 +169,9 @@ class Kernel(Step):
     weights: Array
 
     def __call__(self, table: Array) -> Array:
-        return (_KERNELS[self.name](cdist(table, self.knots), self.length) @ self.weights)[:, None]
+        wide = self.name == "matern-5/2" and table.shape[1] > 8
+        distance = (wide_distances if wide else cdist)(table, self.knots)
+        return (_KERNELS[self.name](distance, self.length) @ self.weights)[:, None]
 
     def width(self, inputs: int) -> int:
         require(self.name in _KERNELS, "a kernel is of an unknown kind")

@@ -7,6 +7,8 @@ kind. Under a link this runs inside iteratively reweighted least squares.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack
@@ -30,9 +32,11 @@ _PRIOR = {
     Kind.BEND: 0.003,
 }
 _PRIOR_WEIGHT = 0.5
-_POOLING = 2.5
+#: By rows for each column: how many coefficients the variance of a term's kind counts for.
+_POOLING = [5, 25], [8.0, 2.5]
 _LOGIT_UNIT = 2.0
 _TUNINGS = 3
+_SHORT_MOVE = 0.2
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Sums:
     gradient: Array
     squares: float
     variance: float
+    deviance: float
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(*map(add, vars(self).values(), vars(other).values()))
 
 
 class Posterior:
@@ -50,6 +58,7 @@ class Posterior:
 
     def __init__(self, rows: Rows, link: Link, *, binary: bool) -> None:
         self._link, self._binary = link, binary
+        self._pooling = np.interp(rows.weight.sum() / rows.X.shape[1], *_POOLING)
         unit = _LOGIT_UNIT**2 if link is Link.LOGIT else 1.0
         self._prior = unit * np.array([_PRIOR[kind] for kind in Kind])
         self.coefficients = np.array([link.terms(rows.mean)])
@@ -64,17 +73,25 @@ class Posterior:
         self._variance = np.append(self._variance, self._prior[self._kind[len(self._variance) :]])
         self.coefficients = np.append(self.coefficients, np.zeros(len(added)))
 
-    def fit(self, rows: Rows, passes: int, basis: Basis = np.asarray) -> None:
-        """Fit until a pass over the rows gains little."""
-        link, count = self._link, rows.weight.sum()
+    def fit(
+        self, parts: list[Rows], passes: int, basis: Basis = np.asarray, probe: Array | None = None
+    ) -> None:
+        """Fit to the rows of all parts, until a pass over them gains little.
+
+        On a long table a pass is dear, so a step also ends the fit if it hardly moves the `probe`,
+        which is the basis at some typical and extreme rows.
+        """
+        link, count = self._link, sum(part.weight.sum() for part in parts)
+        length = sum(map(len, parts))
 
         def deviance(coefficients: Array) -> float:
-            parts = (rows[block] for block in blocks(len(rows)))
-            return sum(link.deviance(part, basis(part.X) @ coefficients) for part in parts)
+            pieces = (part[block] for part in parts for block in blocks(len(part)))
+            return sum(link.deviance(piece, basis(piece.X) @ coefficients) for piece in pieces)
 
         exact = link is Link.IDENTITY
         for _ in range(1 if exact else passes):
-            sums = self.sums(rows, basis)
+            self._parts = [self._sums(part, basis) for part in parts]
+            sums = reduce(add, self._parts)
             squares = sums.squares
             for _ in range(_TUNINGS * (2 if exact else 1)):
                 if not self._binary:
@@ -84,35 +101,42 @@ class Posterior:
                 gain = step @ (2 * sums.gradient - sums.gram @ step)
                 if exact:
                     squares = sums.squares - gain
-            settled = abs(gain) < self._noise * max(3, 0.005 * len(rows))
-            if not exact and not (settled and np.abs(step).max() < 1):
-                # A simpler model may rightly fit a little worse; far worse, the step overshot.
-                limit = deviance(self.coefficients) + 10 * self._noise
-                while deviance(self.coefficients + step) > limit:
-                    step /= 2
-            self.coefficients = self.coefficients + step
+            settled = abs(gain) < self._noise * max(3, 0.005 * length)
+            safe = exact or (settled and np.abs(step).max() < 1)
+            if probe is not None:
+                moves = np.abs(probe @ step)
+                if moves.mean() < _SHORT_MOVE and moves.max() < 1:
+                    settled = safe = True
+            # A simpler model may rightly fit a little worse; far worse, the step overshot.
+            limit = sums.deviance + 10 * self._noise
+            while not safe and deviance(self.coefficients + step) > limit:
+                step /= 2
+            self.coefficients, self._step = self.coefficients + step, step
             if settled:
                 break
 
-    def sums(self, rows: Rows, basis: Basis = np.asarray) -> Sums:
-        """The sums over these rows."""
-        size = len(self.coefficients)
-        gram, gradient, squares, expected = np.zeros((size, size)), np.zeros(size), 0.0, 1e-300
-        for block in blocks(len(rows)):
-            part = rows[block]
-            design = basis(part.X)
-            residual, variance = self._link.slopes(part.y, design @ self.coefficients)
-            scaled = design * np.sqrt(part.weight * variance)[:, None]
-            gram += scaled.T @ scaled
-            gradient += (part.weight * residual) @ design
-            squares += float(part.weight @ residual**2)
-            expected += float(part.weight @ variance)
-        return Sums(gram, gradient, squares, expected)
-
-    def without(self, part: Sums, gram: Array) -> Array:
-        """The coefficients had a part been left out of the rows of `gram`: one Newton step away."""
+    def without(self, index: int) -> Array:
+        """The coefficients had one part of the last fit been left out: one Newton step away."""
+        part, gram = self._parts[index], sum(part.gram for part in self._parts)
         factor = cholesky(gram - part.gram + np.diag(self._penalty(gram)), check_finite=False)
-        return self.coefficients - cho_solve((factor, False), part.gradient, check_finite=False)
+        gradient = part.gradient - part.gram @ self._step
+        return self.coefficients - cho_solve((factor, False), gradient, check_finite=False)
+
+    def _sums(self, rows: Rows, basis: Basis) -> Sums:
+        def of(part: Rows) -> Sums:
+            design = basis(part.X)
+            terms = design @ self.coefficients
+            residual, variance = self._link.slopes(part.y, terms)
+            scaled = design * np.sqrt(part.weight * variance)[:, None]
+            return Sums(
+                scaled.T @ scaled,
+                (part.weight * residual) @ design,
+                float(part.weight @ residual**2),
+                float(part.weight @ variance) + 1e-300,
+                self._link.deviance(part, terms),
+            )
+
+        return reduce(add, (of(rows[block]) for block in blocks(len(rows))))
 
     def _penalty(self, gram: Array) -> Array:
         return self._noise / self._variance[self._group] + 1e-11 * gram.diagonal()
@@ -127,6 +151,6 @@ class Posterior:
         size = np.bincount(group, coefficients**2)
         pooled = np.bincount(kind, size, len(Kind)) + _PRIOR_WEIGHT * self._prior
         pooled /= np.bincount(kind, determined, len(Kind)) + _PRIOR_WEIGHT
-        self._variance = (size + _POOLING * pooled[kind]) / (determined + _POOLING)
+        self._variance = (size + self._pooling * pooled[kind]) / (determined + self._pooling)
         self._variance[0], self._freedom = self._prior[0], determined.sum()
         return coefficients

@@ -62,10 +62,9 @@ def fit_wide(rows: Rows, link: Link, *, binary: bool) -> Step:
     rows = Rows(scale(rows.X), (rows.y - level) / unit, weight)
     if link is Link.LOG:
         rows = Rows(rows.X, steadied(rows), weight)
-    smoother = WideSmoother(rows, link, binary=binary)
-    mean = chain(smoother.formula, inverse(link))
-    if len(rows) >= _FEWEST_ROWS:
-        mean = _blend(rows, link, smoother)
+    folds = _folds(len(rows))
+    smoother = WideSmoother(rows, link, folds, binary=binary)
+    mean = _blend(rows, link, folds, smoother) if folds else chain(smoother.formula, inverse(link))
     return chain(scale, mean, Linear(np.array([unit]), level))
 
 
@@ -77,11 +76,16 @@ def _squeeze(width: int) -> Step:
     return Join(tuple(Curve.through(column, x, y) for column in range(width)))
 
 
-def _blend(rows: Rows, link: Link, smoother: WideSmoother) -> Step:
-    used, parts = (4, 4) if len(rows) < 8000 else (2, 6) if len(rows) < 30_000 else (1, 10)
-    size, width = len(rows) // parts, rows.X.shape[1]
-    folds = [slice(k * size, (k + 1) * size) for k in range(used)]
-    held, smooth = rows[: folds[-1].stop], smoother.without(folds)
+def _folds(count: int) -> list[slice]:
+    """The longer the table, the smaller the share of it that must be held out."""
+    if count < _FEWEST_ROWS:
+        return []
+    used, parts = (4, 4) if count < 8000 else (2, 6) if count < 30_000 else (1, 10)
+    return [slice(k * count // parts, (k + 1) * count // parts) for k in range(used)]
+
+
+def _blend(rows: Rows, link: Link, folds: list[slice], smoother: WideSmoother) -> Step:
+    held, smooth, width = rows[: folds[-1].stop], smoother.left_out, rows.X.shape[1]
     own = np.concatenate([terms[fold] for fold, terms in zip(folds, smooth, strict=True)])
     trees, boosted = _boost(rows, link, folds, smooth)
     plane, flat = _plane(rows, link, folds)
@@ -101,10 +105,9 @@ def _boost(rows: Rows, link: Link, folds: list[slice], smooth: list[Array]) -> t
     weights = [rows.weight.copy() for _ in folds]
     for fold, weight in zip(folds, weights, strict=True):
         weight[fold] = 0
-    own = link.mean(
-        np.concatenate([terms[fold] for fold, terms in zip(folds, smooth, strict=True)])
-    )
-    explained = 1 - np.average((held.y - own) ** 2, weights=held.weight) / rows.variance
+    own = np.concatenate([terms[fold] for fold, terms in zip(folds, smooth, strict=True)])
+    residual = held.y - link.mean(own)
+    explained = 1 - np.average(residual**2, weights=held.weight) / rows.variance
     rate = np.interp(explained, *_RATE)
     carry = float(np.interp(explained, *_CARRY))
     starts = [level + carry * (terms - level) for terms in smooth]

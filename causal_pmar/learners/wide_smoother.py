@@ -12,7 +12,6 @@ from causal_pmar.learners.formula import Step, chain, total
 from causal_pmar.learners.knots import sample_with_extremes, takes_many_values
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.posterior import Posterior
-from causal_pmar.learners.ridge import Basis
 from causal_pmar.learners.rows import Array, Rows
 from causal_pmar.learners.wide_terms import Additive, Bend, Pairs, Surface
 
@@ -24,19 +23,23 @@ _FOUND = 2.0
 
 
 class WideSmoother:
-    """Fits standardised rows. `formula` gives the sum of its terms, before the link."""
+    """Fits standardised rows. `formula` gives the sum of its terms, before the link.
 
-    def __init__(self, rows: Rows, link: Link, *, binary: bool) -> None:
+    The `folds` follow one another from the first row on. For each, `left_out` has every row's terms
+    had that fold been left out.
+    """
+
+    def __init__(self, rows: Rows, link: Link, folds: list[slice], *, binary: bool) -> None:
         sample, head = sample_with_extremes(rows.X), rows[:_HELD_ROWS]
         detail = float(np.clip((len(rows) / 1000) ** 0.2, 1, 2))
         self._additive = additive = Additive(sample, takes_many_values(sample), detail)
         self._tame, plane = additive.tamed(), 1 + rows.X.shape[1]
-        self._fit = fit = Posterior(head, link, binary=binary)
+        fit = Posterior(head, link, binary=binary)
         design = additive(head.X)
         fit.extend(additive.kinds[1:plane], additive.sizes[1:plane])
-        fit.fit(Rows(design[:, :plane], head.y, head.weight), 8)
+        fit.fit([Rows(design[:, :plane], head.y, head.weight)], 8)
         fit.extend(additive.kinds[plane:], additive.sizes[plane:])
-        fit.fit(Rows(design, head.y, head.weight), 2)
+        fit.fit([Rows(design, head.y, head.weight)], 2)
 
         tamed = self._tame(head.X)
         effects = [curve(sample[:500]).var() for curve in additive.curves(fit.coefficients, 1.0)]
@@ -50,24 +53,16 @@ class WideSmoother:
         for block in self._joint:
             fit.extend(block.kinds, block.sizes)
         design = np.hstack([design, *(block(tamed) for block in self._joint)])
-        self._rows = Rows(design, head.y, head.weight)
-        self._basis: Basis = np.asarray
-        fit.fit(self._rows, 6)
+        held, short = Rows(design, head.y, head.weight), len(rows) == len(head)
+        fit.fit(_parts(held, folds) if short else [held], 6)
         self._reach = straightness(design[:2000], fit.coefficients, plane - 1)
-        if len(rows) > len(head):
-            self._rows, self._basis = rows, self._expand
-            fit.fit(rows, 3, self._expand)
+        if not short:
+            fit.fit(_parts(rows, folds), 4, self._expand, self._expand(sample))
         self.formula = self._formula(fit.coefficients)
-
-    def without(self, folds: list[slice]) -> list[Array]:
-        """For each fold, every row's terms had the fold been left out."""
-        rows, basis, fit = self._rows, self._basis, self._fit
-        parts = [fit.sums(rows[fold], basis) for fold in folds]
-        gram = sum((part.gram for part in parts), fit.sums(rows[folds[-1].stop :], basis).gram)
-        fits = [fit.without(part, gram) for part in parts]
-        if basis is np.asarray:
-            return [rows.X @ coefficients for coefficients in fits]
-        return [self._formula(coefficients).values(rows.X) for coefficients in fits]
+        self.left_out = [
+            design @ coefficients if short else self._formula(coefficients).values(rows.X)
+            for coefficients in map(fit.without, range(len(folds)))
+        ]
 
     def _expand(self, points: Array) -> Array:
         tamed = self._tame(points)
@@ -80,6 +75,11 @@ class WideSmoother:
             *(block.formula(part) for block, part in zip(self._joint, others, strict=True))
         )
         return total(self._additive.formula(own, self._reach), chain(self._tame, joint))
+
+
+def _parts(rows: Rows, folds: list[slice]) -> list[Rows]:
+    rest = rows[folds[-1].stop if folds else 0 :]
+    return [rows[fold] for fold in folds] + [rest] * bool(len(rest))
 
 
 def _interactions(

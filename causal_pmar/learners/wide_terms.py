@@ -24,6 +24,7 @@ from causal_pmar.learners.formula import (
     chain,
     matern,
     total,
+    wide_distances,
 )
 from causal_pmar.learners.knots import blur
 from causal_pmar.learners.rows import Array, distinct
@@ -216,7 +217,7 @@ class Surface:
         self.kinds, self.sizes = [Kind.SURFACE], [int(kept.sum())]
 
     def __call__(self, tamed: Array) -> Array:
-        return matern(cdist(self._scale(tamed), self._knots), _LENGTH) @ self._mixing
+        return matern(wide_distances(self._scale(tamed), self._knots), _LENGTH) @ self._mixing
 
     def formula(self, coefficients: Array) -> Step:
         """The fitted block."""
