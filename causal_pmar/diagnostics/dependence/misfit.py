@@ -88,8 +88,8 @@ def fitted_terms(
     for pair in pairs:
         view, lead = pair.T
         rest = basis.residuals(pair * root) / root
-        straight = Variable("", lead - linear.residuals(lead[:, None] * root)[:, 0] / basis.root)
-        fit = Variable("", lead - rest[:, 1])
+        straight = _fitted(lead - linear.residuals(lead[:, None] * root)[:, 0] / basis.root)
+        fit = _fitted(lead - rest[:, 1])
         terms += islice(curves(straight), 3 + leaves // 2)
         terms += map(fit.wave, range(1, 3 + leaves // 2))
         scores.append(fit.scores)
@@ -99,6 +99,11 @@ def fitted_terms(
             terms.append(_leaves([*given, straight], view, 2 + leaves // 4, gain))
             terms.append(_leaves([*given, straight, fit], rest[:, 0], leaves, gain))
     return np.column_stack([*terms, np.prod(scores, axis=0)])
+
+
+def _fitted(values: np.ndarray) -> Variable:
+    """Rounding errors follow the response, so they must not rank rows whose fits are equal."""
+    return Variable("", np.round(values / (np.abs(values).max() or 1.0), 8))
 
 
 def _leaves(columns: Sequence[Variable], target: np.ndarray, most: int, gain: float) -> np.ndarray:
