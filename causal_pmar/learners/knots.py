@@ -46,7 +46,9 @@ def blur(centres: Array, sizes: Array, points: Array) -> Array:
     Callers keep fewer centres than points, so that the averages cannot be solved for the points.
     """
     shares = _BLUR[: len(points)]
-    distance, rows = cdist(centres, points, "sqeuclidean"), np.arange(len(centres))
+    # The centre of two points is equally far from both; rounding must not choose between them.
+    nudged = centres + 1e-5 * np.sqrt(np.arange(2, 2 + points.shape[1]))
+    distance, rows = cdist(nudged, points, "sqeuclidean"), np.arange(len(centres))
     total = sizes[:, None] * centres
     for share in shares:
         nearest = distance.argmin(axis=1)

@@ -117,7 +117,7 @@ class Posterior:
 
     def without(self, index: int) -> Array:
         """The coefficients had one part of the last fit been left out: one Newton step away."""
-        part, gram = self._parts[index], sum(part.gram for part in self._parts)
+        part, gram = self._parts[index], reduce(add, self._parts).gram
         factor = cholesky(gram - part.gram + np.diag(self._penalty(gram)), check_finite=False)
         gradient = part.gradient - part.gram @ self._step
         return self.coefficients - cho_solve((factor, False), gradient, check_finite=False)

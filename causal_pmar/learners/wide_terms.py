@@ -208,7 +208,7 @@ class Surface:
     def __init__(self, tamed: Array, relevance: Array, detail: float) -> None:
         stretch = np.sqrt(2 * relevance / relevance.sum()) + 1e-3
         self._scale = Scale(np.zeros(len(stretch)), 1 / stretch)
-        points = distinct(self._scale(tamed))
+        points = self._scale(distinct(tamed))
         count = max(1, min(int(detail * _KNOTS), 2 * len(points) // 3))
         self._knots = blur(points[:count], np.ones(count), points)
         values, vectors = np.linalg.eigh(matern(cdist(self._knots, self._knots), _LENGTH))
