@@ -73,7 +73,8 @@ def _grid(values: Column) -> pd.Series:
     if present.nunique() <= _MOST_LEVELS:
         return pd.Series(np.unique(present))
     ends = present.quantile([0.005, 0.995])
-    return pd.Series(np.linspace(*(ends if np.ptp(ends) else present.agg(["min", "max"])), _POINTS))
+    low, high = ends if np.ptp(ends) else present.agg(["min", "max"])
+    return pd.Series(np.linspace(low, high, _POINTS))
 
 
 def _typical(values: Column) -> object:
@@ -82,9 +83,11 @@ def _typical(values: Column) -> object:
 
 
 def _rates(values: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The rate of 1 in up to eight bins of equal size, with Wilson's 95% limits."""
+    """The rate of 1 in up to eight bins that keep ties together, with Wilson's 95% limits."""
     order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
-    bins = np.array_split(order, np.clip(len(order) // 25, 1, 8))
+    ranks = pd.Series(values[order]).rank().to_numpy() - 0.5
+    labels = (ranks * np.clip(len(order) // 25, 1, 8) / len(order)).astype(int)
+    bins = [order[labels == label] for label in np.unique(labels)]
     x, rate, n = np.transpose([(np.median(values[b]), y[b].mean(), len(b)) for b in bins])
     middle, margin = rate + 1.92 / n, 1.96 * np.sqrt(rate * (1 - rate) / n + 0.96 / n**2)
     return np.array([x, rate, *((middle + sign * margin) / (1 + 3.84 / n) for sign in (-1, 1))])

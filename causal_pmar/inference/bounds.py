@@ -120,9 +120,9 @@ class Bounder:
         """For each mean, and each difference between levels; other terms have none."""
         low, high = self.limits
         if isinstance(quantity, Means):
-            ends = zip(*(quantity.of(self.filled(fill)) for fill in self.limits), strict=True)
-            for term, pair in zip(quantity.terms, ends, strict=True):
-                yield self._bound(term.name, *pair, low, high)
+            least, most = (quantity.of(self.filled(fill)) for fill in self.limits)
+            for i, term in enumerate(quantity.terms):
+                yield self._bound(term.name, least[i], most[i], low, high)
         elif isinstance(quantity, LevelContrast):
             differences = (term for term in quantity.terms if not term.after_difference)
             base, *_ = quantity.levels.values()

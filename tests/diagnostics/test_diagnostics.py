@@ -4,6 +4,7 @@ from scipy.special import expit
 from statsmodels.stats.multitest import multipletests
 
 import causal_pmar as pmar
+from causal_pmar.diagnostics.curves import feature_panels
 from tests import oracles
 from tests.estimation import cases
 from tests.estimation.cases import GRID, PROBLEM, rmse
@@ -126,3 +127,13 @@ def test_a_change_of_slope_is_not_called_a_small_correction():
     assert result.warnings == ()
     unbiased = pmar.build_estimator(PROBLEM).fit(cases.hide(table.assign(Y=table.X)))
     assert "correction is small" in pmar.sensitivity(unbiased).warnings[0]
+
+
+def test_a_panels_rates_keep_tied_values_in_one_bin():
+    rng = np.random.default_rng(0)
+    x = np.maximum(rng.normal(size=1000), 0)
+    y = rng.binomial(1, 0.3, 1000)
+    model = pmar.NaiveRegressor("linear").fit(x[:, None], y)
+    at, rate, _, _ = feature_panels(model, {}, None)[0].rates
+    assert len(set(at)) == len(at) > 3
+    assert (at[0], rate[0]) == (0, y[x == 0].mean())

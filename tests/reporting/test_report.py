@@ -198,8 +198,8 @@ def test_a_wide_binary_table_gets_few_curves_and_the_quality_of_its_risks():
     html, scores = report.to_html(), report.to_dict()["scores"]["folds"]
     assert "the 6 features that move it most" in html
     auc = next(score["value"] for score in scores if score["score"] == "auc")
-    assert f"<td>AUC</td><td>{auc:.3f}" in html
-    assert "<td>It comes later</td>" in html
+    assert f'AUC</td><td class="short">{auc:.3f}' in html
+    assert ">It comes later</td>" in html
     assert "No reason is recorded for the absence of S → Y and S ↔ Y" in Page(html).text
 
 
