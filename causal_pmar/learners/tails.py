@@ -11,9 +11,9 @@ import numpy as np
 
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.newton import Newton
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.rows import Array, Rows, blocks
 
-_DEVIATIONS = 0.6
+_DEVIATIONS = 0.5
 _MULTIPLE = 3.0
 _RIDGE = 10.0
 
@@ -25,7 +25,8 @@ def steadied(rows: Rows) -> Array:
     """
     if rows.y.min() < 0 or rows.y.max() < _MULTIPLE:
         return rows.y
-    design = np.column_stack([np.ones(len(rows)), rows.X.clip(-2.5, 2.5)])
+    design = np.column_stack([np.ones(len(rows)), rows.X])
+    design.clip(-2.5, 2.5, out=design)
     head, weight, y = slice(20_000), rows.weight, rows.y
     precision = np.append(1e-6, np.full(rows.X.shape[1], _RIDGE * (1 + rows.variance)))
     for _ in range(2):
@@ -40,9 +41,8 @@ def steadied(rows: Rows) -> Array:
         return y
     # The tilt is shrunk by the effective number of capped rows.
     count, expected = excess.sum() ** 2 / (excess @ excess), weight * mean
-    gram = (design.T * expected) @ design / expected.sum() + 2 * len(precision) / count * np.eye(
-        len(precision)
-    )
+    gram = sum((design[k].T * expected[k]) @ design[k] for k in blocks(len(rows))) / expected.sum()
+    gram += 2 * len(precision) / count * np.eye(len(precision))
     gap = excess / excess.sum() - expected / expected.sum()
     share = mean * np.maximum(1 + design @ np.linalg.solve(gram, gap @ design), 0.01)
     return y + share * excess.sum() / (weight @ share)

@@ -12,6 +12,7 @@ from scipy.optimize import nnls
 from causal_pmar.learners.boosted import boosters
 from causal_pmar.learners.forest import Forest
 from causal_pmar.learners.formula import (
+    Apply,
     Clip,
     Columns,
     Curve,
@@ -26,22 +27,26 @@ from causal_pmar.learners.formula import (
 from causal_pmar.learners.knots import takes_many_values
 from causal_pmar.learners.links import MARGIN, Link
 from causal_pmar.learners.ridge import RidgePath, moments
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.rows import Array, Rows, blocks
 from causal_pmar.learners.tails import steadied
 from causal_pmar.learners.wide_smoother import WideSmoother
 
 _FEWEST_ROWS = 40
-_TREES = 160
-_PATIENCE = 4
-_RATE = [0.1, 0.7], [0.12, 0.25]
+#: The most rounds of boosting, by the number of folds.
+_ROUNDS = {4: 70, 2: 100, 1: 160}
+_PATIENCE = 6
+#: By the share of the variance that the smooth fit explains: the learning rate, and how far towards
+#: that fit the trees start.
+_RATE = [0.1, 0.7], [0.08, 0.2]
 _CARRY = [0.1, 0.7], [0.1, 0.5]
-_PRIOR_SHARES = np.array([0.5, 0.4, 0.1])
-_SHARE_SPREAD = 0.25
+_PRIOR_SHARES = np.array([0.42, 0.5, 0.08])
+_SHARE_SPREAD = 0.2
 _LEAST_SHARE = 0.03
 _SQUEEZE = 2.0
+_PRIOR_RESTRAINT = np.array([0.9, 0.1])
 _GROWTH = {
-    "num_leaves": 16,
-    "min_data_in_leaf": 10,
+    "num_leaves": 12,
+    "min_data_in_leaf": 5,
     "lambda_l2": 1,
     "feature_fraction": 0.8,
     "max_bin": 255,
@@ -59,7 +64,10 @@ def fit_wide(rows: Rows, link: Link, *, binary: bool) -> Step:
         scale = chain(scale, _squeeze(len(many)))
     level, unit = (rows.mean, np.sqrt(rows.variance)) if link is Link.IDENTITY else (0.0, 1.0)
     weight = rows.weight * rows.weight.sum() / (rows.weight @ rows.weight)
-    rows = Rows(scale(rows.X), (rows.y - level) / unit, weight)
+    scaled = np.empty_like(rows.X)
+    for block in blocks(len(rows)):
+        scaled[block] = scale(rows.X[block])
+    rows = Rows(scaled, (rows.y - level) / unit, weight)
     if link is Link.LOG:
         rows = Rows(rows.X, steadied(rows), weight)
     folds = _folds(len(rows))
@@ -89,14 +97,28 @@ def _blend(rows: Rows, link: Link, folds: list[slice], smoother: WideSmoother) -
     own = np.concatenate([terms[fold] for fold, terms in zip(folds, smooth, strict=True)])
     trees, boosted = _boost(rows, link, folds, smooth)
     plane, flat = _plane(rows, link, folds)
-    shares = _shares(held, np.column_stack([link.mean(own), link.mean(boosted), flat]))
+    means = np.column_stack([link.mean(own), link.mean(boosted), flat])
+    shares = _shares(held, means, _PRIOR_SHARES)
     members = [
         chain(Columns(np.array([width])), inverse(link)),
         chain(trees, inverse(link)),
         chain(Columns(np.arange(width)), plane),
     ]
     kept = tuple(member for member, share in zip(members, shares, strict=True) if share)
-    return chain(Join((chain(), smoother.formula)), Join(kept), Linear(shares[shares > 0]))
+    blend = chain(Join((chain(), smoother.formula)), Join(kept), Linear(shares[shares > 0]))
+    return chain(blend, _restraint(held, means @ shares)) if link is Link.LOG else blend
+
+
+def _restraint(rows: Rows, means: Array) -> Step:
+    """Slows the growth of the largest means, unless the held-out rows bear those out.
+
+    An exponential turns a small error in its terms into a large one, just where rows are few. It
+    touches √n of n rows, so its bias vanishes as they grow.
+    """
+    knee = max(1.0, float(np.quantile(means, 1 - len(rows) ** -0.5)))
+    slowed = chain(Linear(np.array([1 / knee])), Apply("straighten"), Linear(np.array([knee])))
+    both = Join((slowed, chain()))
+    return chain(both, Linear(_shares(rows, both(means[:, None]), _PRIOR_RESTRAINT)))
 
 
 def _boost(rows: Rows, link: Link, folds: list[slice], smooth: list[Array]) -> tuple[Step, Array]:
@@ -113,7 +135,7 @@ def _boost(rows: Rows, link: Link, folds: list[slice], smooth: list[Array]) -> t
     starts = [level + carry * (terms - level) for terms in smooth]
     growing = boosters(rows.X, rows.y, link, weights, starts, learning_rate=rate, **_GROWTH)
     best, least = 0, np.inf
-    for rounds in range(_TREES // len(folds) + 1):
+    for rounds in range(_ROUNDS[len(folds)] + 1):
         terms = np.concatenate(
             [booster.grow()[fold] for fold, booster in zip(folds, growing, strict=True)]
         )
@@ -152,13 +174,13 @@ def _plane(rows: Rows, link: Link, folds: list[slice]) -> tuple[Step, Array]:
     return solve(cross), np.concatenate(held)
 
 
-def _shares(rows: Rows, means: Array) -> Array:
+def _shares(rows: Rows, means: Array, prior: Array) -> Array:
     """Shares of the columns of `means` that sum to 1: the posterior mode, given held-out rows."""
     weight = rows.weight / rows.weight.mean()
     errors = means - rows.y[:, None]
     gaps = weight * (means - means.mean(axis=1, keepdims=True)).var(axis=1) + 1e-300
     noise = ((weight * gaps) @ errors**2).min() / gaps.sum()
-    pull = np.sqrt(noise) / _SHARE_SPREAD * (np.eye(len(_PRIOR_SHARES)) - _PRIOR_SHARES[:, None])
+    pull = np.sqrt(noise) / _SHARE_SPREAD * (np.eye(len(prior)) - prior[:, None])
     stacked = np.vstack([errors * np.sqrt(weight)[:, None], pull])
     # Both parts are homogeneous in the shares, so any pull on their sum gives the same direction.
     stacked = np.vstack(
