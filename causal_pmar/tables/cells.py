@@ -92,7 +92,7 @@ class Survey:
         if self.kind == "categorical":
             return None
         if plain is None and self.kind != "number" and plain_dates(text) is not None:
-            for fact in ("date", "stray"):
+            for fact in ("date", "stray", "not dotted"):
                 see(fact, pc.is_valid(text))
             return None
         see("word", among(pc.utf8_lower(text), GAP_WORDS))

@@ -24,6 +24,7 @@ NO_ANSWER = re.compile(
 )
 _MARKUP = re.compile(r"</?[a-z]+(?: [^<>]*)?/?>|\x1b\[[\d;]*m")
 _EMPHASIS = re.compile(r"^(\*\*?|__|`)(.+)\1$")
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _CATEGORY = re.compile(
     r"(region|site|centre|center|clinic|hospital|state|county|country|province|district|zip|zipcode"
     r"|postcode|race|ethnicity|occupation|industry|sector|religion|branch|code|id)( ?(no|nr))?"
@@ -161,14 +162,16 @@ def question(
 
 
 def question_labels(name: str, labels: Iterable[str]) -> None:
-    """Warn of two labels that are one but for HTML, Markdown or a terminal's colours."""
+    """Warn of two labels that are one but for markup, the letters' width or a full stop."""
     first: dict[str, str] = {}
     for word in labels:
-        bare = _EMPHASIS.sub(r"\2", label(_MARKUP.sub("", html.unescape(word)))).casefold()
+        bare = _EMPHASIS.sub(r"\2", label(_MARKUP.sub("", html.unescape(word))))
+        bare = bare.translate(_NARROW).casefold().rstrip(".,;")
         if bare and first.setdefault(bare, word).casefold() != word.casefold():
             warn(
                 f"{name!r} has the labels {first[bare]!r:.60} and {word!r:.60}, which differ only "
-                "in markup and were read as two. If they are one, spell them alike."
+                "in markup, width or punctuation and were read as two. If they are one, spell "
+                "them alike."
             )
             return
 

@@ -82,12 +82,19 @@ def test_one_label_is_one_whatever_its_spaces_or_unicode_form():
     assert set(decide({"city": pd.Series(forms)}, {})[1]["city"]) == {"São Paulo"}
 
 
-@pytest.mark.parametrize("dressed", ["<b>Rio</b>&nbsp;", "**Rio**", "\x1b[32mRio\x1b[0m"])
+@pytest.mark.parametrize(
+    "dressed", ["<b>Rio</b>&nbsp;", "**Rio**", "\x1b[32mRio\x1b[0m", "Rio.", "Ｒｉｏ"]
+)
 def test_labels_that_differ_only_in_markup_are_pointed_out(dressed):
     sound = ["Rio", "RIO", "<5", ">5", "5", "A", "A*", "A**", "A+", "a_", "<none>", "*", "**"]
     decide({"city": pd.Series(sound)}, {}, warn=True)
     with pytest.warns(pmar.PmarWarning, match="differ only in markup"):
         decide({"city": pd.Series([*sound, dressed])}, {}, warn=True)
+
+
+def test_iso_dates_imply_no_order_of_day_and_month(read):
+    table = read("since,x\n2021-05-21,1\n2020-01-02,2\n")
+    assert decide({"since": table.since}, {})[0].inputs["since"].date_order is None
 
 
 def test_a_minus_may_follow_its_number_and_text_may_be_all_empty(read):
