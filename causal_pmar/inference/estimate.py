@@ -113,4 +113,5 @@ class Inquiry:
             self._level,
             first.data.binary,
             first.data.reader,
+            bool(first.data.selected.all() and first.data.propensity is None),
         )

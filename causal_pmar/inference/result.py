@@ -42,6 +42,8 @@ class Estimates:
     level: float
     _binary: bool = field(repr=False)
     _schema: Schema = field(repr=False)
+    #: Whether the table held selected rows alone, and no propensities to weight them by.
+    _uncorrected: bool = field(repr=False)
 
     @property
     def method_name(self) -> str:
@@ -52,9 +54,11 @@ class Estimates:
         """What the numbers are, in plain words."""
         present, notes = set(self.table["quantity"]), []
         if self.table["estimate"].notna().any():
+            scope = f"for the whole population, by {self.method_name}"
+            if self._uncorrected:
+                scope = "not corrected for selection, since every row is selected"
             notes.append(
-                f"Estimates are for the whole population, by {self.method_name}. Naive "
-                "values are from the selected rows alone"
+                f"Estimates are {scope}. Naive values are from the selected rows alone"
                 + ", with nothing held alike" * bool(present & {"contrast", "effect"})
                 + "."
             )
