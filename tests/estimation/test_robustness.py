@@ -97,6 +97,7 @@ def test_the_weight_that_clipping_removed_is_reported():
     audited = np.average(table.Z[table.S == 1] > 0.7, weights=1 / table.chance[table.S == 1])
     moved = audited - np.mean(table.Z[table.S == 1] > 0.7)
     assert pmar.overlap(model).clipped_share == pytest.approx(moved)
+    assert any("Clipping removed" in text for text in pmar.overlap(model).warnings)
 
 
 def test_the_bias_of_the_default_clipping_vanishes_as_rows_grow():

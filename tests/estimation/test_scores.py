@@ -66,3 +66,10 @@ def test_bands_do_not_depend_on_the_number_of_workers():
     model = pmar.build_estimator(PROBLEM, method="dr", learner="thin-plate").fit(cases.table(200))
     one, two = (model.predict_interval(GRID, n_resamples=20, n_jobs=jobs) for jobs in (1, 2))
     assert one.equals(two)
+
+
+def test_score_is_the_populations_r_squared():
+    train, test = (cases.complete(4000, seed).eval("Y = Y + 50") for seed in (0, 1))
+    model = pmar.build_estimator(PROBLEM, learner="linear").fit(cases.hide(train))
+    true = 1 - np.mean((model.predict(test) - test.Y) ** 2) / test.Y.var()
+    assert model.score(cases.hide(test)) == pytest.approx(true, abs=0.02)

@@ -76,3 +76,12 @@ def test_classifier_recovers_probabilities(chance):
     X, new = rng.normal(size=(2, 1500, 2))
     model = AdaptiveClassifier().fit(X, rng.random(1500) < chance(*X.T))
     assert np.abs(model.predict_proba(new)[:, 1] - chance(*new.T)).mean() < 0.03
+
+
+def test_the_largest_means_keep_growing_where_the_rows_bear_that_out():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 4))
+    mean = 20 * np.exp(X[:, 0])
+    fitted = make_learner("auto", target="count").fit(X, rng.poisson(mean)).predict(X)
+    top = mean.argsort()[-30:]
+    assert fitted[top].sum() == pytest.approx(mean[top].sum(), rel=0.04)
