@@ -18,9 +18,13 @@ def add_questions(parser: ArgumentParser) -> None:
     columns: dict[str, Any] = options.SEVERAL | {"metavar": "COLUMN"}
     group.add_argument("--by", **columns, help="the mean at each level")
     group.add_argument(
-        "--contrast", metavar="FEATURE", help="its levels compared, with other features held alike"
+        "--contrast",
+        metavar="FEATURE[=LEVEL]",
+        help="its levels against the first or that one, with other features held alike",
     )
-    group.add_argument("--effect", metavar="NODE", help="its causal effect, if the graph allows")
+    group.add_argument(
+        "--effect", metavar="NODE[=LEVEL]", help="its causal effect, if the graph allows"
+    )
     group.add_argument(
         "--coefficients",
         nargs="?",

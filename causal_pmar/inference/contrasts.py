@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, unknown
 from causal_pmar.estimation.correction import Correction, Curve
 from causal_pmar.estimation.data import Data
 from causal_pmar.estimation.first_stage import FirstStage, Split, predicted
@@ -31,24 +31,33 @@ from causal_pmar.estimation.weights import importance_weights
 from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Term, levels_of
 from causal_pmar.learners.catalog import Target
+from causal_pmar.tables.codes import canonical
+from causal_pmar.tables.values import label
 
 MOST_NUMERIC_LEVELS, MOST_LEVELS = 7, 20
 
 
-def contrast_of(data: Data, recipe: Recipe, column: str, quantity: str) -> LevelContrast | Slope:
+def contrast_of(
+    data: Data, recipe: Recipe, column: str, quantity: str, reference: str | None = None
+) -> LevelContrast | Slope:
     """The contrast that suits the column, with the final regression's other inputs held alike."""
     values, held = data.columns[column], tuple(n for n in recipe.final_inputs if n != column)
     count = pd.Series(values[data.complete]).nunique()
     if count < 2:
         raise PmarError(f"{column!r} has one value on every row, so there is nothing to compare.")
     if not isinstance(values, pd.Categorical) and count > MOST_NUMERIC_LEVELS:
+        if reference is not None:
+            raise PmarError(
+                f"{column!r} is a number with many values, so it gets the change per unit and has "
+                "no reference level. Leave the level out, or pass --categorical."
+            )
         return Slope(data, column, held, quantity)
     if count > MOST_LEVELS:
         raise PmarError(
             f"{column!r} has {count:,} levels, too many to compare; merge them into at most "
             f"{MOST_LEVELS}."
         )
-    return LevelContrast(data, column, held, quantity)
+    return LevelContrast(data, column, held, quantity, reference)
 
 
 def over_population(
@@ -62,13 +71,20 @@ def over_population(
 
 
 class LevelContrast:
-    """Each level against the first: the difference, and for risks their ratio and odds ratio."""
+    """Each level against the `reference`: the difference, and for risks the two ratios too."""
 
-    def __init__(self, data: Data, column: str, held: Names, quantity: str) -> None:
+    def __init__(
+        self, data: Data, column: str, held: Names, quantity: str, reference: str | None
+    ) -> None:
         self.data, self.column, self.held = data, column, held
         self.levels = {
             n: rows & data.complete for n, rows in levels_of(data.columns[column]).items()
         }
+        if reference is not None:
+            names = {canonical(name).casefold(): name for name in self.levels}
+            if (first := names.get(canonical(label(reference)).casefold())) is None:
+                raise unknown("level", reference, self.levels, where=f"of {column!r}")
+            self.levels = {first: self.levels[first]} | self.levels
         self._chances: dict[Split, np.ndarray] = {}
         mass, total = selected_signal(data)
         crude = self._compared([ratio(total * rows, mass * rows) for rows in self.levels.values()])

@@ -49,8 +49,9 @@ def estimate(
     ----------
     problem, table : the graph, and a frame whose columns are named as its nodes
     by : columns within whose levels to give the mean
-    contrast : a feature whose levels to compare, with the other features held alike
-    effect : a node whose causal effect to give, if the graph licenses that
+    contrast : a feature whose levels to compare, with the other features held alike. The
+        reference is the first in sorted order, or the one named as in "region=north".
+    effect : a node whose causal effect to give, if the graph licenses that; with a reference alike
     coefficients : a formula such as "age + C(region)", or True for all the features. The model is
         linear, or logistic for a binary response. A formula is run as code; never pass a
         stranger's.

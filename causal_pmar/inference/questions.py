@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,8 +62,8 @@ class Questions:
     def by_study(self) -> Iterator[tuple[Study, list[Quantity]]]:
         """An effect has its own features. If nothing else needs the graph's, it gives the mean."""
         source, problem = self.source, self.source.model.problem
-        cause = None if self.asked.effect is None else self._cause(self.asked.effect)
-        compared = None if self.asked.contrast is None else self._feature(self.asked.contrast)
+        cause, untreated = self._with_reference(self.asked.effect, self._cause)
+        compared, base = self._with_reference(self.asked.contrast, self._feature)
         formula, columns = self._formula()
         parents = {
             name: source.column(name) or source.determining(name)
@@ -79,7 +79,7 @@ class Questions:
         study = Study(source, problem, wanted, self.asked.bounded)
         quantities: list[Quantity] = [self._means(study, parents)]
         if compared is not None:
-            quantities.append(contrast_of(study.data, study.fit.recipe, compared, "contrast"))
+            quantities.append(contrast_of(study.data, study.fit.recipe, compared, "contrast", base))
         if formula is not None and study.valid:
             self._require_terms(study, columns)
             quantities.append(Coefficients(study.data, formula, columns))
@@ -88,8 +88,19 @@ class Questions:
                 yield study, quantities
                 study = Study(source, self.adjustment.problem, [self.adjustment.node], False)
                 quantities = []
-            quantities.append(contrast_of(study.data, study.fit.recipe, cause, "effect"))
+            quantities.append(contrast_of(study.data, study.fit.recipe, cause, "effect", untreated))
         yield study, quantities
+
+    def _with_reference(
+        self, text: str | None, find: Callable[[str], str]
+    ) -> tuple[str | None, str | None]:
+        """The column and the reference level of NAME or NAME=LEVEL."""
+        if text is None:
+            return None, None
+        name, sign, level = str(text).partition("=")
+        if not sign or self.source.column(text) is not None:
+            return find(text), None
+        return find(name.strip()), level
 
     def _cause(self, name: str) -> str:
         source, problem = self.source, self.source.model.problem
@@ -116,9 +127,12 @@ class Questions:
             )
         node = source.owners[column]
         if (confounding := confounding_path(problem, node)) is not None:
+            mend = f"use --effect {node}"
+            if list(source.owners.values()).count(node) > 1:
+                mend = f"give {column} a node of its own and use --effect"
             warn(
                 f"{confounding} It is confounded, and only describes the population; for the "
-                f"causal effect, use --effect {node} (effect= in Python)."
+                f"causal effect, {mend} (effect= in Python)."
             )
         return column
 

@@ -209,3 +209,15 @@ def test_repeated_regression_standardises_its_own_curve():
     assert row(blind, "A: 1 vs 0").estimate == 0
     assert row(blind, "Y").estimate == pytest.approx(table.Y.mean(), abs=1e-3)
     assert "can miss" in right.warnings[0]
+
+
+@pytest.mark.parametrize("option", ["contrast", "effect"])
+def test_the_reference_level_can_be_named(option):
+    table = cases.table(600)
+    usual = row(pmar.estimate(PROBLEM, table, **{option: "A"}, **LINEAR), "A: 1 vs 0")
+    turned = row(pmar.estimate(PROBLEM, table, **{option: "A = 1.0"}, **LINEAR), "A: 0 vs 1")
+    assert (turned.estimate, turned.upper) == pytest.approx((-usual.estimate, -usual.lower), 1e-4)
+    with pytest.raises(pmar.PmarError, match="Unknown level '2' of 'A'"):
+        pmar.estimate(PROBLEM, table, **{option: "A=2"}, **LINEAR)
+    with pytest.raises(pmar.PmarError, match="no reference level"):
+        pmar.estimate(PROBLEM, table, **{option: "C=0"}, **LINEAR)
