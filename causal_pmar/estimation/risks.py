@@ -18,14 +18,18 @@ _EDGE = 1e-15
 def measures(risk: np.ndarray, signal: Signal) -> dict[str, float]:
     """The AUC, the Brier score, the log loss, and the calibration curve's mean distance."""
     mass, events = signal
-    others, inside, curve = mass - events, risk.clip(_EDGE, 1 - _EDGE), calibration(risk, signal)
-    gaps = (curve["observed"] - curve["predicted"]).abs()
+    others, inside = mass - events, risk.clip(_EDGE, 1 - _EDGE)
     return {
         "auc": _auc(risk, events, others),
         "brier": float((events @ (1 - risk) ** 2 + others @ risk**2) / mass.sum()),
         "log_loss": float(-(events @ np.log(inside) + others @ np.log1p(-inside)) / mass.sum()),
-        "calibration_error": float(gaps @ curve["share"]),
+        "calibration_error": calibration_error(calibration(risk, signal)),
     }
+
+
+def calibration_error(curve: pd.DataFrame) -> float:
+    """A `calibration` curve's mean distance from the diagonal."""
+    return float((curve["observed"] - curve["predicted"]).abs() @ curve["share"])
 
 
 def _auc(risk: np.ndarray, events: np.ndarray, others: np.ndarray) -> float:

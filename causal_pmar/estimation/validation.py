@@ -28,9 +28,17 @@ class Validation:
 
     @property
     def scores(self) -> pd.DataFrame:
-        """The first method's scores: their means over the folds, with standard errors."""
+        """The first method's scores: their means over the folds, with standard errors.
+
+        The calibration error is that of the pooled curve, since noise inflates each fold's own.
+        """
         scores = next(iter(self.folds.values()))
-        return score_table({"value": scores.mean(), "standard_error": scores.sem()})
+        value, error = scores.mean(), scores.sem()
+        for rows, curve in () if self.calibration is None else self.calibration.groupby("rows"):
+            name = "calibration_error" + "_selected" * (rows == "selected")
+            value[name] = risks.calibration_error(curve)
+            error[name] = np.linalg.norm(curve["std_error"] * curve["share"])
+        return score_table({"value": value, "standard_error": error})
 
     @property
     def comparison(self) -> pd.DataFrame:

@@ -93,7 +93,8 @@ def risk_blocks(result: Validation) -> Iterator[Block]:
     yield Table(["Measure (standard error)", "Whole population", "Selected rows"], rows)
     yield Text(
         f"These are over {folds} folds, each scored by a model that has not seen it. The "
-        "population's values rely on PMAR and on positivity."
+        "population's values rely on PMAR and on positivity. The folds share the events evenly, so "
+        "the standard errors leave out the doubt about how common those are."
     )
     caption = "Observed against predicted risk, by tenths of the prediction, with 95% intervals."
     yield Pictures({"calibration": calibration_figure(result.calibration)}, caption)

@@ -88,3 +88,11 @@ def test_a_calibration_curves_errors_are_binomial_where_nothing_is_corrected():
     curve = model.calibration(x, y).query("rows == 'selected'")
     binomial = np.sqrt(curve.observed * (1 - curve.observed) / (2000 * curve.share))
     assert list(curve.std_error) == pytest.approx(list(binomial))
+
+
+def test_the_calibration_error_does_not_grow_with_the_number_of_folds():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2000, 1))
+    model = pmar.NaiveRegressor("linear").fit(x, rng.binomial(1, expit(x[:, 0])))
+    scores = model.cross_validate(10).value
+    assert max(scores["calibration_error"], scores["calibration_error_selected"]) < 0.04
