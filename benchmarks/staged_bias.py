@@ -14,7 +14,7 @@ import pandas as pd
 import causal_pmar as pmar
 
 SEED = 2026  # development used smaller seeds
-DATASETS, SIZES, LEARNER = 8, (1000, 10_000, 100_000), "thin-plate"
+DATASETS, SIZES, LEARNER = 6, (1000, 10_000, 100_000), "auto"
 ROLES = "X [exposure] Y [outcome] U [adjusted] "
 #: In each, U is always recorded and V only where A is 1.
 GRAPHS = {
