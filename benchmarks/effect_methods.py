@@ -53,12 +53,15 @@ def main():
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     print("RMSE (coverage), and Wilcoxon's p for the absolute errors of RR against IW")
-    print("| mechanism | lowest chance | naive | RR | IW | AIPW | p |")
+    print("| mechanism | lowest chance | naive | RR | IW | AIPW | p | no estimate |")
     for mechanism, overlap in [("linear", 0.1), ("gp", 0.1), ("gp", 0.0), ("neural", 0.1)]:
         seeds = range(args.seed, args.seed + args.datasets)
         found = Parallel(args.jobs)(delayed(trial)(mechanism, overlap, seed) for seed in seeds)
         rows = [row for rows in found for row in rows]
         runs = pd.DataFrame(rows, columns=["seed", "method", "error", "covered"])
+        # Where a level has no selected row there is no estimate; such datasets are counted apart.
+        lost = runs.seed[runs.error.isna()].unique()
+        runs = runs[~runs.seed.isin(lost)]
         errors, covered = (
             runs.pivot(index="seed", columns="method")[c] for c in ("error", "covered")
         )
@@ -66,7 +69,8 @@ def main():
         cells = " | ".join(f"{rmse[m]:.3f} ({covered[m].mean():.0%})" for m in METHODS)
         p_value = wilcoxon(*(errors[m].astype(float).abs() for m in ("rr", "iw"))).pvalue
         print(
-            f"| {mechanism} | {overlap:g} | {rmse['naive']:.3f} | {cells} | {p_value:.1g} |",
+            f"| {mechanism} | {overlap:g} | {rmse['naive']:.3f} | {cells} | {p_value:.1g} "
+            f"| {len(lost)} |",
             flush=True,
         )
 
