@@ -3,7 +3,7 @@
 import { fit, fromFile, isInSight } from "./camera.js";
 import { byId, svg } from "./dom.js";
 import { arrow, outline, Router } from "./geometry.js";
-import { reconcile } from "./redraw.js";
+import { reconcile, reusing } from "./redraw.js";
 import { keyOf, spelt, state, watch } from "./store.js";
 
 /** @type {Record<string, string>} */
@@ -67,26 +67,28 @@ function paintNode(node, lit) {
   const columns = node.columns && `Columns: ${node.columns}`;
   const d = outline(node.role, w, h);
   const marks = [node.role, lit.has(node.name) && "lit", sketch.from === node.name && "from"];
-  return svg(
-    "g",
-    {
-      id: `node ${node.name}`,
-      class: ["node", ...marks, chosen && "chosen"].filter(Boolean).join(" "),
-      transform: `translate(${x},${y})`,
-      "data-item": keyOf(node.name),
-      role: "button",
-      tabindex: 0,
-      "aria-label": [node.name, caption, node.is_group && "several columns"]
-        .filter(Boolean)
-        .join(", "),
-      "aria-pressed": chosen,
-    },
-    svg("title", {}, [node.name, node.description, columns].filter(Boolean).join("\n")),
-    svg("rect", { class: "ring", x: -w - 8, y: -h - 6, width: 2 * w + 16, height: 2 * h + 12 }),
-    node.is_group && svg("path", { class: "shape", d, transform: "translate(4,-4)" }),
-    svg("path", { class: "shape", d }),
-    svg("text", { class: "name", y: caption ? -1 : 5 }, name),
-    svg("text", { class: "caption", y: 13 }, caption),
+  return reusing(`node ${node.name}`, [node, x, y, w, h, caption, chosen, marks], (id) =>
+    svg(
+      "g",
+      {
+        id,
+        class: ["node", ...marks, chosen && "chosen"].filter(Boolean).join(" "),
+        transform: `translate(${x},${y})`,
+        "data-item": keyOf(node.name),
+        role: "button",
+        tabindex: 0,
+        "aria-label": [node.name, caption, node.is_group && "several columns"]
+          .filter(Boolean)
+          .join(", "),
+        "aria-pressed": chosen,
+      },
+      svg("title", {}, [node.name, node.description, columns].filter(Boolean).join("\n")),
+      svg("rect", { class: "ring", x: -w - 8, y: -h - 6, width: 2 * w + 16, height: 2 * h + 12 }),
+      node.is_group && svg("path", { class: "shape", d, transform: "translate(4,-4)" }),
+      svg("path", { class: "shape", d }),
+      svg("text", { class: "name", y: caption ? -1 : 5 }, name),
+      svg("text", { class: "caption", y: 13 }, caption),
+    ),
   );
 }
 
@@ -121,24 +123,26 @@ function paintEdge(edge, { bend, kinds, badge, about }, router) {
   const arched = both || kinds.includes("ghost");
   const control = bend ? fromFile(bend) : router.route(a, b, both, arched);
   const { line, heads, middle } = arrow(a, control, b, both, kinds.includes("open") ? 15 : 11);
-  return svg(
-    "g",
-    {
-      id: `edge ${keyOf(edge)}`,
-      class: ["edge", ...kinds, chosen && "chosen"].filter(Boolean).join(" "),
-      "data-item": keyOf(edge),
-      role: "button",
-      tabindex: 0,
-      "aria-label": [spelt(edge), ...about].join(", "),
-      "aria-pressed": chosen,
-    },
-    svg("title", {}, [spelt(edge), ...about].join(", ")),
-    svg("path", { class: "halo", d: line }),
-    svg("path", { class: "line", d: line }),
-    svg("path", { class: "heads", d: heads }),
-    badge &&
-      svg("circle", { class: "badge", cx: middle[0], cy: middle[1], r: 5 + 4 * badge.length }),
-    badge && svg("text", { x: middle[0], y: middle[1] + 4 }, badge),
+  return reusing(`edge ${keyOf(edge)}`, [line, heads, kinds, badge, about, chosen], (id) =>
+    svg(
+      "g",
+      {
+        id,
+        class: ["edge", ...kinds, chosen && "chosen"].filter(Boolean).join(" "),
+        "data-item": keyOf(edge),
+        role: "button",
+        tabindex: 0,
+        "aria-label": [spelt(edge), ...about].join(", "),
+        "aria-pressed": chosen,
+      },
+      svg("title", {}, [spelt(edge), ...about].join(", ")),
+      svg("path", { class: "halo", d: line }),
+      svg("path", { class: "line", d: line }),
+      svg("path", { class: "heads", d: heads }),
+      badge &&
+        svg("circle", { class: "badge", cx: middle[0], cy: middle[1], r: 5 + 4 * badge.length }),
+      badge && svg("text", { x: middle[0], y: middle[1] + 4 }, badge),
+    ),
   );
 }
 

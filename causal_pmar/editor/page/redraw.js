@@ -2,6 +2,22 @@
 
 import { present } from "./dom.js";
 
+/** @type {WeakMap<Element, string>} */
+const madeFrom = new WeakMap();
+
+/**
+ * The page's element of this id if it was made from the same inputs, and otherwise a new one.
+ * @param {string} id
+ * @param {unknown[]} inputs all that `make` depends on
+ * @param {(id: string) => Element} make
+ */
+export function reusing(id, inputs, make) {
+  const [old, key] = [document.getElementById(id), JSON.stringify(inputs)];
+  const element = old && madeFrom.get(old) === key ? old : make(id);
+  madeFrom.set(element, key);
+  return element;
+}
+
 /**
  * Make these the children of an element. One that has not changed, by its id, stays as it is.
  * @param {Element} parent
@@ -12,7 +28,7 @@ export function reconcile(parent, children) {
   const old = new Map([...parent.children].map((child) => [child.id, child]));
   const wanted = children.flatMap((child) => {
     const twin = child && old.get(child.id);
-    return twin?.isEqualNode(child) ? twin : (child ?? []);
+    return twin && (twin === child || twin.isEqualNode(child)) ? twin : (child ?? []);
   });
   const kept = new Set(wanted);
   for (const child of old.values()) if (!kept.has(child)) child.remove();
