@@ -3,7 +3,6 @@
 import copy
 import gzip
 import json
-import pickle
 import warnings
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from causal_pmar.learners.base import Learner
 from causal_pmar.learners.catalog import LEARNERS, make_learner
 from causal_pmar.learners.forest import Forest
 from causal_pmar.learners.portable import export, restore
+from tests.release.test_stored import Unpickler
 
 PICKLES = Path(__file__).parents[1] / "release" / "3efa738" / "estimators"
 pytestmark = pytest.mark.filterwarnings("error")
@@ -78,13 +78,9 @@ def test_a_constant_and_an_empty_table(name):
 
 @pytest.mark.parametrize("path", sorted(PICKLES.glob("[!R]*")), ids=lambda path: path.name)
 def test_the_learners_in_the_releases_pickles(path):
-    with gzip.open(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("error", "Trying to unpickle")
-        loader = pickle.Unpickler(file)
-        try:
-            loader.load()
-        except UserWarning as warning:
-            pytest.skip(str(warning))
+    with gzip.open(path) as file:
+        loader = Unpickler(file)
+        loader.load()
     learners = [item for item in loader.memo.copy().values() if isinstance(item, Learner)]
     assert learners
     for model in learners:
