@@ -4,7 +4,6 @@ import gzip
 import json
 import pickle
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 from sklearn.base import clone
 
 import causal_pmar as pmar
+from tests.release.unpickling import Unpickler
 
 FOLDER = Path(__file__).parent / "3efa738"
 ESTIMATORS = json.loads((FOLDER / "estimators.json").read_text())
@@ -48,22 +48,9 @@ def test_a_benchmark_folder_opens_and_resumes_and_the_papers_settings_give_its_f
             np.testing.assert_allclose(result.runs[score], stored[score], rtol=1e-5)
 
 
-class Unpickler(pickle.Unpickler):
-    """Skips the test if another library's part is of a version other than the stored one."""
-
-    def find_class(self, module, name):
-        library = module.partition(".")[0]
-        if stored := ESTIMATORS["libraries"].get(library):
-            found = import_module(library).__version__
-            digits = 2 if library in ("sklearn", "pygam") else 1
-            if found.split(".")[:digits] != stored.split(".")[:digits]:
-                pytest.skip(f"{library} {found} does not promise to load what {stored} stored")
-        return super().find_class(module, name)
-
-
 def stored_model(name):
     with gzip.open(FOLDER / "estimators" / f"{name}.pickle.gz") as file:
-        return Unpickler(file).load()
+        return Unpickler(file, ESTIMATORS["libraries"]).load()
 
 
 def features(model):

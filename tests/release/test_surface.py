@@ -7,7 +7,6 @@ import pytest
 
 from tests.release.surface import surface
 
-RELEASED = json.loads((Path(__file__).parent / "3efa738" / "surface.json").read_text())
 #: Defaults that gave wrong numbers, or cost far more than they need, and what they are now.
 NEW_DEFAULTS = {
     ("clip", "'quantile'"): "'auto'",
@@ -19,6 +18,11 @@ NEW_DEFAULTS = {
 @pytest.fixture(scope="module")
 def today():
     return surface()
+
+
+@pytest.fixture(params=["3efa738", "5f73496"])
+def released(request):
+    return json.loads((Path(__file__).parent / request.param / "surface.json").read_text())
 
 
 def assert_accepts(old, new, where):
@@ -34,21 +38,21 @@ def assert_accepts(old, new, where):
         assert known or default is not None or kind.startswith("VAR"), f"{where} needs {name}"
 
 
-def test_public_names_take_the_arguments_that_they_took(today):
-    for name, old in RELEASED["calls"].items():
+def test_public_names_take_the_arguments_that_they_took(today, released):
+    for name, old in released["calls"].items():
         assert_accepts(old, today["calls"][name], name)
 
 
-def test_classes_and_results_keep_their_attributes_and_methods(today):
-    for kind, members in RELEASED["members"].items():
+def test_classes_and_results_keep_their_attributes_and_methods(today, released):
+    for kind, members in released["members"].items():
         for name, old in members.items():
             assert name in today["members"][kind], f"{kind} lost {name}"
             if old is not None:
                 assert_accepts(old, today["members"][kind][name], f"{kind}.{name}")
 
 
-def test_commands_keep_their_flags_and_require_no_more(today):
-    for command, flags in RELEASED["flags"].items():
+def test_commands_keep_their_flags_and_require_no_more(today, released):
+    for command, flags in released["flags"].items():
         now = today["flags"][command]
         for name, old in flags.items():
             assert now[name]["nargs"] in (old["nargs"], {"+": "*"}.get(old["nargs"], old["nargs"]))
