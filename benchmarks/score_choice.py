@@ -14,12 +14,12 @@ import pandas as pd
 import causal_pmar as pmar
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import GraphSource
-from causal_pmar.estimation.correction import Correction
-from causal_pmar.estimation.frames import as_table
-from causal_pmar.estimation.gathering import gather
-from causal_pmar.estimation.recipe import Recipe
-from causal_pmar.estimation.scores import Scorer
+from causal_pmar.correction.methods import Correction
+from causal_pmar.correction.specification import Recipe
+from causal_pmar.evaluation.scores import Scorer
 from causal_pmar.simulation.simulator import as_observed
+from causal_pmar.study.graph_columns import as_table
+from causal_pmar.study.intake import gather
 
 SEED = 2026  # development used smaller seeds
 GRAPHS, ROWS, FRESH = 150, 1000, 10_000

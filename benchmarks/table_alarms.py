@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 from measure import show
 
-from causal_pmar.tables.fields import is_binary
-from causal_pmar.tables.suspicions import looks_like_categories, missing_codes
+from causal_pmar.tables.columns.fields import is_binary
+from causal_pmar.tables.columns.likely_codes import looks_like_categories, missing_codes
 
 
 def tuning() -> Iterator[tuple[str, pd.DataFrame]]:

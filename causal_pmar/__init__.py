@@ -6,4 +6,7 @@ never waits for pandas or scikit-learn.
 
 import lazy_loader
 
+from causal_pmar._pickles import modules as _old_modules
+
+_old_modules.install()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,9 +1,9 @@
 from ._version import __version__ as __version__
 from .analysis.annotations import Annotations as Annotations
 from .analysis.assessment import assess as assess
-from .analysis.enumeration import count_graphs as count_graphs
-from .analysis.enumeration import enumerate_graphs as enumerate_graphs
-from .analysis.enumeration import sample_graphs as sample_graphs
+from .analysis.enumeration.listing import count_graphs as count_graphs
+from .analysis.enumeration.listing import enumerate_graphs as enumerate_graphs
+from .analysis.enumeration.listing import sample_graphs as sample_graphs
 from .analysis.fragility import fragile_edges as fragile_edges
 from .analysis.fragility import robustness as robustness
 from .analysis.plan import Plan as Plan
@@ -17,6 +17,7 @@ from .benchmark.results import load_benchmark as load_benchmark
 from .benchmark.sources import SimulatedSelection as SimulatedSelection
 from .benchmark.suite import export_suite as export_suite
 from .benchmark.sweep import run_benchmark as run_benchmark
+from .deployment.model import load_model as load_model
 from .diagnostics.independence import check_implications as check_implications
 from .diagnostics.overlap import overlap as overlap
 from .diagnostics.sensitivity import sensitivity as sensitivity
@@ -29,7 +30,6 @@ from .estimation.regressors import DoublyRobustRegressor as DoublyRobustRegresso
 from .estimation.regressors import ImportanceWeightedRegressor as ImportanceWeightedRegressor
 from .estimation.regressors import NaiveRegressor as NaiveRegressor
 from .estimation.regressors import RepeatedRegressor as RepeatedRegressor
-from .estimation.saving.model import load_model as load_model
 from .formats.gallery import gallery as gallery
 from .formats.graphs import dumps as dumps
 from .formats.graphs import load as load

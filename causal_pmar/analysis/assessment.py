@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from causal_pmar.analysis.choices import Choices
 from causal_pmar.analysis.downstream import caution, downstream, needless_downstream
 from causal_pmar.analysis.problem import Problem, with_privileged
-from causal_pmar.analysis.stages import Staging, arrange
+from causal_pmar.analysis.search.choices import Choices
+from causal_pmar.analysis.search.stages import Staging, arrange
 from causal_pmar.analysis.suggestion import suggest
-from causal_pmar.analysis.words import paragraphs
+from causal_pmar.analysis.wording.phrases import paragraphs
 from causal_pmar.errors import listing
 from causal_pmar.graph.admg import Names
 from causal_pmar.graph.edges import Path

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.stages import arrange
+from causal_pmar.analysis.search.stages import arrange
 from causal_pmar.errors import listing
 
 _MOST_TRIED = 50  # each costs a search of the graph

@@ -13,9 +13,9 @@ from typing import Any
 
 from causal_pmar.analysis.plan import Refusal
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.analysis.stages import against_time, arrange
+from causal_pmar.analysis.search.stages import against_time, arrange
 from causal_pmar.analysis.suggestion import Suggestion, suggest
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.backdoor import BackDoor
 from causal_pmar.graph.edges import Path

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from causal_pmar.analysis.problem import Problem, with_privileged
-from causal_pmar.analysis.stages import Separation, arrange
+from causal_pmar.analysis.search.stages import Separation, arrange
 from causal_pmar.analysis.suggestion import Suggestion, suggest
 from causal_pmar.analysis.verdict import Condition, Verdict, check
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.graph.additions import connecting_edges
 from causal_pmar.graph.admg import ADMG, Names

@@ -15,7 +15,7 @@ from itertools import combinations
 
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.words import statement
+from causal_pmar.analysis.wording.phrases import statement
 from causal_pmar.graph.additions import connecting_edges
 from causal_pmar.graph.edges import Edge
 from causal_pmar.graph.orientations import Orientations

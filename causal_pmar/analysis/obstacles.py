@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from causal_pmar.analysis.choices import Choices
-from causal_pmar.analysis.ordering import feature_gate, stages_for, usable
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.stages import arrange
-from causal_pmar.analysis.words import braces, ones
+from causal_pmar.analysis.search.choices import Choices
+from causal_pmar.analysis.search.ordering import feature_gate, stages_for, usable
+from causal_pmar.analysis.search.stages import arrange
+from causal_pmar.analysis.wording.phrases import braces, ones
 from causal_pmar.errors import listing
 from causal_pmar.graph.edges import DIRECTED, Edge, Path
 from causal_pmar.graph.hidden import with_hidden_causes

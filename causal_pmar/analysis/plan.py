@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from causal_pmar.analysis.downstream import caution, needless_downstream
-from causal_pmar.analysis.explanation import out_of_time
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.analysis.pruning import Pruning
-from causal_pmar.analysis.stages import against_time, arrange
-from causal_pmar.analysis.steps import steps_of
+from causal_pmar.analysis.search.pruning import Pruning
+from causal_pmar.analysis.search.stages import against_time, arrange
 from causal_pmar.analysis.suggestion import suggest
 from causal_pmar.analysis.verdict import Verdict, verdict_of
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.wording.explanation import out_of_time
+from causal_pmar.analysis.wording.phrases import braces, paragraphs
+from causal_pmar.analysis.wording.steps import steps_of
 from causal_pmar.errors import PmarError, listing, unknown
 
 METHODS = {

@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 from causal_pmar._notebook import Displayable
-from causal_pmar.analysis.choices import Choices
-from causal_pmar.analysis.explanation import order_in_words, out_of_time
 from causal_pmar.analysis.obstacles import Obstacle, find_obstacle
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.analysis.stages import StageCondition, against_time, arrange
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.search.choices import Choices
+from causal_pmar.analysis.search.stages import StageCondition, against_time, arrange
+from causal_pmar.analysis.wording.explanation import order_in_words, out_of_time
+from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.graph.separators import Separators

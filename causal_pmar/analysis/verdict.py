@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from causal_pmar._notebook import Displayable
-from causal_pmar.analysis import explanation
 from causal_pmar.analysis.problem import Problem, with_privileged
-from causal_pmar.analysis.stages import GapCondition, StageCondition, Staging, arrange
+from causal_pmar.analysis.search.stages import GapCondition, StageCondition, Staging, arrange
 from causal_pmar.analysis.suggestion import Suggestion, suggest
-from causal_pmar.analysis.words import paragraphs, statement
+from causal_pmar.analysis.wording import explanation
+from causal_pmar.analysis.wording.phrases import paragraphs, statement
 from causal_pmar.graph.admg import Names
 from causal_pmar.graph.edges import Path
 

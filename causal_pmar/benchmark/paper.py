@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from causal_pmar.analysis.enumeration import enumerate_graphs, sample_graphs
+from causal_pmar.analysis.enumeration.listing import enumerate_graphs, sample_graphs
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.benchmark.sources import Example1, SimulatedSelection

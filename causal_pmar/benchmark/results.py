@@ -15,10 +15,10 @@ from scipy.stats import wilcoxon
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import check
-from causal_pmar.analysis.words import paragraphs
+from causal_pmar.analysis.wording.phrases import paragraphs
 from causal_pmar.benchmark.store import Store
 from causal_pmar.errors import PmarError, counted
-from causal_pmar.estimation.scores import SCORES
+from causal_pmar.evaluation.scores import SCORES
 from causal_pmar.simulation.recording import Recording
 from causal_pmar.simulation.simulator import weights_are_valid
 from causal_pmar.tables.files import write_table

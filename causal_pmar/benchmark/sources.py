@@ -17,9 +17,9 @@ from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.simulation.functions import SmoothFunction, Standardiser
 from causal_pmar.simulation.recording import column_names
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
+from causal_pmar.tables.columns.outcomes import read_response
+from causal_pmar.tables.columns.values import as_column, as_numbers
 from causal_pmar.tables.frames import pick
-from causal_pmar.tables.outcomes import read_response
-from causal_pmar.tables.values import as_column, as_numbers
 
 ROWS = 2000
 _ATTEMPTS = 500

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from causal_pmar._files import check_output, read_text, write_atomic
 from causal_pmar._version import __version__
 from causal_pmar.errors import PmarError, listing
-from causal_pmar.formats.files import check_output, read_text, write_atomic
 
 FORMAT = "causal-pmar-benchmark"
 VERSION = 1

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from causal_pmar._files import check_output, write_atomic
 from causal_pmar._parallel import one_thread
 from causal_pmar._version import __version__
 from causal_pmar.benchmark.sources import ROWS, as_sources, dataset_seed, halves
 from causal_pmar.benchmark.sweep import source_record
 from causal_pmar.errors import require_count
-from causal_pmar.formats.files import check_output, write_atomic
 from causal_pmar.simulation.simulator import as_observed
 from causal_pmar.tables.files import write_table
 

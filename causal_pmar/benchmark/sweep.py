@@ -17,9 +17,9 @@ from causal_pmar.benchmark.sources import ROWS, Source, as_sources
 from causal_pmar.benchmark.store import Store
 from causal_pmar.benchmark.trial import METHODS, Contenders, describe, run_trial
 from causal_pmar.errors import PmarError, require_count
-from causal_pmar.estimation.foreign import Learner
-from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.formats.languages.jsongraph import to_record
 from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.learners.third_party import Learner
 
 
 def run_benchmark(

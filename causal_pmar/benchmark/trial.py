@@ -18,15 +18,15 @@ import pandas as pd
 from causal_pmar._parallel import one_thread
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
+from causal_pmar.correction.methods import Correction
+from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.weights import require_clip
 from causal_pmar.errors import PmarError, unknown
-from causal_pmar.estimation.correction import Correction
-from causal_pmar.estimation.foreign import Learner, copied, require_learner, seeded
-from causal_pmar.estimation.frames import as_table
-from causal_pmar.estimation.gathering import gather
-from causal_pmar.estimation.recipe import Recipe
-from causal_pmar.estimation.scores import Scorer
-from causal_pmar.estimation.weights import require_clip
+from causal_pmar.evaluation.scores import Scorer
+from causal_pmar.learners.third_party import Learner, copied, require_learner, seeded
 from causal_pmar.simulation.simulator import PROBABILITY_COLUMN, as_observed
+from causal_pmar.study.graph_columns import as_table
+from causal_pmar.study.intake import gather
 
 #: -t weights by the simulator's probabilities, and -e by estimated ones.
 METHODS = ("naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e", "oracle")

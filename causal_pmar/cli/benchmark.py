@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from causal_pmar._files import check_output, read_bytes
 from causal_pmar.benchmark import paper
 from causal_pmar.benchmark.results import TABLES
 from causal_pmar.benchmark.sources import SimulatedSelection
@@ -20,10 +21,9 @@ from causal_pmar.benchmark.trial import FURTHER_METHODS, METHODS
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.cli.enumerate import add_filters, filters_from, problems_from
+from causal_pmar.correction.weights import CLIPS
 from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError, listing, unknown
-from causal_pmar.estimation.weights import CLIPS
-from causal_pmar.formats.files import check_output, read_bytes
 from causal_pmar.learners.catalog import LEARNERS
 from causal_pmar.reporting.example_figure import example_1_figure
 from causal_pmar.reporting.plots import benchmark_figure

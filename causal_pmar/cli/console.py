@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from causal_pmar.formats.files import write_atomic
+from causal_pmar._files import write_atomic
 
 _STAND_INS = {"⊥": "_||_", "δ": "delta", "→": "->", "↔": "<->"}
 _PATIENCE = 2.0  # seconds

@@ -6,12 +6,12 @@ import threading
 import webbrowser
 from argparse import ArgumentParser, Namespace
 
+from causal_pmar._files import check_output
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.editor.server import serve
 from causal_pmar.editor.session import Session
 from causal_pmar.errors import PmarError
-from causal_pmar.formats.files import check_output
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -10,15 +10,20 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from causal_pmar.analysis.enumeration import Filters, count_graphs, enumerate_graphs, sample_graphs
+from causal_pmar._files import atomic_path
+from causal_pmar.analysis.enumeration.listing import (
+    Filters,
+    count_graphs,
+    enumerate_graphs,
+    sample_graphs,
+)
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import check
 from causal_pmar.cli import options
 from causal_pmar.cli.console import note
 from causal_pmar.errors import PmarError, counted
-from causal_pmar.formats.files import atomic_path
 from causal_pmar.formats.graphs import save
-from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.formats.languages.jsongraph import to_record
 
 _SUFFIXES = {"dagitty": ".dag", "dot": ".dot", "json": ".json"}
 

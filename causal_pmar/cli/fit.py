@@ -12,14 +12,14 @@ from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import note, show_warning
+from causal_pmar.correction.methods import WEIGHTING
+from causal_pmar.deployment.drift import question_range
 from causal_pmar.diagnostics.summary import headlines
 from causal_pmar.errors import PmarError, counted
-from causal_pmar.estimation.bands import require_level
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.correction import WEIGHTING
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
-from causal_pmar.estimation.saving.tally import question_range
-from causal_pmar.estimation.validation import Validation, cross_validated
+from causal_pmar.evaluation.bands import require_level
+from causal_pmar.evaluation.cross_validation import Validation, cross_validated
 from causal_pmar.tables.files import Loaded, table_suffix, write_table
 
 

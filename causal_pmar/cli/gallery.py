@@ -5,10 +5,10 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from causal_pmar._files import read_text
 from causal_pmar.analysis.verdict import check
 from causal_pmar.cli.console import deliver
 from causal_pmar.errors import PmarError
-from causal_pmar.formats.files import read_text
 from causal_pmar.formats.gallery import gallery, gallery_file, gallery_files
 
 

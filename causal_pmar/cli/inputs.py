@@ -12,13 +12,13 @@ import pandas as pd
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.cli import options
 from causal_pmar.errors import warn
-from causal_pmar.estimation.gaps import GAP_POLICIES
-from causal_pmar.tables.codes import MissingCodes, columns_named
-from causal_pmar.tables.conversion import Request
-from causal_pmar.tables.dates import DATE_ORDERS
+from causal_pmar.study.gap_policy import GAP_POLICIES
+from causal_pmar.tables.columns.codes import MissingCodes, columns_named
+from causal_pmar.tables.columns.headers import match_columns
 from causal_pmar.tables.files import Loaded, load_table
 from causal_pmar.tables.frames import node_columns
-from causal_pmar.tables.headers import match_columns
+from causal_pmar.tables.readers.conversion import Request
+from causal_pmar.tables.text.dates import DATE_ORDERS
 
 
 def add_data(parser: ArgumentParser) -> None:

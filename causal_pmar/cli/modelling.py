@@ -9,9 +9,9 @@ from typing import Any
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, options
+from causal_pmar.correction.departures import require_selection_rate
+from causal_pmar.correction.weights import CLIPS
 from causal_pmar.errors import PmarError
-from causal_pmar.estimation.departures import require_selection_rate
-from causal_pmar.estimation.weights import CLIPS
 from causal_pmar.learners.catalog import LEARNERS
 
 

@@ -8,10 +8,10 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from causal_pmar._files import about, check_output
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import warn
-from causal_pmar.formats.files import about, check_output
 from causal_pmar.formats.graphs import read_diagram
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}

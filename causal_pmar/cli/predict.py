@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import pandas as pd
 from tqdm import tqdm
 
+from causal_pmar._files import about, check_output
 from causal_pmar.cli import inputs
 from causal_pmar.cli.console import note, show_warning
+from causal_pmar.deployment.model import Run, SavedModel, load_model
 from causal_pmar.errors import counted
-from causal_pmar.estimation.gaps import GAP_POLICIES
-from causal_pmar.estimation.saving.model import Run, SavedModel, load_model
-from causal_pmar.formats.files import about, check_output
-from causal_pmar.tables.blocks import read_blocks
+from causal_pmar.study.gap_policy import GAP_POLICIES
+from causal_pmar.tables.readers.blocks import read_blocks
 from causal_pmar.tables.writing import block_writer, table_suffix
 
 _LONG_FILE = 50 * 2**20  # bytes

@@ -8,7 +8,7 @@ from typing import Any
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.cli import options
 from causal_pmar.errors import collected_warnings
-from causal_pmar.estimation.bands import require_level
+from causal_pmar.evaluation.bands import require_level
 from causal_pmar.formats.graphs import read_diagram
 from causal_pmar.inference.bounds import require_bounds
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
+from causal_pmar._files import read_bytes
 from causal_pmar.cli import inputs, modelling, options, questions
 from causal_pmar.cli.console import Steps, note, show_warning
 from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.from_graph import configured
-from causal_pmar.formats.files import read_bytes
 from causal_pmar.reporting.report import report, report_format
 
 

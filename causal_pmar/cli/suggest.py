@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any
 
 from causal_pmar.analysis.assessment import assess, informative_note
-from causal_pmar.analysis.explanation import order_in_words
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import minimal_sets, suggest
 from causal_pmar.analysis.verdict import check
-from causal_pmar.analysis.words import braces, paragraphs
+from causal_pmar.analysis.wording.explanation import order_in_words
+from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.cli import options
 from causal_pmar.cli.console import print_json
 from causal_pmar.errors import counted

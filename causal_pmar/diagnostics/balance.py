@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from causal_pmar.correction.methods import WEIGHTING
+from causal_pmar.correction.positivity import relied_on
 from causal_pmar.estimation.base import SelectionRegressor, fitted
-from causal_pmar.estimation.correction import WEIGHTING
-from causal_pmar.estimation.support import relied_on
-from causal_pmar.tables.values import Column
+from causal_pmar.tables.columns.values import Column
 
 #: The customary limit for a standardised difference.
 BALANCED = 0.1

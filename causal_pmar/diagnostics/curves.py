@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.estimation.bands import Banding
+from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.estimation.base import SelectionRegressor, fitted
-from causal_pmar.estimation.columns import encoder_for, take
-from causal_pmar.estimation.correction import Correction, Curve
-from causal_pmar.tables.values import Column, as_categories
+from causal_pmar.evaluation.bands import Banding
+from causal_pmar.learners.encoding import encoder_for, take
+from causal_pmar.tables.columns.values import Column, as_categories
 
 _POINTS = 60
 _MOST_LEVELS = 12

@@ -17,8 +17,8 @@ from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.diagnostics.dependence.conditional import Outcome, independence
 from causal_pmar.diagnostics.observations import Observations, observe
 from causal_pmar.errors import PmarError, counted, listing, require_count
-from causal_pmar.estimation.frames import available_nodes, plan_for
 from causal_pmar.graph.admg import Names
+from causal_pmar.study.graph_columns import available_nodes, plan_for
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ import pandas as pd
 from causal_pmar.analysis.implications import Implication
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.errors import PmarError, collected_warnings, warn
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.frames import as_table
-from causal_pmar.estimation.gathering import Table, gather
+from causal_pmar.study.data import Data
+from causal_pmar.study.graph_columns import as_table
+from causal_pmar.study.intake import Table, gather
+from causal_pmar.tables.columns.indicators import Indicator
+from causal_pmar.tables.columns.outcomes import read_selection
+from causal_pmar.tables.columns.values import Column, Columns
 from causal_pmar.tables.frames import as_frame, pick
-from causal_pmar.tables.outcomes import read_selection
-from causal_pmar.tables.stages import Indicator
-from causal_pmar.tables.values import Column, Columns
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from causal_pmar.estimation import cautions
+from causal_pmar.correction import data_checks
+from causal_pmar.correction.methods import WEIGHTING, Correction
+from causal_pmar.correction.positivity import Coverage, coverage
+from causal_pmar.correction.weights import effective_size
 from causal_pmar.estimation.base import SelectionRegressor, fitted
-from causal_pmar.estimation.correction import WEIGHTING, Correction
-from causal_pmar.estimation.support import Coverage, coverage
-from causal_pmar.estimation.weights import effective_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +93,14 @@ def overlap(model: SelectionRegressor) -> Overlap:
     # Where known propensities are 0 the scores estimate their own, and only weights still use them.
     known = data.propensity is not None and (data.weights_reach or method in ("iw", "dr"))
     if known and not data.weights_reach:
-        share, warnings = max(share, data.never_selected), [cautions.unreachable(data), *warnings]
+        share, warnings = (
+            max(share, data.never_selected),
+            [data_checks.unreachable(data), *warnings],
+        )
     size = effective_size(values.weights(known=known) * data.row_weights[data.selected])
     warnings += _noisy(size, effective_size(data.row_weights[data.selected]), data.selected.sum())
     clipped = fit.nuisances(method).clipped_share() if method in WEIGHTING else 0.0
-    warnings += [cautions.clipped(clipped)] * (clipped > cautions.MOST_CLIPPED)
+    warnings += [data_checks.clipped(clipped)] * (clipped > data_checks.MOST_CLIPPED)
     return Overlap(
         data.propensity if known and data.propensity is not None else values.propensities(),
         data.selected,

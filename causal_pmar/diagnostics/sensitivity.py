@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from causal_pmar.correction.departures import FARTHEST_LOGIT, lost_shares, shifts
 from causal_pmar.diagnostics.overlap import stage_names
 from causal_pmar.errors import unknown
 from causal_pmar.estimation.base import SelectionRegressor, feature_rows, fitted
-from causal_pmar.estimation.departures import FARTHEST_LOGIT, lost_shares, shifts
-from causal_pmar.estimation.regression import Regression, limits
 from causal_pmar.learners.catalog import Target
+from causal_pmar.learners.regression import Regression, limits
 
 
 @dataclass(frozen=True, eq=False)

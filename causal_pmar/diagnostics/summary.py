@@ -15,9 +15,9 @@ from causal_pmar.diagnostics.independence import ImplicationTests, check_implica
 from causal_pmar.diagnostics.overlap import Overlap, overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity, sensitivity
 from causal_pmar.errors import collected_warnings
-from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor
+from causal_pmar.evaluation.bands import Banding
 
 
 def implication_tests(

@@ -15,8 +15,8 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from causal_pmar._files import write_atomic
 from causal_pmar.errors import PmarError, listing, warn
-from causal_pmar.formats.files import write_atomic
 
 # The colour-blind-safe palette of Okabe and Ito.
 INK, GREY, BLUE, ORANGE, GREEN, PINK = (

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from causal_pmar.analysis.plan import Plan
-from causal_pmar.analysis.stages import Separation, StageCondition, stage_condition
-from causal_pmar.analysis.words import ones
+from causal_pmar.analysis.search.stages import Separation, StageCondition, stage_condition
+from causal_pmar.analysis.wording.phrases import ones
 from causal_pmar.drawing.canvas import INK, ORANGE, house_style, page, printable
 from causal_pmar.drawing.shapes import FONT_SIZE, Shape, arrow, text_width
 from causal_pmar.errors import PmarError, counted

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.stages import Separation
+from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.verdict import Verdict, check
 from causal_pmar.drawing.canvas import INK, house_style, page, printable, save_figure
 from causal_pmar.drawing.flow import Flow

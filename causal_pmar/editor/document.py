@@ -6,9 +6,9 @@ import hashlib
 import os
 from pathlib import Path
 
+from causal_pmar._files import about, decode, read_bytes, write_atomic
 from causal_pmar.editor.source import MOST_CHARACTERS, Source
 from causal_pmar.errors import PmarError, collected_warnings
-from causal_pmar.formats.files import about, decode, read_bytes, write_atomic
 from causal_pmar.formats.graphs import SUFFIXES, dumps
 from causal_pmar.graph.admg import ADMG
 

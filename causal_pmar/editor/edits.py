@@ -13,7 +13,7 @@ from causal_pmar.editor.fields import Fields, Point
 from causal_pmar.editor.places import tidy_places
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.formats.attributes import cycle_message, find_cycle, read_cost
-from causal_pmar.formats.scanner import tidy
+from causal_pmar.formats.syntax.scanner import tidy
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import DIRECTED, Edge
 

@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
+from causal_pmar._files import decode, read_text
 from causal_pmar.analysis.problem import TYPES
 from causal_pmar.editor.document import Changed
 from causal_pmar.editor.exports import PICTURES, export
@@ -23,7 +24,6 @@ from causal_pmar.editor.guard import REPORT_POLICY, TooLarge, limited
 from causal_pmar.editor.session import Session
 from causal_pmar.editor.views import view
 from causal_pmar.errors import PmarError, collected_warnings
-from causal_pmar.formats.files import decode, read_text
 from causal_pmar.formats.gallery import gallery_files
 from causal_pmar.formats.graphs import FORMATS, SUFFIXES
 

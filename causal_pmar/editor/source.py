@@ -17,7 +17,7 @@ from causal_pmar.editor.statements import Outline, Span, Statement, comments, ou
 from causal_pmar.errors import PmarError, collected_warnings, warn
 from causal_pmar.formats.attributes import KNOWN_KEYS
 from causal_pmar.formats.graphs import dumps, parse_diagram
-from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.formats.languages.jsongraph import to_record
 from causal_pmar.graph.admg import ADMG
 
 MOST_CHARACTERS, MOST_NODES, MOST_EDGES = 1_000_000, 200, 1000

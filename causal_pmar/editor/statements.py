@@ -10,11 +10,11 @@ from functools import lru_cache
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.errors import collected_warnings
 from causal_pmar.formats.attributes import Attributes
-from causal_pmar.formats.dagitty import DagittyParser
 from causal_pmar.formats.declarations import absent_edge
-from causal_pmar.formats.dot import DotParser
-from causal_pmar.formats.grammar import Link, Members, Parser
-from causal_pmar.formats.scanner import COMMENT, Scanner
+from causal_pmar.formats.languages.dagitty import DagittyParser
+from causal_pmar.formats.languages.dot import DotParser
+from causal_pmar.formats.syntax.grammar import Link, Members, Parser
+from causal_pmar.formats.syntax.scanner import COMMENT, Scanner
 from causal_pmar.graph.edges import BIDIRECTED, REVERSED, Edge
 
 Span = tuple[int, int]

@@ -11,18 +11,18 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from causal_pmar._files import read_bytes
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.session import Table
 from causal_pmar.editor.source import Source
 from causal_pmar.editor.wording import listed, reworded
 from causal_pmar.errors import PmarError, collected_warnings, listing
-from causal_pmar.formats.files import read_bytes
-from causal_pmar.tables.codes import MissingCodes, columns_named
-from causal_pmar.tables.conversion import Request
+from causal_pmar.tables.columns.codes import MissingCodes, columns_named
+from causal_pmar.tables.columns.headers import match_columns
 from causal_pmar.tables.files import load_table
 from causal_pmar.tables.frames import node_columns
-from causal_pmar.tables.headers import match_columns
+from causal_pmar.tables.readers.conversion import Request
 
 _FORMAT = ("encoding", "decimal", "sheet", "date_order")
 _DESIGN = ("propensity", "weights", "cluster")

@@ -6,9 +6,9 @@ import re
 from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
-from causal_pmar.analysis.explanation import SUFFICIENT, place
-from causal_pmar.analysis.stages import Separation
+from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.verdict import Condition, Verdict, check
+from causal_pmar.analysis.wording.explanation import SUFFICIENT, place
 from causal_pmar.errors import PmarError, listing
 from causal_pmar.graph.edges import Edge, Path
 

@@ -15,7 +15,7 @@ from causal_pmar.editor.source import Source
 from causal_pmar.editor.verdicts import judgement
 from causal_pmar.errors import collected_warnings
 from causal_pmar.formats.declarations import join_columns
-from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.formats.languages.jsongraph import to_record
 
 
 def view(request: Fields) -> dict[str, Any]:

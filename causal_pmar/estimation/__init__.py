@@ -1,1 +1,1 @@
-"""Estimators that correct for selection, and their scores, bands and diagnostics."""
+"""The scikit-learn estimators."""

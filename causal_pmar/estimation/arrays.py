@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from causal_pmar.correction.specification import Recipe
 from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.design import Design
-from causal_pmar.estimation.gathering import Table
-from causal_pmar.estimation.recipe import Recipe
+from causal_pmar.study.data import Data
+from causal_pmar.study.design import Design
+from causal_pmar.study.intake import Table
+from causal_pmar.tables.columns.indicators import Indicator
 from causal_pmar.tables.frames import aligned, as_pandas
-from causal_pmar.tables.stages import Indicator
 
 _ROUTED = dict.fromkeys(("privileged", "selected", "propensity", "sample_weight"), True)
 

@@ -15,21 +15,21 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from causal_pmar._files import PathLike, check_output, write_atomic
 from causal_pmar._parallel import Workers
 from causal_pmar._random import Seed, generator
+from causal_pmar.correction import data_checks
+from causal_pmar.correction.methods import WEIGHTING, Correction, Curve
+from causal_pmar.correction.specification import OPTIONS, Recipe
 from causal_pmar.errors import PmarError
-from causal_pmar.estimation import cautions
-from causal_pmar.estimation.bands import Banding
-from causal_pmar.estimation.columns import take, warn_of_new_levels
-from causal_pmar.estimation.correction import WEIGHTING, Correction, Curve
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.foreign import classifies, copied
-from causal_pmar.estimation.gathering import Table, gather, read_features
-from causal_pmar.estimation.recipe import OPTIONS, Recipe
-from causal_pmar.estimation.scores import Scorer, score_table, selected_signal
-from causal_pmar.estimation.validation import calibration_table, cross_validated
-from causal_pmar.formats.files import PathLike, check_output, write_atomic
-from causal_pmar.tables.values import Columns
+from causal_pmar.evaluation.bands import Banding
+from causal_pmar.evaluation.cross_validation import calibration_table, cross_validated
+from causal_pmar.evaluation.scores import Scorer, score_table, selected_signal
+from causal_pmar.learners.encoding import take, warn_of_new_levels
+from causal_pmar.learners.third_party import classifies, copied
+from causal_pmar.study.data import Data
+from causal_pmar.study.intake import Table, gather, read_features
+from causal_pmar.tables.columns.values import Columns
 
 
 def _is_binary(model: SelectionRegressor) -> bool:
@@ -82,8 +82,8 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         data = self._gather(table)
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
-        cautions.about_rows(data, recipe, method)
-        cautions.about_stages(data, recipe, method, table.stages)
+        data_checks.about_rows(data, recipe, method)
+        data_checks.about_stages(data, recipe, method, table.stages)
         texts = {
             name: str(values.dtype)
             for name, values in table.inputs.items()
@@ -94,7 +94,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     def _fit(self, correction: Correction, method: str) -> None:
         self._curve = correction.curve(method)
         self._correction, self.method_ = correction, method
-        cautions.about_weights(correction, method)
+        data_checks.about_weights(correction, method)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.pop("_judge", None)
@@ -142,7 +142,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     def _predict(self, columns: Columns, usable: np.ndarray) -> np.ndarray:
         predictions = np.full(len(usable), np.nan)
         predictions[usable] = self._curve.predict(columns, usable.sum())
-        cautions.about_predictions(self._correction.data, predictions)
+        data_checks.about_predictions(self._correction.data, predictions)
         return predictions
 
     def predict_interval(
@@ -208,7 +208,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
 
     def save(self, path: PathLike) -> None:
         """Write the final predictor to one file for `load_model`, without any training row."""
-        from causal_pmar.estimation.saving.export import exported
+        from causal_pmar.deployment.export import exported
 
         check_output(path)
         plan, named = getattr(self, "plan_", None), hasattr(self, "feature_names_in_")

@@ -10,13 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 from causal_pmar._random import Seed
 from causal_pmar.analysis.plan import Plan, make_plan
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.correction.methods import Correction
+from causal_pmar.correction.specification import OPTIONS, Recipe
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.estimation.base import SelectionRegressor
-from causal_pmar.estimation.correction import Correction
-from causal_pmar.estimation.foreign import Learner
-from causal_pmar.estimation.frames import as_table, plan_for
-from causal_pmar.estimation.gathering import Table
-from causal_pmar.estimation.recipe import OPTIONS, Recipe
+from causal_pmar.learners.third_party import Learner
+from causal_pmar.study.graph_columns import as_table, plan_for
+from causal_pmar.study.intake import Table
 from causal_pmar.tables.frames import as_frame, pick
 
 _ROUTED = dict.fromkeys(("propensity", "weights", "cluster"), True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from causal_pmar._random import Seed
 from causal_pmar.estimation.arrays import ArrayRegressor
-from causal_pmar.estimation.foreign import Learner
+from causal_pmar.learners.third_party import Learner
 
 
 class NaiveRegressor(ArrayRegressor):

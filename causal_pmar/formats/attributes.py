@@ -16,7 +16,7 @@ from causal_pmar.formats import declarations
 from causal_pmar.formats.cycles import cycle_message, find_cycle, merge_opposites
 from causal_pmar.formats.declarations import HOW_ABSENT, SWITCHES
 from causal_pmar.formats.declarations import Attributes as Attributes
-from causal_pmar.formats.scanner import located
+from causal_pmar.formats.syntax.scanner import located
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import Edge
 

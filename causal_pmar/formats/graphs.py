@@ -7,21 +7,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from causal_pmar._files import PathLike, about, read_text, write_atomic
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.formats.attributes import as_diagram
-from causal_pmar.formats.dagify import read_dagify
-from causal_pmar.formats.dagitty import DagittyParser, write_dagitty
-from causal_pmar.formats.dot import DotParser, write_dot
-from causal_pmar.formats.edgelist import TABLE, read_edge_list
-from causal_pmar.formats.files import PathLike, about, read_text, write_atomic
-from causal_pmar.formats.gml import is_gml, read_gml
-from causal_pmar.formats.jsongraph import read_json, write_json
-from causal_pmar.formats.legacy import is_legacy, read_legacy
-from causal_pmar.formats.pictures import write_mermaid, write_tikz
-from causal_pmar.formats.snippet import is_dagify, without_python, without_r
-from causal_pmar.formats.tetrad import is_tetrad, read_tetrad
+from causal_pmar.formats.languages.dagify import read_dagify
+from causal_pmar.formats.languages.dagitty import DagittyParser, write_dagitty
+from causal_pmar.formats.languages.dot import DotParser, write_dot
+from causal_pmar.formats.languages.edgelist import TABLE, read_edge_list
+from causal_pmar.formats.languages.gml import is_gml, read_gml
+from causal_pmar.formats.languages.jsongraph import read_json, write_json
+from causal_pmar.formats.languages.legacy import is_legacy, read_legacy
+from causal_pmar.formats.languages.pictures import write_mermaid, write_tikz
+from causal_pmar.formats.languages.tetrad import is_tetrad, read_tetrad
+from causal_pmar.formats.syntax.snippet import is_dagify, without_python, without_r
 from causal_pmar.graph.admg import ADMG, Names
 
 _WRITERS: dict[str, Callable[[Diagram], str]] = {

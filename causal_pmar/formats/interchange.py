@@ -18,7 +18,7 @@ from causal_pmar.formats.attributes import (
     node_attributes,
 )
 from causal_pmar.formats.declarations import join_columns
-from causal_pmar.formats.marks import arrow_in
+from causal_pmar.formats.syntax.marks import arrow_in
 from causal_pmar.graph.admg import ADMG, Names
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 from causal_pmar.graph.hidden import with_hidden_causes

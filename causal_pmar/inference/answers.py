@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from causal_pmar.correction import data_checks
+from causal_pmar.correction.positivity import Coverage, coverage
 from causal_pmar.errors import warn
-from causal_pmar.estimation import cautions
-from causal_pmar.estimation.support import Coverage, coverage
-from causal_pmar.inference import bounds, trust
+from causal_pmar.inference import bounds, reliability
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.linearised import Interval, Linearised, interval
 from causal_pmar.inference.quantity import Quantity, Term
@@ -131,15 +131,15 @@ class Answers:
             names = [stage.indicator for stage in study.plan.stages]
             yield from self._coverage.warnings(names, "estimate")
             if method == "iw" and not data.weights_reach:
-                yield cautions.unreachable(data)
+                yield data_checks.unreachable(data)
             # With a model of the response, clipping costs only that model's error on those rows.
-            most = cautions.MOST_CLIPPED * (2 if method == "aipw" else 1)
+            most = data_checks.MOST_CLIPPED * (2 if method == "aipw" else 1)
             if method in ("aipw", "iw") and (share := values.clipped_share(known=known)) > most:
-                yield cautions.clipped(share)
-        yield from trust.thin_terms(data, weights, self._terms, found)
+                yield data_checks.clipped(share)
+        yield from reliability.thin_terms(data, weights, self._terms, found)
         for quantity in self._quantities:
             if isinstance(quantity, LevelContrast):
-                yield from trust.unlike_levels(quantity, study.splits[0])
+                yield from reliability.unlike_levels(quantity, study.splits[0])
 
     def _bounds(self) -> Iterator[bounds.Bound]:
         study, data = self.study, self.study.data

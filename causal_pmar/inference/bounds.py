@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.correction.positivity import Coverage
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.first_stage import Split
-from causal_pmar.estimation.nuisances import Signal
-from causal_pmar.estimation.support import Coverage
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.linearised import Linearised, interval
 from causal_pmar.inference.means import Means
 from causal_pmar.inference.quantity import Quantity
+from causal_pmar.study.data import Data
 
 Fill = Callable[[np.ndarray | float], Signal]
 

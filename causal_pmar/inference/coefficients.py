@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError, counted, listing
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.nuisances import Signal
-from causal_pmar.estimation.scores import selected_signal
+from causal_pmar.evaluation.scores import selected_signal
 from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.quantity import Evidence, Term, levels_of
-from causal_pmar.tables.headers import column_key
-from causal_pmar.tables.values import Column
+from causal_pmar.study.data import Data
+from causal_pmar.tables.columns.headers import column_key
+from causal_pmar.tables.columns.values import Column
 
 _STEPS, _FARTHEST_LOGIT = 50, 1e3
 _SHADOWED = {"C", "I", "Q", "bs", "cc", "cr", "cs", "center", "exp", "lag", "log", "poly", "scale"}

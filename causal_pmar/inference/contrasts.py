@@ -18,21 +18,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from causal_pmar.correction.first_stage import FirstStage, Split, predicted
+from causal_pmar.correction.methods import Correction, Curve
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.correction.specification import Names, Recipe
+from causal_pmar.correction.weights import importance_weights
 from causal_pmar.errors import PmarError, unknown
-from causal_pmar.estimation.correction import Correction, Curve
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.first_stage import FirstStage, Split, predicted
-from causal_pmar.estimation.foreign import Learner, classifies
-from causal_pmar.estimation.nuisances import Signal
-from causal_pmar.estimation.recipe import Names, Recipe
-from causal_pmar.estimation.regression import Regression
-from causal_pmar.estimation.scores import selected_signal
-from causal_pmar.estimation.weights import importance_weights
+from causal_pmar.evaluation.scores import selected_signal
 from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Term, levels_of
 from causal_pmar.learners.catalog import Target
-from causal_pmar.tables.codes import canonical
-from causal_pmar.tables.values import label
+from causal_pmar.learners.regression import Regression
+from causal_pmar.learners.third_party import Learner, classifies
+from causal_pmar.study.data import Data
+from causal_pmar.tables.columns.codes import canonical
+from causal_pmar.tables.columns.values import label
 
 MOST_NUMERIC_LEVELS, MOST_LEVELS = 7, 20
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from causal_pmar.analysis.problem import Problem, require_problem
+from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import collected_warnings, unknown, warn
-from causal_pmar.estimation.correction import Correction
 from causal_pmar.estimation.from_graph import configured
 from causal_pmar.graph.admg import Names
 from causal_pmar.inference.answers import Answers

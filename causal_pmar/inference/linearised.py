@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import expit, logit
 from scipy.stats import t
 
-from causal_pmar.estimation.data import Data
+from causal_pmar.study.data import Data
 
 #: The scale on which an interval is symmetric.
 Scale = Literal["plain", "share", "ratio"]

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.nuisances import Signal
-from causal_pmar.estimation.scores import selected_signal
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.evaluation.scores import selected_signal
 from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Term
+from causal_pmar.study.data import Data
 
 
 class Means:

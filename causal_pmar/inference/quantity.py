@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from causal_pmar.estimation.first_stage import Split
-from causal_pmar.estimation.nuisances import Signal
-from causal_pmar.estimation.scores import selected_signal
+from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.evaluation.scores import selected_signal
 from causal_pmar.inference.linearised import Linearised, Scale
-from causal_pmar.tables.values import Column, label
+from causal_pmar.tables.columns.values import Column, label
 
 METHODS = ("aipw", "iw", "rr", "naive")
 

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from causal_pmar.analysis.effects import Adjustment, adjustment, confounding_path
+from causal_pmar.correction.departures import require_selection_rate
 from causal_pmar.errors import PmarError, listing, require_count, unknown, warn
-from causal_pmar.estimation.bands import require_level
-from causal_pmar.estimation.departures import require_selection_rate
-from causal_pmar.estimation.frames import available_nodes
+from causal_pmar.evaluation.bands import require_level
 from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.inference.bounds import require_bounds
 from causal_pmar.inference.coefficients import Coefficients, parse_formula, plain_formula, variables
@@ -20,6 +19,7 @@ from causal_pmar.inference.contrasts import contrast_of
 from causal_pmar.inference.means import Means
 from causal_pmar.inference.quantity import Quantity
 from causal_pmar.inference.study import Source, Study
+from causal_pmar.study.graph_columns import available_nodes
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from causal_pmar.analysis.effects import Adjustment
 from causal_pmar.analysis.plan import Plan
-from causal_pmar.analysis.words import paragraphs
-from causal_pmar.tables.schema import Schema
+from causal_pmar.analysis.wording.phrases import paragraphs
+from causal_pmar.tables.columns.schema import Schema
 
 COLUMNS = ("quantity", "term", "estimate", "std_error", "lower", "upper", "naive")
 _METHODS = {

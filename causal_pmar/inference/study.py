@@ -13,16 +13,16 @@ from sklearn.base import clone
 
 from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import PmarError, collected_warnings, warn
-from causal_pmar.estimation.correction import Correction
-from causal_pmar.estimation.data import Data
-from causal_pmar.estimation.first_stage import Split
 from causal_pmar.estimation.from_graph import GraphRegressor, planned, prepared
 from causal_pmar.inference.quantity import Evidence, levels_of
+from causal_pmar.study.data import Data
+from causal_pmar.tables.columns.headers import match_columns
+from causal_pmar.tables.columns.schema import decide
+from causal_pmar.tables.columns.values import Column, as_categories, joined
 from causal_pmar.tables.frames import as_frame, node_columns, pick
-from causal_pmar.tables.headers import match_columns
-from causal_pmar.tables.schema import decide
-from causal_pmar.tables.values import Column, as_categories, joined
 
 MOST_GROUPS = 60
 _REPEATED_ROWS = 10_000

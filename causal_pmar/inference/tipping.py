@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import brentq
 
-from causal_pmar.estimation.departures import FARTHEST_LOGIT, lost_shares, shifts
-from causal_pmar.estimation.nuisances import Nuisances
+from causal_pmar.correction.departures import FARTHEST_LOGIT, lost_shares, shifts
+from causal_pmar.correction.nuisances import Nuisances
 
 
 class Tipping:

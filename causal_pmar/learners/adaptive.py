@@ -14,12 +14,12 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
-from causal_pmar.learners.formula import Step
 from causal_pmar.learners.links import Link
+from causal_pmar.learners.portable.formula import Step
 from causal_pmar.learners.rows import Array, Rows
 from causal_pmar.learners.smoother import Smoother
 from causal_pmar.learners.thin_plate import ThinPlateRegressor
-from causal_pmar.learners.wide import fit_wide
+from causal_pmar.learners.wide.blend import fit_wide
 
 _SPLINE_ROWS = range(40, 20_000)
 _SPLINE_SHARE = 0.45

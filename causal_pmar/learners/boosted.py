@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from causal_pmar.learners.forest import Tree
 from causal_pmar.learners.links import Link
+from causal_pmar.learners.portable.forest import Tree
 from causal_pmar.learners.rows import Array
 
 # One thread, so that sums are always taken in the same order.

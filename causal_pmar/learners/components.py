@@ -23,13 +23,13 @@ from enum import IntFlag, auto
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from causal_pmar.learners.formula import matern
 from causal_pmar.learners.knots import (
     distances,
     place_blurred_knots,
     sample_with_extremes,
     takes_many_values,
 )
+from causal_pmar.learners.portable.formula import matern
 from causal_pmar.learners.rows import Array, Rows, distinct
 
 

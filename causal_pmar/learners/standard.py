@@ -14,9 +14,9 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from causal_pmar.learners.base import Classifier, Learner, Regressor
 from causal_pmar.learners.boosted import boosters
-from causal_pmar.learners.forest import Forest
 from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.links import Link
+from causal_pmar.learners.portable.forest import Forest
 from causal_pmar.learners.rows import Array, Rows, Scaler
 
 Seed = int | np.random.RandomState | None

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from causal_pmar.correction.positivity import RARITY
 from causal_pmar.diagnostics.balance import BALANCED, Balance
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.independence import ImplicationTests
 from causal_pmar.diagnostics.overlap import Overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.support import RARITY
 from causal_pmar.reporting.blocks import Block, Pictures, Table, Text
 from causal_pmar.reporting.dot_plots import MOST_ROWS, balance_figure, features_figure
 from causal_pmar.reporting.findings import Findings

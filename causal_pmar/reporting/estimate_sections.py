@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from causal_pmar.analysis.words import braces
-from causal_pmar.estimation.validation import Validation
+from causal_pmar.analysis.wording.phrases import braces
+from causal_pmar.evaluation.cross_validation import Validation
 from causal_pmar.inference.result import Estimates
 from causal_pmar.reporting.blocks import Block, Pictures, Table, Text
 from causal_pmar.reporting.dot_plots import MOST_ROWS, estimates_figure

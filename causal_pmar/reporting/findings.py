@@ -19,12 +19,12 @@ from causal_pmar.analysis.verdict import Verdict, check
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.diagnostics.summary import Diagnostics
 from causal_pmar.errors import PmarError, collected_warnings, require_count
-from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator, configured
-from causal_pmar.estimation.validation import Validation, cross_validated
+from causal_pmar.evaluation.bands import Banding
+from causal_pmar.evaluation.cross_validation import Validation, cross_validated
 from causal_pmar.formats.graphs import dumps
-from causal_pmar.formats.jsongraph import to_record
+from causal_pmar.formats.languages.jsongraph import to_record
 from causal_pmar.inference.estimate import Inquiry
 from causal_pmar.inference.quantity import METHODS
 from causal_pmar.inference.questions import Asked

@@ -10,7 +10,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.plan import METHODS, Plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import Verdict
-from causal_pmar.analysis.words import braces
+from causal_pmar.analysis.wording.phrases import braces
 from causal_pmar.drawing.flow import flow_figure
 from causal_pmar.drawing.graphs import can_draw, draw
 from causal_pmar.drawing.shapes import LOOKS

@@ -8,7 +8,7 @@ import pandas as pd
 
 from causal_pmar._version import __version__
 from causal_pmar.analysis.plan import METHODS
-from causal_pmar.analysis.words import ones
+from causal_pmar.analysis.wording.phrases import ones
 from causal_pmar.errors import counted, listing
 from causal_pmar.estimation.base import fitted
 from causal_pmar.reporting import data_sections as data

@@ -11,13 +11,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from causal_pmar._files import check_output, write_atomic
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError
-from causal_pmar.estimation.bands import Banding
 from causal_pmar.estimation.base import fitted
-from causal_pmar.formats.files import check_output, write_atomic
+from causal_pmar.evaluation.bands import Banding
 from causal_pmar.inference.questions import Asked
 from causal_pmar.inference.result import Estimates
 from causal_pmar.reporting.blocks import Pictures, Section

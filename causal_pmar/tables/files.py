@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from causal_pmar._files import PathLike, about, read_bytes
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.formats.files import PathLike, about, read_bytes
 from causal_pmar.graph.admg import Names, as_names
-from causal_pmar.tables.conversion import (
+from causal_pmar.tables.readers.conversion import (
     Conversion,
     Request,
     as_series,
     distinct_names,
     require_styles,
 )
-from causal_pmar.tables.grid import Grid
-from causal_pmar.tables.sources import open_grid
+from causal_pmar.tables.readers.detection import open_grid
+from causal_pmar.tables.readers.grid import Grid
 from causal_pmar.tables.writing import table_suffix, write_table
 
 __all__ = ["Loaded", "load_table", "read_table", "table_suffix", "write_table"]

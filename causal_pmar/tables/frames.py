@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, counted, listing, unknown
-from causal_pmar.tables.headers import match_columns, match_pattern
+from causal_pmar.tables.columns.headers import match_columns, match_pattern
 
 
 def _foreign(value: Any) -> Any:

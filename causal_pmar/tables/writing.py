@@ -14,10 +14,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from causal_pmar._files import PathLike, about, atomic_path
 from causal_pmar.errors import PmarError, listing
-from causal_pmar.formats.files import PathLike, about, atomic_path
-from causal_pmar.tables.columnar import plain_text
-from causal_pmar.tables.dialects import FORMULA
+from causal_pmar.tables.readers.columnar import plain_text
+from causal_pmar.tables.readers.dialects import FORMULA
 
 _SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 _SIMPLE_TYPE = re.compile(r"u?int\d|float|double|bool|date|timestamp|string$")
@@ -84,7 +84,7 @@ def _sink(
         with pq.ParquetWriter(stream, schema) as writer:
             yield lambda table: writer.write_table(_as(table, schema))
     elif suffix == ".xlsx":
-        from causal_pmar.tables.workbook import require_size, write_workbook
+        from causal_pmar.tables.readers.xlsx import require_size, write_workbook
 
         tables: list[pa.Table] = []
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import chisquare
 
 import causal_pmar as pmar
-from causal_pmar.analysis.space import Space
+from causal_pmar.analysis.enumeration.space import Space
 from causal_pmar.graph.edges import Edge
 from tests import oracles
 

@@ -7,7 +7,7 @@ from itertools import permutations
 import pytest
 
 import causal_pmar as pmar
-from causal_pmar.analysis.stages import against_time
+from causal_pmar.analysis.search.stages import against_time
 from tests import oracles
 from tests.analysis.test_staged_plans import staged
 

@@ -17,7 +17,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_pmar as pmar
 from causal_pmar.benchmark.trial import METHODS
-from causal_pmar.estimation.scores import SCORES
+from causal_pmar.evaluation.scores import SCORES
 
 GRAPHS = [pmar.gallery("privileged"), pmar.gallery("loan")]
 SMALL = {"repeats": 3, "rows": 300, "learners": "thin-plate"}

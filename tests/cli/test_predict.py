@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from tests.estimation.test_saving import GRAPH, table
 
 from causal_pmar.cli import predict
-from causal_pmar.tables.blocks import read_blocks
-from tests.estimation.test_saving import GRAPH, table
+from causal_pmar.tables.readers.blocks import read_blocks
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ import causal_pmar as pmar
 from causal_pmar.analysis.plan import Refusal, make_plan
 from causal_pmar.diagnostics.balance import balance_table
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.scores import Scorer
+from causal_pmar.evaluation.scores import Scorer
 from causal_pmar.simulation.simulator import as_observed
 from tests import oracles
 from tests.analysis.test_staged_plans import Population

@@ -7,8 +7,8 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import causal_pmar as pmar
+from causal_pmar.correction.weights import importance_weights
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.weights import importance_weights
 from tests import oracles
 from tests.estimation import cases
 from tests.estimation.cases import GRID, PROBLEM, rmse

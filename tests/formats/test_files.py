@@ -4,8 +4,8 @@ import stat
 
 import pytest
 
+from causal_pmar._files import atomic_path, check_output, decode, read_bytes, write_atomic
 from causal_pmar.errors import PmarError, PmarWarning
-from causal_pmar.formats.files import atomic_path, check_output, decode, read_bytes, write_atomic
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and modes")
 

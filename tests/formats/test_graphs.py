@@ -15,7 +15,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES
 from causal_pmar.errors import PmarError
 from causal_pmar.formats.graphs import FORMATS, dumps, parse_diagram, parse_graph, save
-from causal_pmar.formats.jsongraph import from_record, to_record
+from causal_pmar.formats.languages.jsongraph import from_record, to_record
 from causal_pmar.graph.admg import ADMG
 
 # Frozen: every later release must open this text as it stands.

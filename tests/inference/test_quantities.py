@@ -64,8 +64,8 @@ def test_standard_errors_are_the_spread_of_the_estimates():
 
 
 def test_repeated_splits_are_averaged_and_their_spread_is_counted():
-    from causal_pmar.estimation.data import Data
     from causal_pmar.inference.linearised import Linearised, interval
+    from causal_pmar.study.data import Data
 
     data, terms = Data({}, np.zeros(400), np.ones(400, bool)), np.tile([0.01, -0.01], 200)
     found = interval([Linearised(v, terms, terms) for v in (1.0, 2.0)], data, 0.9, "plain")

@@ -14,11 +14,11 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 from causal_pmar.errors import PmarError, PmarWarning
-from causal_pmar.learners import formula
 from causal_pmar.learners.base import Learner
 from causal_pmar.learners.catalog import LEARNERS, make_learner
-from causal_pmar.learners.forest import Forest
-from causal_pmar.learners.portable import export, restore
+from causal_pmar.learners.portable import formula
+from causal_pmar.learners.portable.forest import Forest
+from causal_pmar.learners.portable.records import export, restore
 from tests.release.test_stored import Unpickler
 
 PICKLES = Path(__file__).parents[1] / "release" / "3efa738" / "estimators"

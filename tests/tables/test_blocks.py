@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from causal_pmar.errors import PmarError, collected_warnings
-from causal_pmar.tables.blocks import read_blocks
 from causal_pmar.tables.files import read_table, write_table
+from causal_pmar.tables.readers.blocks import read_blocks
 from causal_pmar.tables.writing import block_writer
 from tests.tables.test_files import rows
 

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from causal_pmar.errors import PmarError, PmarWarning
+from causal_pmar.tables.columns.headers import match_columns
 from causal_pmar.tables.files import read_table, write_table
-from causal_pmar.tables.headers import match_columns
 
 pytestmark = pytest.mark.filterwarnings("error::causal_pmar.errors.PmarWarning")
 

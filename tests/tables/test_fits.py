@@ -9,7 +9,7 @@ import pytest
 import causal_pmar as pmar
 from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.base import fitted
-from causal_pmar.tables.schema import decide
+from causal_pmar.tables.columns.schema import decide
 from tests.estimation import cases
 from tests.estimation.cases import GRID, PROBLEM
 

@@ -19,9 +19,9 @@ import pytest
 import xlwt
 
 from causal_pmar.errors import PmarError, PmarWarning
-from causal_pmar.tables import archives
+from causal_pmar.tables.columns.schema import decide
 from causal_pmar.tables.files import read_table, write_table
-from causal_pmar.tables.schema import decide
+from causal_pmar.tables.readers import archives
 from tests.tables.test_files import CLEAN, ROWS, rows, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::causal_pmar.errors.PmarWarning")

@@ -9,9 +9,9 @@ import pytest
 
 import causal_pmar as pmar
 from causal_pmar.errors import PmarError, collected_warnings
+from causal_pmar.tables.columns.likely_codes import missing_codes
+from causal_pmar.tables.columns.schema import Schema, decide
 from causal_pmar.tables.frames import aligned, as_pandas, is_frame, node_columns
-from causal_pmar.tables.schema import Schema, decide
-from causal_pmar.tables.suspicions import missing_codes
 from tests.tables.test_files import rows
 from tests.tables.test_formats import SAMPLES
 

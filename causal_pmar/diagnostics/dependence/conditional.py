@@ -30,7 +30,7 @@ from causal_pmar.diagnostics.dependence.variables import (
     views_of,
 )
 from causal_pmar.errors import counted, listing
-from causal_pmar.tables.values import Columns
+from causal_pmar.tables.columns.values import Columns
 
 MOST_ROWS = 10_000
 _FEWEST_ROWS = 30

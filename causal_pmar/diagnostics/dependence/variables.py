@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from causal_pmar.tables.values import Column
+from causal_pmar.tables.columns.values import Column
 
 #: A level with fewer rows is not tested on its own.
 FEWEST_EVENTS = 5

@@ -1,0 +1,1 @@
+"""The searches for stages, their order and their inputs."""

@@ -1,0 +1,165 @@
+"""A verdict in plain words."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+
+from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.search.stages import Separation, StageCondition, Staging, against_time
+from causal_pmar.analysis.wording.phrases import among, braces
+from causal_pmar.errors import listing
+
+SUFFICIENT = (
+    "These conditions are sufficient, not necessary: where they fail, another method may still "
+    "identify the regression."
+)
+
+
+def summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
+    text = _summary(problem, status, staging, mcar)
+    if problem.reversible and status != "nonignorable":
+        text += " That holds whichever way the reversible edges point."
+    return text
+
+
+def _summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
+    x, y, z = listing(problem.features), problem.response, listing(staging.privileged)
+    staged = len(staging.conditions) > 1
+    if mcar:
+        s = problem.selections
+        return (
+            f"Selection is ignorable, and even completely at random (MCAR): {listing(s)} "
+            f"{'is' if len(s) == 1 else 'are'} unrelated to {f'both {x} and ' if x else ''}{y}."
+        )
+    if status == "ignorable":
+        being = "having every feature and the response" if staging.gaps else "being selected"
+        return f"Selection is ignorable: {among(problem.features)}, {being} says nothing about {y}."
+    if (failure := staging.failure) is not None:
+        fault = _fault(staging, failure)
+        return f"Selection is not ignorable{fault}. The path to blame is {failure.path}."
+    if status == "uninformative":
+        return (
+            f"Conditioning on {z} removes the selection bias, but {y} is independent of {x}, "
+            f"so only the mean of {y} is worth estimating."
+        )
+    plain = f"A plain regression of {y} on {x}" if x else f"The plain mean of {y}"
+    known = f"once {z} {'is' if len(staging.privileged) == 1 else 'are'} known{' too' if x else ''}"
+    if staged:
+        return (
+            f"Selection can be corrected in stages. {plain} over the complete rows may be biased, "
+            f"but with {z} used where recorded, no stage says anything more about {y}."
+        )
+    return (
+        f"Selection can be corrected. {plain} over the selected rows may be biased, but {known}, "
+        f"being selected says nothing more about {y}."
+    )
+
+
+def _fault(staging: Staging, failure: Separation) -> str:
+    differ = f"may {'still ' * bool(failure.given)}differ in {listing(failure.left, word='or')}"
+    if not isinstance(failure, StageCondition):
+        return (
+            f", because of the gaps in the features ({listing(failure.right)}): "
+            f"{failure.rows}, those with every feature recorded {differ}"
+        )
+    rows = failure.rows
+    if len(staging.conditions) == 1:
+        return f": {rows}, the selected ones {differ}"
+    others = ", and no other order works" * (len(staging.stages) > 1)
+    return (
+        f". It fails at {place(staging, failure)}{others}: {rows}, those with "
+        f"{failure.indicator} = 1 {differ}"
+    )
+
+
+def place(staging: Staging, condition: Separation) -> str:
+    """Which condition this is: `stage 2 (completed)`."""
+    if isinstance(condition, StageCondition):
+        return f"stage {staging.stages.index(condition) + 1} ({condition.indicator})"
+    return f"the features' gaps ({listing(condition.right)})"
+
+
+def stage_list(staging: Staging) -> str:
+    lines = ["Conditions of the stages:"]
+    for condition in staging.conditions:
+        name = place(staging, condition)
+        text = f"{'holds' if condition.holds else 'fails'}  For {name}: "
+        text += condition.meaning[0].lower() + condition.meaning[1:]
+        lines += textwrap.wrap(
+            text, 88, initial_indent="  ", subsequent_indent=" " * 9, break_long_words=False
+        )
+        if not set(condition.right) <= set(condition.given):
+            evidence = f"open path: {condition.path}" if condition.path else "no open path"
+            lines.append(f"         {condition.statement}; {evidence}")
+    return "\n".join(lines)
+
+
+def order_in_words(stages: tuple[StageCondition, ...]) -> str:
+    """The stages with their parts of Z: `S1 with {a}, then S2 with {b} as well`."""
+    steps, before = [], set[str]()
+    for stage in stages:
+        if new := set(stage.privileged) - before:
+            steps.append(f"{stage.indicator} with {braces(new)}{' as well' * bool(before)}")
+        else:
+            steps.append(f"{stage.indicator} with {'the same' if before else 'no Z'}")
+        before |= new
+    return ", then ".join(steps)
+
+
+def advice(problem: Problem, status: str, staging: Staging) -> str:
+    """What to do where selection is ignorable or can be corrected."""
+    x, y = listing(problem.features), problem.response
+    staged = len(staging.conditions) > 1
+    rows = "the complete rows" if staging.gaps else "the selected rows"
+    if status == "ignorable":
+        if not x:
+            return f"Average {y} over {rows}."
+        step, inputs = f"Regress {y} on {x} over {rows}", x
+    else:
+        inputs = listing(problem.features + staging.privileged)
+        last = f"regress those predictions on {x}" if x and status == "pmar" else "average them"
+        if staged:
+            weights = ", weighting for the features' gaps" * bool(
+                staging.gaps and staging.gaps.weighted
+            )
+            return (
+                f"Regress {y} on {inputs} over {rows}. Going back through the stages, regress the "
+                f"predictions on what each one's condition holds, and at the end {last}{weights}. "
+                "This needs positivity: any row that reaches a stage can pass it."
+            )
+        step = f"Regress {y} on {inputs} over {rows}, predict it for all rows, and {last}"
+    return f"{step}. This needs positivity: rows with any values of {inputs} can be selected."
+
+
+def out_of_time(early: str, cause: str) -> str:
+    return (
+        f"The correction takes {early} before its cause {cause}, so it is right only if {early} is "
+        f"recorded, and can be 1, on rows where {cause} is 0."
+    )
+
+
+def warnings(problem: Problem, status: str, staging: Staging) -> Iterator[str]:
+    if (failure := staging.failure) is not None:
+        yield from _colliders(problem, status, failure)
+    elif status != "ignorable":
+        yield from (out_of_time(*pair) for pair in against_time(problem, staging))
+    if late := sorted(set(problem.privileged).difference(staging.privileged)):
+        yield (
+            f"Z cannot use {listing(late)}: it is recorded only on rows that have passed the last "
+            "stage, so it cannot show how they differ from the others."
+        )
+
+
+def _colliders(problem: Problem, status: str, failure: Separation) -> Iterator[str]:
+    path = failure.path
+    assert path is not None
+    graph = problem.orientations.graphs[path.turned]
+    opened_anyway = graph.ancestors(set(failure.given).difference(failure.privileged))
+    if colliders := [node for node in path.colliders if node not in opened_anyway]:
+        openers = listing(sorted(graph.descendants(colliders).intersection(failure.privileged)))
+        opens = f"opens the path {path} at the collider {listing(colliders)}"
+        if status == "ignorable":
+            yield f"Do not condition on {openers}: that {opens}."
+        else:
+            yield f"Conditioning on {openers} {opens}."

@@ -1,0 +1,1 @@
+"""First-stage models, weights, pseudo-outcomes and positivity."""

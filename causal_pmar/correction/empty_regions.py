@@ -1,0 +1,168 @@
+"""Regions that hold no selected row, and are too large to be empty by chance.
+
+A smooth model of the propensity blurs a hard cut-off, and so understates it. Such regions are
+therefore sought directly: beyond a column's range, beyond a plane or a quadric, and inside a box.
+But a search finds gaps wherever selected rows are sparse, as in an audit. So the propensity is then
+fitted to the other rows, and a region counts only if by that it should hold many selected rows: the
+more, the more freedom its shape had.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import expit
+from scipy.stats import skew
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.tree import DecisionTreeClassifier
+
+from causal_pmar.learners.encoding import encoder_for, take
+from causal_pmar.learners.regression import Regression
+from causal_pmar.tables.columns.values import Columns
+
+#: How many selected rows a region should have held, by its shape. A plane needs more for each term.
+_RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
+_SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
+
+
+class _Region(NamedTuple):
+    rows: np.ndarray
+    #: How many selected rows it should have held, for chance to be ruled out.
+    needs: float
+
+
+def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
+    """Which rows lie in a sizeable region that holds no selected row, or at a level without one."""
+    unseen, regions = np.zeros(len(selected), dtype=bool), []
+    for values in columns.values():
+        beyond = encoder_for(values[selected]).unseen(values)
+        if isinstance(values, pd.Categorical):
+            unseen |= beyond
+        elif _excess(region := _Region(beyond, _RANGE), selected, np.ones_like(selected)) > 0:
+            regions.append(region)
+    blocks = [_standardised(encoder_for(values)(values)) for values in columns.values()]
+    points = np.hstack(blocks)
+    designs = list(_designs(points))
+    if len(blocks) > _LEADING and points.size:  # among many terms a plane takes in rows by chance
+        designs += _designs(_leading(blocks, points, selected))
+    for _ in range(_MOST_CUTS if points.size else 0):
+        if selected[rest := ~_union(unseen, regions)].all():
+            break
+        found = [_Region(_in_a_box(points, selected, rest), _BOX)] + [
+            _Region(_beyond_a_plane(terms, selected, rest), _PLANE + _PER_TERM * terms.shape[1])
+            for terms in designs
+        ]
+        best = max(found, key=lambda region: _excess(region, selected, rest))
+        if _excess(best, selected, rest) <= 0:
+            break
+        regions.append(best)
+    for _ in range(_ROUNDS):  # each region that is given up lowers the rate around the others
+        before, regions = len(regions), _beyond_chance(regions, columns, selected, unseen)
+        if len(regions) == before:
+            break
+    return _union(unseen, regions)
+
+
+def _union(rows: np.ndarray, regions: list[_Region]) -> np.ndarray:
+    return np.any([rows, *(region.rows for region in regions)], axis=0)
+
+
+def _excess(region: _Region, selected: np.ndarray, rest: np.ndarray) -> float:
+    """By how much its part of `rest` exceeds its needs, at the average rate."""
+    return (region.rows & rest).sum() * selected[rest].mean() - region.needs
+
+
+def _beyond_chance(
+    regions: list[_Region], columns: Columns, selected: np.ndarray, unseen: np.ndarray
+) -> list[_Region]:
+    """The regions that would hold enough selected rows, if selection went on as it is elsewhere."""
+    if not regions:
+        return []
+    inside = _union(unseen, regions)
+    some, count = _some(~inside), selected.sum()
+    model = Regression("auto", take(columns, some), selected[some] * 1.0, kind="binary", seed=0)
+    chance = model.predict(columns, len(selected))
+    sparse = ~inside & (chance < selected[~inside].mean() / 4)
+    kept: list[_Region] = []
+    for region in sorted(regions, key=lambda region: region.needs - chance @ region.rows):
+        rows = region.rows & ~_union(unseen, kept)
+        expected = chance @ rows
+        if sparse.sum() > rows.sum() / 2 and selected[sparse].sum() >= 5:
+            expected = min(expected, rows.sum() * selected[sparse].mean())  # it may be more of that
+        if expected * count / (expected + count) >= region.needs:  # the others would have had fewer
+            kept.append(region)
+    return kept
+
+
+def _some(rows: np.ndarray, most: int = _SEARCH_ROWS) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:most]
+
+
+def _standardised(points: np.ndarray) -> np.ndarray:
+    points = points[:, np.ptp(points, axis=0) > 0]
+    return (points - points.mean(axis=0)) / points.std(axis=0)
+
+
+def _leading(blocks: list[np.ndarray], points: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    """The terms of the few columns that say the most about selection."""
+    forest = ExtraTreesClassifier(10, max_features=0.5, max_leaf_nodes=24, random_state=0)
+    some = _some(np.ones_like(selected))
+    gains = forest.fit(points[some], selected[some]).feature_importances_
+    owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    return points[:, np.isin(owner, np.argsort(-np.bincount(owner, gains))[:_LEADING])]
+
+
+def _designs(points: np.ndarray) -> Iterator[np.ndarray]:
+    """The terms in which a boundary may be flat: the columns, their logarithms, their products."""
+    yield points
+    varied = np.array([len(np.unique(column[:500])) > 2 for column in points.T], dtype=bool)
+    if not varied.any():
+        return
+    if (skewed := varied & (skew(points) > 1)).any():
+        above = points - points.min(axis=0)
+        offset = [np.quantile(column[column > 0], 0.01) for column in above.T]
+        yield _standardised(np.where(skewed, np.log(above + offset), points))
+    bent = points[:, varied]
+    i, j = np.triu_indices(bent.shape[1]) if bent.shape[1] <= _MOST_SQUARED else 2 * [slice(None)]
+    yield np.hstack([points, _standardised(bent[:, i] * bent[:, j])])
+
+
+def _beyond_a_plane(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """As many of `rest` as can be put beyond a plane with every selected row on its near side.
+
+    Selection is modelled as ceiling · σ(plane). With a ceiling of 1 that is logistic regression;
+    with a low one an unselected row on the near side costs little, so the plane turns sharp and
+    follows the edge of the selected rows, not the trend among them.
+    """
+    some = _some(rest)
+    design, chosen = np.column_stack([np.ones(len(some)), points[some]]), selected[some]
+    balance = np.where(chosen, max(1.0, (~chosen).sum() / max(chosen.sum(), 1)), 1.0)
+
+    def loss(plane: np.ndarray, ceiling: float) -> tuple[float, np.ndarray]:
+        score = design @ plane
+        near = expit(score)
+        kept = 1 - ceiling * near
+        terms = np.where(chosen, np.logaddexp(0, -score), -np.log(kept))
+        slopes = np.where(chosen, near - 1, ceiling * near * (1 - near) / kept)
+        return balance @ terms + 1e-4 * plane @ plane, (balance * slopes) @ design + 2e-4 * plane
+
+    plane, best = np.zeros(design.shape[1]), np.zeros(len(points), dtype=bool)
+    for ceiling in (1 - 1e-9, 0.7, 0.3, 0.1):
+        plane = minimize(loss, plane, (ceiling,), "L-BFGS-B", True, options={"maxiter": 60}).x
+        score = points @ plane[1:]
+        if (beyond := score < score[selected].min())[rest].sum() > best[rest].sum():
+            best = beyond
+    return best
+
+
+def _in_a_box(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """The leaf without a selected row that holds the most of `rest`."""
+    tree = DecisionTreeClassifier(criterion="entropy", max_leaf_nodes=16, random_state=0)
+    some = _some(rest, 4 * _SEARCH_ROWS)
+    leaf = tree.fit(points[some], selected[some]).apply(points)
+    sizes = np.bincount(leaf, rest) * (np.bincount(leaf, selected) == 0)
+    return (leaf == sizes.argmax()) & sizes.any()

@@ -1,0 +1,1 @@
+"""Saved models: one file with the final predictor and no training row."""

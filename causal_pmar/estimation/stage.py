@@ -1,5 +1,0 @@
-"""The name under which the first release pickled its regressions."""
-
-from causal_pmar.estimation.regression import Regression
-
-Stage = Regression

@@ -1,0 +1,167 @@
+"""Errors of prediction under selection, and what each score relies on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from causal_pmar.correction.first_stage import FirstStage
+from causal_pmar.correction.methods import Curve
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.evaluation import risks
+from causal_pmar.learners.encoding import outside, take
+from causal_pmar.study.data import Data
+
+#: The paper's scores, each with what it relies on.
+SCORES = {
+    "mse": "the response on every row, which only a simulation or a full audit gives",
+    "mse_interp": "the same, on rows whose features lie within the selected training rows' range",
+    "mse_extrap": "the same, on the other rows",
+    "mse_selected": "nothing, but it describes the selected rows only and favours the naive fit",
+    "mse_weighted": "PMAR, positivity and the known propensities",
+    "mse_weighted_estimated": "PMAR, positivity and a right model of the propensity",
+    "mse_imputed": "PMAR and a right imputation model; it leaves out noise, and favours RR",
+}
+_EITHER = "PMAR, positivity, and a right model of either the response or the propensity"
+_RELIES_ON = (
+    SCORES
+    | dict.fromkeys(["mse_doubly_robust", *risks.MEASURES], _EITHER)
+    | {f"{name}_selected": "nothing, but it describes the selected rows" for name in risks.MEASURES}
+)
+
+
+class Scorer:
+    """Scores predictions on test rows. Its own models come from `judge`'s training rows alone.
+
+    The paper's weighted scores are divided by the sum of the weights, which are not clipped. A
+    score that the test rows cannot give is left out; one with no rows to average over is NaN.
+    """
+
+    def __init__(self, judge: FirstStage, test: Data) -> None:
+        self._judge, self._test, self._values = judge, test, judge.at(test)
+
+    @cached_property
+    def _visible(self) -> Data:
+        """The test rows, all complete if a simulation reveals the features that have gaps."""
+        test, features = self._test, self._judge.recipe.features
+        hidden = test.recorded is None or any(pd.isna(test.columns[n]).any() for n in features)
+        return test if hidden else replace(test, recorded=None)
+
+    def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
+        """For each score: the rows, the values to compare with, and the weights."""
+        judge, test, values = self._judge, self._test, self._values
+        found: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]] = {}
+        gaps = values.recording_weights
+        if not np.isnan(test.y).any() and not test.selected.all():
+            seen = take(judge.data.columns, judge.data.selected, judge.recipe.features)
+            beyond, visible = outside(seen, test.columns, len(test)), self._visible.complete
+            for name, rows in {"mse": visible, "mse_interp": ~beyond, "mse_extrap": beyond}.items():
+                rows = rows & visible
+                found[name] = rows, test.y, 1.0 if visible.all() else gaps[rows]
+        found["mse_selected"] = test.selected, test.y, 1.0
+        for name, known in {"mse_weighted": True, "mse_weighted_estimated": False}.items():
+            if test.selected.any() and (test.propensity is not None or not known):
+                weights = values.weights(known=known, clip=False) * gaps[test.selected]
+                found[name] = test.selected, test.y, weights
+        rows = test.population & test.complete
+        found["mse_imputed"] = rows, values.pseudo_labels, gaps[rows]
+        return found
+
+    @cached_property
+    def _shares(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each score: the rows' numbers, their values, and weights that sum to 1."""
+        shares = {}
+        for name, (rows, truth, factors) in self._comparisons().items():
+            weights = self._test.row_weights[rows] * factors
+            shares[name] = np.flatnonzero(rows), truth[rows], weights / weights.sum()
+        return shares
+
+    def papers(self, predictions: np.ndarray) -> dict[str, float]:
+        """The paper's scores of the predictions for the test rows."""
+        return {
+            name: float(weights @ (predictions[rows] - truth) ** 2) if len(rows) else np.nan
+            for name, (rows, truth, weights) in self._shares.items()
+        }
+
+    @cached_property
+    def _borrows(self) -> bool:
+        """Whether all the test rows passed the first stage, so that the training rows, though not
+        their responses, have to show what the population looks like."""
+        test, train = (rows.passed[0][rows.complete] for rows in (self._test, self._judge.data))
+        return bool(test.all() and not train.all())
+
+    def _signal(self, power: int) -> Signal:
+        """The stand-in for Y or Y². The noise is taken as even, and so needs no model."""
+        test, values = self._test, self._values
+
+        def transform(y: np.ndarray) -> np.ndarray:
+            return y**power
+
+        if test.selected.all() and test.propensity is not None and not self._borrows:
+            mass = test.row_weights * values.weights()
+            return Signal(mass, mass * transform(test.y))
+        known = test.weights_reach and self._judge.data.weights_reach
+        if not self._borrows:
+            return values.signal(transform, known=known)
+        own, residuals = self._judge.in_sample, values.correction(transform, known=known)
+        if test.selected[test.complete].all():  # nor do they show who was lost at later stages
+            gaps = np.nan_to_num(transform(test.y) - transform(values.pseudo_labels))
+            residuals = values.expansion(known=known) * gaps
+        mass = own.data.row_weights * own.data.population * own.recording_weights
+        design = test.row_weights * values.recording_weights
+        imputed = mass * np.nan_to_num(transform(own.pseudo_labels))
+        scale = mass.sum() / (design @ values.expansion(known=known) or 1.0)
+        total = np.concatenate([scale * design * residuals, imputed])
+        return Signal(np.concatenate([np.zeros(len(test)), mass]), total)
+
+    @cached_property
+    def signal(self) -> Signal:
+        return self._signal(1)
+
+    @cached_property
+    def _mean_square(self) -> float:
+        return (self.signal if self._test.binary else self._signal(2)).mean
+
+    def predictions(self, curve: Curve) -> np.ndarray:
+        """The curve at the rows of `signal`."""
+        tables = [self._visible, self._judge.data][: 1 + self._borrows]
+        return np.nan_to_num(np.concatenate([curve.at(rows) for rows in tables]))
+
+    def _loss(self, predictions: np.ndarray | float) -> float:
+        """The doubly robust estimate of the population's mean squared error."""
+        mass, total = self.signal
+        gain = np.sum(predictions * (2 * total - mass * predictions)) / mass.sum()
+        return self._mean_square - float(gain)
+
+    def explained(self, curve: Curve) -> float:
+        """R² for the population, by the doubly robust loss."""
+        loss, spread = self._loss(self.predictions(curve)), self._loss(self.signal.mean)
+        return 1 - loss / spread if spread > 0 else float(loss <= 0)
+
+    def all(self, curve: Curve) -> dict[str, float]:
+        """The doubly robust loss, the paper's scores, and for a binary response those of risks."""
+        predictions, test = self.predictions(curve), self._test
+        own = predictions[: len(test)]
+        scores = {"mse_doubly_robust": self._loss(predictions), **self.papers(own)}
+        if test.binary:
+            corrected = risks.measures(predictions, self.signal)
+            plain = risks.measures(own, selected_signal(test))
+            for name in corrected:
+                scores |= {name: corrected[name], f"{name}_selected": plain[name]}
+        return scores
+
+
+def selected_signal(data: Data) -> Signal:
+    """The selected rows, standing for themselves alone."""
+    mass = data.row_weights * data.selected
+    return Signal(mass, mass * np.nan_to_num(data.y))
+
+
+def score_table(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Scores as rows, each with what it relies on."""
+    table = pd.DataFrame(columns).rename_axis("score")
+    return table.assign(relies_on=table.index.map(_RELIES_ON))

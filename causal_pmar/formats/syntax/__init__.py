@@ -1,0 +1,1 @@
+"""Tokens and statements that several graph languages share."""

@@ -1,0 +1,1 @@
+"""The default learner on three or more columns."""

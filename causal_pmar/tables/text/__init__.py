@@ -1,0 +1,1 @@
+"""Reading numbers, dates and gaps as people spell them."""
