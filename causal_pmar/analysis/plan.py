@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from causal_pmar.analysis.downstream import caution, needless_downstream
@@ -50,6 +50,35 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class GapStage:
+    """A step that a row must pass for its features to be recorded."""
+
+    #: The nodes that are all 1 on the rows that pass.
+    indicators: tuple[str, ...]
+    #: Variables, recorded on the rows that reach it, given which passing says nothing about the
+    #: response and the features. They may include the response. None at all if the plan only
+    #: restricts itself to the rows that pass.
+    inputs: tuple[str, ...] = ()
+    #: Those of them that the model of passing needs.
+    propensity_inputs: tuple[str, ...] = ()
+    #: Under the weighting rule, later indicators that are 1 on the rows where that is fitted.
+    among: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What the study has besides its table's rows, and what those rows lack."""
+
+    #: A selection node or other indicator that is 1 on every row: the others are not in the table.
+    entry: str | None = None
+    #: The nodes whose distribution in the population a second table or known totals give. None if
+    #: there is no such source.
+    outside: frozenset[str] | None = None
+    #: Whether each row's probability of selection is known.
+    known: bool = False
+
+
+@dataclass(frozen=True)
 class FeatureGaps:
     """How features that are not always recorded are handled; the stages use the rows with all."""
 
@@ -60,6 +89,15 @@ class FeatureGaps:
     #: Always recorded variables V with (Y, the gappy features) ⊥ R | V; None if there are none.
     #: A population's mean needs them even where the final regression does not.
     inputs: tuple[str, ...] | None
+    #: In order. The plan's own stages follow them.
+    stages: tuple[GapStage, ...] = ()
+    #: False under the weighting rule, which needs its models of being recorded to be right.
+    doubly_robust: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.stages:
+            inputs = self.inputs or ()
+            vars(self)["stages"] = (GapStage(self.indicators, inputs, inputs),)
 
 
 @dataclass(frozen=True)
@@ -248,5 +286,7 @@ def _refusal(verdict: Verdict, first: tuple[str, ...]) -> str:
     )
 
 
-def _plain(record: Stage | FeatureGaps) -> dict[str, Any]:
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(record).items()}
+def _plain(record: Any) -> Any:
+    if is_dataclass(record):
+        return {name: _plain(value) for name, value in vars(record).items()}
+    return list(map(_plain, record)) if isinstance(record, tuple) else record

@@ -15,6 +15,7 @@ from causal_pmar.analysis.declarations import (
     validate_indicators,
     validate_reversible,
 )
+from causal_pmar.analysis.options import Options
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.graph.edges import Edge, EdgeLike
@@ -161,6 +162,11 @@ class Problem(Displayable):
     def is_staged(self) -> bool:
         """Whether more is declared about what is seen than one selection node."""
         return bool(self.seen_if) or not isinstance(self.selection, str)
+
+    @property
+    def options(self) -> Options:
+        """What the graph's own statements say about the data, such as `weights="wt"`."""
+        return Options.stated(self.annotations.graph)
 
     @property
     def orientations(self) -> Orientations:
