@@ -5,6 +5,7 @@ file and the report's record are all views of `Options`. A new option is one mor
 its use. This module is below `formats`, and imports no library, since graph files hold options.
 """
 
+# ruff: noqa: RUF009
 from __future__ import annotations
 
 import csv
