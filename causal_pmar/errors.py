@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from numbers import Integral
 
 
@@ -37,6 +38,56 @@ class PmarWarning(UserWarning):
     >>> caught[0].category is pmar.PmarWarning
     True
     """
+
+
+@dataclass(frozen=True)
+class Mend:
+    """A change to the study that answers a message, which the editor offers as a button."""
+
+    #: What the button says, such as "Read -99 in age as missing".
+    label: str
+    #: Options, as a graph file spells them. One that holds a list gains these items.
+    options: Mapping[str, str] = field(default_factory=dict)
+    #: Statements to add to the graph, in dagitty's syntax and without `dag { }`.
+    lines: str = ""
+    #: The column that each of these nodes is to read.
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+
+class Message(str):
+    """The text of an error or a warning, which also knows its parts and its mends.
+
+    It reads as the `finding` and then the `advice`, for which the editor shows the `mends`.
+    `str(error)`, `collected_warnings` and pickling keep it whole; joining it to other text does
+    not, so use `prefixed`.
+    """
+
+    finding: str
+    advice: str
+    mends: tuple[Mend, ...]
+
+    def __new__(cls, finding: str, advice: str = "", mends: Iterable[Mend] = ()) -> Message:
+        self = super().__new__(cls, f"{finding} {advice}" if advice else finding)
+        self.finding, self.advice, self.mends = finding, advice, tuple(mends)
+        return self
+
+    def __str__(self) -> str:
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Message, (self.finding, self.advice, self.mends)
+
+    @classmethod
+    def of(cls, said: object) -> Message:
+        """Of an error, a warning or a text. One that is plain is all finding."""
+        text = str(said)
+        return text if isinstance(text, Message) else cls(text)
+
+
+def prefixed(start: str, said: object) -> Message:
+    """A message with some text before it, such as a file's name, and with its mends."""
+    message = Message.of(said)
+    return Message(start + message.finding, message.advice, message.mends)
 
 
 def warn(message: str) -> None:
