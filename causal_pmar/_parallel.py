@@ -6,17 +6,19 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from joblib import Parallel, parallel_config
+from joblib import Parallel, delayed, parallel_config
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from causal_pmar.errors import PmarError, require_count
+from causal_pmar.errors import PmarError, PmarWarning, require_count
 
 
 @cache
@@ -41,6 +43,18 @@ def _die_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _as_at_home(
+    config: dict[str, Any], function: Callable[..., Any], args: Any, keywords: Any
+) -> tuple[Any, list[Warning | str]]:
+    """Run a task in a worker under the caller's configuration, and keep its warnings for them."""
+    from sklearn import config_context
+
+    with config_context(**config), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PmarWarning)
+        result = function(*args, **keywords)
+    return result, list({str(item.message): item.message for item in caught}.values())
+
+
 @dataclass(frozen=True)
 class Workers:
     """This process, `n_jobs` others, or the cluster of a Dask `scheduler`."""
@@ -56,10 +70,27 @@ class Workers:
 
     def results(self, tasks: Iterable[Any]) -> Iterator[Any]:
         """The results of joblib's delayed `tasks`, in order. Call this inside `connected`."""
-        jobs = -1 if self.scheduler else self.n_jobs
-        return Parallel(
-            jobs, return_as="generator", initializer=_die_with, initargs=(os.getpid(),)
-        )(tasks)
+        backend, configured = get_active_backend()
+        jobs = -1 if self.scheduler else self.n_jobs or configured or 1
+        # Threads would share the filters of warnings and the limits on BLAS, which tasks change.
+        if jobs == 1 or getattr(backend, "uses_threads", False):
+            yield from (function(*args, **keywords) for function, args, keywords in tasks)
+            return
+        from sklearn import get_config
+
+        config = get_config()
+        pool = Parallel(
+            jobs,
+            # "multiprocessing" can neither send a closure nor hand results back as they come.
+            backend=None if backend.supports_return_generator else "loky",
+            return_as="generator",
+            initializer=_die_with,
+            initargs=(os.getpid(),),
+        )
+        for result, said in pool(delayed(_as_at_home)(config, *task) for task in tasks):
+            for warning in said:
+                warnings.warn(warning, stacklevel=2)
+            yield result
 
     def run(self, tasks: Iterable[Any], total: int, unit: str) -> Iterator[Any]:
         """The same, connected and with the progress bar."""
