@@ -1,0 +1,1 @@
+"""What stands between the operators of a formula: variables, transforms and factors."""
