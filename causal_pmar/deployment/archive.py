@@ -18,7 +18,8 @@ from causal_pmar._files import PathLike, about, read_bytes
 from causal_pmar.errors import PmarError
 
 MARKER = "causal-pmar-model"
-VERSION = 1
+#: The newest version that is read. A file has the lowest version that can hold its model.
+VERSION = 2
 
 _RECORD, _ARRAYS = "model.json", "arrays.bin"
 _TYPES = {"float64": "<f8", "int64": "<i8", "uint8": "u1"}
@@ -59,6 +60,12 @@ def entries(record: Any, key: str, kind: type) -> list[Any]:
     return [entry({key: value}, key, kind) for value in entry(record, key, list)]
 
 
+def mapping(record: Any, key: str, kind: type) -> dict[str, Any]:
+    """An object whose values are of one type. It is empty if the record lacks it."""
+    found = entry(record, key, dict) if key in record else {}
+    return {name: entry(found, name, kind) for name in found}
+
+
 class Arrays:
     """The bytes to which a record refers in place of its arrays."""
 
@@ -83,7 +90,7 @@ class Arrays:
         return np.frombuffer(self._data, dtype, count, start).reshape(shape)
 
 
-def packed(record: Mapping[str, Any]) -> bytes:
+def packed(record: Mapping[str, Any], version: int) -> bytes:
     """The file for a record of JSON values and arrays. Equal records give equal bytes."""
     arrays, file = io.BytesIO(), io.BytesIO()
 
@@ -92,7 +99,7 @@ def packed(record: Mapping[str, Any]) -> bytes:
         arrays.write(array.astype(_TYPES[array.dtype.name]).tobytes())
         return place
 
-    whole = {"format": MARKER, "version": VERSION, **record}
+    whole = {"format": MARKER, "version": version, **record}
     text = json.dumps(whole, default=reference, allow_nan=False, separators=(",", ":"))
     with zipfile.ZipFile(file, "w") as archive:
         for name, data in ((_RECORD, text.encode()), (_ARRAYS, arrays.getvalue())):

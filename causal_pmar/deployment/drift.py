@@ -67,11 +67,22 @@ class _Count:
 class Tally:
     """Counts gaps, values outside the training range and unseen categories, by column."""
 
-    def __init__(self, schema: Schema, ranges: Mapping[str, Range], terms: Iterable[Term]) -> None:
+    def __init__(
+        self,
+        schema: Schema,
+        ranges: Mapping[str, Range],
+        terms: Iterable[Term],
+        empty_is_value: Iterable[str] = (),
+    ) -> None:
         self._types, self._ranges = schema.types, ranges
+        self._empty_is_value = set(empty_is_value)
         self._levels: dict[str, list[Levels]] = defaultdict(list)
+        #: The columns whose gaps a regression has learned from.
+        self._learned: set[str] = set()
         for term in terms:
             for name, encoding in term.encodings.items():
+                if encoding.knows_gaps:
+                    self._learned.add(name)
                 if isinstance(encoding, Levels):
                     self._levels[name].append(encoding)
         self.rows = self.incomplete = self._unusual = 0
@@ -85,7 +96,8 @@ class Tally:
         gappy, unusual = np.zeros((2, size), dtype=bool)
         for name, values in columns.items():
             self._gaps[name].add(gaps := np.asarray(pd.isna(values)), self.rows)
-            gappy |= gaps
+            if name not in self._empty_is_value:
+                gappy |= gaps
         usable = ~gappy | imputed
         for name, known in self._ranges.items():
             beyond = np.maximum(known.low - columns[name], columns[name] - known.high)
@@ -109,24 +121,28 @@ class Tally:
         return usable
 
     def apply_policy(self, missing: str) -> None:
-        """Refuse the gaps, or say what became of them."""
-        if not self.incomplete:
-            return
-        counts = (f"{name!r} in {count}" for name, count in self._gaps.items() if count.rows)
-        text = f"Inputs are empty (NaN) in the rows to predict for: {listing(counts, most=6)}."
-        if missing == "error":
-            raise PmarError(
-                f"{text} Fill them in, or pass --missing drop to leave those rows without a "
-                "prediction, or --missing impute to predict for them from the median (missing= in "
-                "Python)."
+        """Refuse the gaps, or say what became of them. Those that were learned are routine."""
+        gappy = [name for name, count in self._gaps.items() if count.rows]
+        filled = [name for name in gappy if missing == "impute" or name in self._empty_is_value]
+        if others := [name for name in gappy if name not in filled]:
+            text = f"Inputs are empty (NaN) in the rows to predict for: {self._where(others)}."
+            if missing == "error":
+                raise PmarError(
+                    f"{text} Fill them in, or pass --missing drop to leave those rows without a "
+                    "prediction, or --missing impute to predict for them from the median "
+                    "(missing= in Python)."
+                )
+            share = f"{counted(self.incomplete, 'row')} of {self.rows:,}"
+            warn(f"{text} That leaves out {share} from the predictions.")
+        if new := [name for name in filled if name not in self._learned]:
+            warn(
+                "Inputs that were never empty in the rows that the model learned from are empty "
+                f"now: {self._where(new)}. They are imputed with a typical value, so those "
+                "predictions do not reflect the rows' own values. Check where the data come from."
             )
-        share = f"{counted(self.incomplete, 'row')} of {self.rows:,}"
-        warn(
-            f"{text} That leaves out {share} from the predictions."
-            if missing == "drop"
-            else f"{text} They are imputed in {share}, so those predictions do not reflect the "
-            "rows' own values."
-        )
+
+    def _where(self, names: Iterable[str]) -> str:
+        return listing((f"{name!r} in {self._gaps[name]}" for name in names), most=6)
 
     @property
     def is_alarming(self) -> bool:
@@ -152,16 +168,18 @@ class Tally:
             for name, count in self._outside.items()
             if count.rows
         ]
-        meaning = ["A prediction outside the range is an extrapolation."] * bool(lines)
+        meaning = ["A prediction outside the range is an extrapolation."] if lines else []
         unseen = {name: count for name, count in self._unseen.items() if count.rows}
         lines += [
             f"  {name!r} has an unseen category in {count}, such as "
             + listing(f"{example!r:.40}" for example in count.examples)
             for name, count in unseen.items()
         ]
-        meaning += [
-            "The model knows nothing of an unseen category; recode any that is another spelling."
-        ] * bool(unseen)
+        if unseen:
+            meaning.append(
+                "The model knows nothing of an unseen category; recode any that is another "
+                "spelling."
+            )
         if not self.is_alarming:
             meaning = ["That is no more than chance gives in new rows of the same population."]
         verbs = ("lies", "has") if self._unusual == 1 else ("lie", "have")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ from causal_pmar.learners.regression import Regression, limits
 from causal_pmar.tables.columns.codes import canonical
 from causal_pmar.tables.columns.fields import Field
 from causal_pmar.tables.columns.schema import Schema
-from causal_pmar.tables.columns.values import TRUTH_VALUES, Column
+from causal_pmar.tables.columns.values import TRUTH_VALUES, Column, Columns
 
 _FEWEST_ROWS = 10
 _RARE = 5
@@ -68,7 +67,9 @@ def exported(
         **_limits(curve.stages[0]),
         "terms": terms,
     }
-    file = packed(record)
+    if meant := [name for name in names if name in getattr(data, "empty_is_value", ())]:
+        record["empty_is_value"] = meant
+    file = packed(record, 2 if _needs_version_2(record, columns) else 1)
     _require_same(SavedModel(file), fit, curve, secrets)
     if data.selected.sum() < _FEWEST_ROWS:
         warn(
@@ -76,6 +77,29 @@ def exported(
             "can give their values away, so treat its file as you treat the data."
         )
     return file
+
+
+def _needs_version_2(record: Mapping[str, Any], columns: Columns) -> bool:
+    """Whether a reader of version 1 would misread the record, or call it damaged."""
+
+    def merges_spellings(name: str, known: list[str]) -> bool:
+        others = set(pd.Series(columns[name]).dropna().unique()) - set(known)
+        return not {*map(_level, others)}.isdisjoint(map(_level, known))
+
+    return (
+        "empty_is_value" in record
+        or (record["graph"] or {}).get("version", 1) > 2
+        or any(
+            "headers" in term
+            or any("effects" in encoding for encoding in term["inputs"])
+            or any(merges_spellings(*item) for item in term.get("spellings", {}).items())
+            for term in record["terms"]
+        )
+    )
+
+
+def _level(word: str) -> object:
+    return TRUTH_VALUES.get(word.casefold(), word.casefold())
 
 
 def _hides(name: str, values: Column, field: Field, framed: bool) -> bool:
@@ -105,10 +129,10 @@ def _hides(name: str, values: Column, field: Field, framed: bool) -> bool:
 
 
 def _versions(terms: list[dict[str, Any]]) -> dict[str, str]:
-    libraries = {"numpy": "numpy", "pandas": "pandas", "scipy": "scipy"} | third_party.LIBRARIES
+    libraries = ["numpy", "pandas", "scipy", *third_party.LIBRARIES]
     if any(term["learner"]["kind"] == "skops" for term in terms):
-        libraries["skops"] = "skops"
-    found = {name: import_module(module).__version__ for name, module in libraries.items()}
+        libraries.append("skops")
+    found = {name: version for name in libraries if (version := third_party.installed(name))}
     return {"causal-pmar": __version__, **found}
 
 
@@ -139,7 +163,13 @@ def _term(term: Regression, secrets: Mapping[str, Field]) -> dict[str, Any]:
         {"column": name, **_encoding(encoder, secrets.get(name))}
         for name, encoder in term.encoders.items()
     ]
-    return {"inputs": inputs, "frame": frame, "learner": learner, **_limits(term)}
+    record = {"inputs": inputs, "frame": frame, "learner": learner, **_limits(term)}
+    known = {name: getattr(term.encoders[name], "spellings", {}) for name in frame or ()}
+    if any(known.values()):
+        record["spellings"] = {name: sorted(found.values()) for name, found in known.items()}
+    if headers := getattr(term, "frame_names", None):
+        record["headers"] = dict(headers)
+    return record
 
 
 def _formula(learner: Learner) -> dict[str, Any]:
@@ -160,13 +190,19 @@ def _encoding(encoder: NumberEncoder | CategoryEncoder, secret: Field | None) ->
     rows, keys = encoder._rows[:-1], list(encoder._levels)
     if secret is not None:
         keys = [digest(key if secret.exact else canonical(key)) for key in keys]
-    places = np.where(rows.any(axis=1), rows.argmax(axis=1), -1).tolist()
-    return {
+    effects = getattr(encoder, "effects", None)
+    indicators = rows if effects is None else rows[:, :-1]
+    places = (indicators @ np.arange(1, indicators.shape[1] + 1) - 1).astype(int).tolist()
+    record = {
         "levels": dict(sorted(zip(keys, places, strict=True))),
         "unseen": encoder._rows[-1].tolist(),
         "yes_or_no": bool(encoder._yes_or_no),
         "hashed": secret is not None,
     }
+    if effects is not None:
+        pairs = sorted(zip(keys, rows[:, -1].tolist(), strict=True))
+        record["effects"] = {key: effect for key, effect in pairs if effect}
+    return record
 
 
 def _require_same(

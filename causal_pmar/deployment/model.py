@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -16,19 +18,18 @@ from causal_pmar.deployment.archive import (
     content,
     entries,
     entry,
+    mapping,
     require,
     unpacked,
 )
 from causal_pmar.deployment.drift import Range, Tally
+from causal_pmar.deployment.rows import feature_cells
 from causal_pmar.deployment.terms import read_limits, read_term
-from causal_pmar.errors import PmarError, counted, listing, unknown, warn
+from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.formats.languages.jsongraph import from_record
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.gap_policy import GAP_POLICIES
 from causal_pmar.tables.columns.schema import Schema
-from causal_pmar.tables.frames import as_frame, as_pandas, pick
-
-_WHERE = "the rows to predict for"
 
 
 class SavedModel:
@@ -36,6 +37,7 @@ class SavedModel:
 
     def __init__(self, data: bytes) -> None:
         self._data = data
+        self.sha256 = hashlib.sha256(data).hexdigest()
         try:
             self._read(data)
         except RecursionError:
@@ -43,13 +45,16 @@ class SavedModel:
 
     def _read(self, data: bytes) -> None:
         record, arrays = unpacked(data)
-        versions = entry(record, "versions", dict)
-        self.versions: dict[str, str] = {name: entry(versions, name, str) for name in versions}
+        self.versions: dict[str, str] = mapping(record, "versions", str)
         self.method: str = entry(record, "method", str)
         self.plan: dict[str, Any] | None = entry(record, "plan", dict, None)
-        self.problem = _problem(entry(record, "graph", dict, None))
+        self._graph = entry(record, "graph", dict, None)
         self.columns = Schema.from_dict(entry(record, "columns", dict))
-        self.features = tuple(self.columns.inputs)
+        self.features, types = tuple(self.columns.inputs), self.columns.types
+        self.feature_names_in_ = np.array(self.features, dtype=object)
+        self.n_features_in_ = len(self.features)
+        meant = entries(record, "empty_is_value", str) if "empty_is_value" in record else ()
+        self.empty_is_value = tuple(meant)
         self.missing: str = entry(record, "missing", str)
         require(self.missing in GAP_POLICIES, "its policy for gaps is unknown")
         self._named: bool = entry(record, "named", bool)
@@ -59,12 +64,11 @@ class SavedModel:
             for name, ends in entry(record, "ranges", dict).items()
         }
         for name, known in self._ranges.items():
-            numeric = self.columns.types.get(name, "categorical") != "categorical"
+            numeric = types.get(name, "categorical") != "categorical"
             require(numeric and 0 < known.rows < 2**53, "a range is wrong")
         self._limits = read_limits(record)
         self._terms = [
-            read_term(term, arrays, self.columns, self.versions)
-            for term in entries(record, "terms", dict)
+            read_term(term, arrays, types, self.versions) for term in entries(record, "terms", dict)
         ]
         require(self._terms, "it has no regression")
 
@@ -75,6 +79,14 @@ class SavedModel:
         what = f"{listing(self.columns.response) or 'the response'} from "
         features = listing(self.features, most=6) or "no feature"
         return f"<saved model of {what}{features}, by {self.method}>"
+
+    @cached_property
+    def problem(self) -> Problem | None:
+        """The graph. Predictions do not need it, so loading does not spend time on it."""
+        try:
+            return None if self._graph is None else from_record(self._graph).to_problem()
+        except (PmarError, OverflowError, RecursionError, TypeError):
+            raise Damaged("its graph cannot be read") from None
 
     @property
     def classes_(self) -> np.ndarray:
@@ -91,7 +103,8 @@ class SavedModel:
 
         Parameters
         ----------
-        rows : a frame with the `features`; or an array, if the model was fitted without a graph
+        rows : a frame or a dict of columns, with the `features`; one record as a dict, or a list of
+            them; or an array whose columns are in the order of `features`
         missing : "error", "drop" (a row with a gap gets NaN) or "impute", in place of the model's
         """
         run = Run(self, missing)
@@ -99,6 +112,8 @@ class SavedModel:
         if (tally := run.finish()).is_alarming:
             warn(str(tally))
         return predictions
+
+    __call__ = predict  # shap explains what it can call
 
     @property
     def predict_proba(self) -> Callable[..., np.ndarray]:
@@ -112,26 +127,39 @@ class SavedModel:
         risk = self.predict(rows, missing=missing)
         return np.column_stack([1 - risk, risk])[:, np.argsort(self._classes)]
 
-    def _cells(self, rows: Any) -> tuple[Mapping[str, Any], int]:
-        """Each feature's values, and the number of rows."""
-        rows = as_pandas(rows)
-        if self.problem is not None or isinstance(rows, dict):
-            rows = as_frame(rows, _WHERE)
-            return pick(rows, self.features, where=_WHERE), len(rows)
-        if not isinstance(rows, pd.Series | pd.DataFrame):
-            rows = np.asarray(rows, dtype=None if isinstance(rows, np.ndarray) else object)
-            if rows.ndim != 2:
-                raise PmarError(f"Expected {_WHERE} as a frame or an array of rows by columns.")
-        frame = pd.DataFrame(rows).infer_objects()
-        headers = [name for name in frame.columns if isinstance(name, str)]
-        if (self._named and headers) or set(headers).issuperset(self.features):
-            return pick(frame, self.features, where=_WHERE), len(frame)
-        if frame.shape[1] != len(self.features):
+    _predict_proba.__name__ = "predict_proba"  # by which scikit-learn's scorers know it
+
+    def score(self, rows: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² over these rows, as scikit-learn's tools ask. It is not corrected for selection."""
+        from sklearn.metrics import r2_score
+
+        values = np.asarray(y).ravel()
+        if pd.isna(values).any():
             raise PmarError(
-                f"The model has {counted(len(self.features), 'feature')}, but {_WHERE} have "
-                f"{counted(frame.shape[1], 'column')}."
+                "A saved model's score needs a response for every row. Pass the selected rows, "
+                "with their importance weights as sample_weight to stand for the population."
             )
-        return {name: frame.iloc[:, i] for i, name in enumerate(self.features)}, len(frame)
+        if self._classes is not None:
+            if not np.isin(values, self._classes).all():
+                raise PmarError(f"The response must be {listing(self._classes, word='or')}.")
+            values = values == self._classes[1]
+        return float(r2_score(values, self.predict(rows), sample_weight=sample_weight))
+
+    def fit(self, *args: Any, **keywords: Any) -> NoReturn:
+        """Refuse. scikit-learn's tools take only what has this method."""
+        raise PmarError("A saved model cannot be fitted again; fit a new one with build_estimator.")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import ClassifierTags, RegressorTags, Tags, TargetTags
+
+        tags = Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
+        tags.input_tags.allow_nan = self.missing != "error" or bool(self.empty_is_value)
+        if self._classes is not None:  # scorers take probabilities from classifiers alone
+            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+        return tags
 
     def _mean(self, columns: Mapping[str, Any], size: int) -> np.ndarray:
         return np.sum([term(columns, size) for term in self._terms], axis=0).clip(*self._limits)
@@ -144,12 +172,14 @@ class Run:
         self._model, self._missing = model, model.missing if missing is None else missing
         if self._missing not in GAP_POLICIES:
             raise unknown("value", missing, GAP_POLICIES, where="for missing")
-        self._tally = Tally(model.columns, model._ranges, model._terms)
+        self._tally = Tally(model.columns, model._ranges, model._terms, model.empty_is_value)
 
     def predict(self, rows: Any) -> np.ndarray:
         """After a gap that `finish` will refuse, further rows are only counted."""
         model, tally = self._model, self._tally
-        cells, size = model._cells(rows)
+        cells, size = feature_cells(
+            rows, model.features, named=model._named, from_graph=model._graph is not None
+        )
         try:
             columns = {name: model.columns.read(name, values) for name, values in cells.items()}
         except PmarError as error:
@@ -174,13 +204,6 @@ def _renumbered(message: str, before: int, size: int) -> str:
     return f"Among data rows {before + 1} to {before + size}: {message}"
 
 
-def _problem(record: dict[str, Any] | None) -> Problem | None:
-    try:
-        return None if record is None else from_record(record).to_problem()
-    except (PmarError, OverflowError, TypeError):
-        raise Damaged("its graph cannot be read") from None
-
-
 def _classes(labels: list[Any] | None) -> np.ndarray | None:
     if labels is None:
         return None
@@ -196,9 +219,11 @@ def load_model(path: PathLike) -> SavedModel:
     The result has `predict`, and for a binary response `predict_proba` and `classes_`. It has no
     training rows, and so no bands, scores or diagnostics. Its attributes are:
 
-    - `features`: the columns that it needs, and `columns`, which prints how each is read
+    - `features` or `feature_names_in_`: the columns that it needs, and `columns`, which prints how
+      each is read
     - `problem` and `plan` (as `Plan.to_dict` gives it), or None if it was fitted without a graph
-    - `method`, and `missing`, its policy for gaps
+    - `method`, `missing`, its policy for gaps, and `empty_is_value`, the columns exempt from that
+    - `sha256`: the file's hash, in hexadecimal
     - `versions`: those of causal-pmar and of the libraries that fitted it
 
     Parameters

@@ -8,17 +8,16 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.deployment.archive import Arrays, entries, entry, require
+from causal_pmar.deployment.archive import Arrays, entries, entry, mapping, require
 from causal_pmar.learners.encoding import take
 from causal_pmar.learners.portable.records import restore
-from causal_pmar.tables.columns.schema import Schema
 from causal_pmar.tables.columns.values import TRUTH_VALUES, Column, Columns, label
 
 _BLOCK_CELLS = 2**21
@@ -41,6 +40,10 @@ class Numbers:
     def width(self) -> int:
         return 1 + self.flag
 
+    @property
+    def knows_gaps(self) -> bool:
+        return self.flag
+
     def __call__(self, values: Column) -> np.ndarray:
         gaps = np.isnan(values)
         return np.column_stack([np.where(gaps, self.fill, values), gaps])[:, : self.width]
@@ -54,26 +57,46 @@ class Levels:
     unseen: np.ndarray
     yes_or_no: bool
     hashed: bool
+    #: If not None, the last column holds this number for each level, or else 0.
+    effects: Mapping[str, float] | None = None
 
     @property
     def width(self) -> int:
         return len(self.unseen)
 
-    def places(self, values: Column) -> np.ndarray:
-        """Each value's column: -1 for none, and -2 for a level that was never seen."""
+    @property
+    def knows_gaps(self) -> bool:
+        return self.key("") in self.columns
+
+    def key(self, name: str) -> str:
+        key = label(name.casefold())
+        if self.yes_or_no:
+            key = str(TRUTH_VALUES.get(key, key))
+        return digest(key) if self.hashed else key
+
+    def _looked_up(self, values: Column, table: Mapping[str, Any], default: float) -> np.ndarray:
         assert isinstance(values, pd.Categorical)
         used, codes = np.unique(values.codes, return_inverse=True)
         names = np.append(np.asarray(values.categories, dtype=object), "")
-        keys = [label(name.casefold()) for name in names[used]]
-        if self.yes_or_no:
-            keys = [str(TRUTH_VALUES.get(key, key)) for key in keys]
-        if self.hashed:
-            keys = list(map(digest, keys))
-        return np.array([self.columns.get(key, -2) for key in keys], dtype=int)[codes]
+        return np.array([table.get(self.key(name), default) for name in names[used]])[codes]
+
+    def places(self, values: Column) -> np.ndarray:
+        """Each value's column: -1 for none, and -2 for a level that was never seen."""
+        return self._looked_up(values, self.columns, -2)
 
     def __call__(self, values: Column) -> np.ndarray:
         places = self.places(values)[:, None]
-        return np.where(places == -2, self.unseen, places == np.arange(self.width))
+        rows = (places == np.arange(self.width)).astype(float)
+        if self.effects is not None:
+            rows[:, -1] = self._looked_up(values, self.effects, 0.0)
+        return np.where(places == -2, self.unseen, rows)
+
+    def respelled(self, values: Column, known: Sequence[str]) -> np.ndarray:
+        """The labels as objects, each in the spelling of `known` that has its key."""
+        assert isinstance(values, pd.Categorical)
+        exact, by_key = set(known), {self.key(name): name for name in reversed(known)}
+        names = [n if n in exact else by_key.get(self.key(n), n) for n in values.categories]
+        return np.array([*names, np.nan], dtype=object)[values.codes]
 
 
 @dataclass(frozen=True)
@@ -85,6 +108,9 @@ class Term:
     frame: Mapping[str, Any] | None
     learner: Callable[[Any], np.ndarray] | float
     limits: tuple[float, float]
+    #: In a frame: each column's labels as the learner knows them, and its header if it has another.
+    spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, columns: Columns, size: int) -> np.ndarray:
         if isinstance(self.learner, float):
@@ -99,23 +125,35 @@ class Term:
     def _inputs(self, columns: Columns) -> np.ndarray | pd.DataFrame:
         if self.frame is None:
             return np.hstack([encode(columns[name]) for name, encode in self.encodings.items()])
-        frame = pd.DataFrame({name: np.asarray(values) for name, values in columns.items()})
-        for name, dtype in self.frame.items():
+        frame = {}
+        for name, encoding in self.encodings.items():
+            values, dtype = columns[name], self.frame.get(name)
+            if isinstance(encoding, Levels):
+                values = encoding.respelled(values, self.spellings.get(name, ()))
             if isinstance(dtype, list):  # new levels follow, so the old ones keep their codes
-                dtype = pd.CategoricalDtype(list(dict.fromkeys([*dtype, *frame[name].dropna()])))
-            frame[name] = frame[name].astype(dtype)
-        return frame
+                new = pd.unique(values[~pd.isna(values)])
+                dtype = pd.CategoricalDtype(list(dict.fromkeys([*dtype, *new])))
+            elif dtype == "str":  # to pandas 2 this means that a gap becomes the word "nan"
+                dtype = object
+            frame[self.headers.get(name, name)] = pd.Series(values, dtype=dtype)
+        return pd.DataFrame(frame)
 
 
-def read_term(record: Any, arrays: Arrays, schema: Schema, versions: Mapping[str, str]) -> Term:
+def read_term(
+    record: Any, arrays: Arrays, types: Mapping[str, str], versions: Mapping[str, str]
+) -> Term:
     encodings = {
-        entry(item, "column", str): _encoding(item, schema)
+        entry(item, "column", str): _encoding(item, types)
         for item in entries(record, "inputs", dict)
     }
     frame = entry(record, "frame", dict, None)
+    spellings: dict[str, list[str]] = {}
     for name, dtype in (frame or {}).items():
-        known = _TEXT_TYPE.fullmatch(dtype) if isinstance(dtype, str) else entries(frame, name, str)
-        require(name in encodings and known, "a column has an unknown dtype")
+        require(isinstance(encodings.get(name), Levels), "a column of numbers has a dtype")
+        if isinstance(dtype, str):
+            require(_TEXT_TYPE.fullmatch(dtype), "a column has an unknown dtype")
+        else:
+            spellings[name] = entries(frame, name, str)
     kind = entry(saved := entry(record, "learner", dict), "kind", str)
     require(kind == "constant" or encodings, "a learner has no inputs")
     learner: Callable[[Any], np.ndarray] | float
@@ -125,12 +163,40 @@ def read_term(record: Any, arrays: Arrays, schema: Schema, versions: Mapping[str
         learner = restore(arrays.resolved(entry(saved, "record", dict)))
         require(frame is None and learner.inputs == _width(encodings), "a learner's width is wrong")
     else:
-        from causal_pmar.deployment.third_party import restored
+        from causal_pmar.deployment.third_party import encoded_labels, mean_of, restored
 
         require(kind == "skops", "a learner is of an unknown kind")
         state = arrays.resolved(entry(saved, "state", dict))
-        learner = restored(state, entry(saved, "classifier", bool), versions)
-    return Term(encodings, frame, learner, read_limits(record))
+        model, note = restored(state, versions)
+        learner = mean_of(model, entry(saved, "classifier", bool), note)
+        if frame and "spellings" not in record:
+            spellings = _spellings_in(encoded_labels(model), encodings) | spellings
+    stored = mapping(record, "spellings", list)
+    spellings |= {name: entries(stored, name, str) for name in stored}
+    headers = mapping(record, "headers", str)
+    return Term(encodings, frame, learner, read_limits(record), spellings, headers)
+
+
+def _spellings_in(
+    encoded: Iterable[tuple[str | None, list[str]]], encodings: Mapping[str, Numbers | Levels]
+) -> dict[str, list[str]]:
+    """For a file that lists no spellings, those in the learner's own encoders.
+
+    An encoder that was given no headers is matched to the columns that have just its levels.
+    """
+    named: dict[str | None, list[str]] = {}
+    unnamed: dict[frozenset[str], list[str]] = {}
+    plain = Levels({}, np.empty(0), yes_or_no=False, hashed=False)
+    truth = Levels({}, np.empty(0), yes_or_no=True, hashed=False)
+    for name, labels in encoded:
+        named[name] = labels
+        for levels in (plain, truth):
+            unnamed.setdefault(frozenset(map(levels.key, labels)), []).extend(labels)
+    return {
+        name: named.get(name) or unnamed.get(frozenset(encoding.columns) - {""}, [])
+        for name, encoding in encodings.items()
+        if isinstance(encoding, Levels) and (name in named or None in named)
+    }
 
 
 def read_limits(record: Any) -> tuple[float, float]:
@@ -144,12 +210,14 @@ def _width(encodings: Mapping[str, Numbers | Levels]) -> int:
     return sum(encoding.width for encoding in encodings.values())
 
 
-def _encoding(record: Any, schema: Schema) -> Numbers | Levels:
-    kind = schema.types.get(entry(record, "column", str))
+def _encoding(record: Any, types: Mapping[str, str]) -> Numbers | Levels:
+    kind = types.get(entry(record, "column", str))
     require(kind, "a regression uses an unknown column")
     if kind != "categorical":
         return Numbers(entry(record, "fill", float), entry(record, "flag", bool))
     levels, unseen = entry(record, "levels", dict), np.array(entries(record, "unseen", float))
     fits = all(-1 <= entry(levels, key, int) < len(unseen) for key in levels)
     require(fits and len(unseen), "a level's column does not exist")
-    return Levels(levels, unseen, entry(record, "yes_or_no", bool), entry(record, "hashed", bool))
+    effects = mapping(record, "effects", float) if "effects" in record else None
+    yes_or_no, hashed = (entry(record, key, bool) for key in ("yes_or_no", "hashed"))
+    return Levels(levels, unseen, yes_or_no, hashed, effects)

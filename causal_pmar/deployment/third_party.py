@@ -1,7 +1,7 @@
-"""Learners of other libraries in a saved model, through skops and a fixed list of types.
+"""Learners of other libraries in a saved model, as skops describes them.
 
 skops' own archive names its parts by their addresses in memory. Its description is therefore kept
-without those, and with each array's bytes in place of its file's name.
+without those, and with each array's bytes in place of its file's name. `rebuilding` reads it.
 """
 
 from __future__ import annotations
@@ -9,18 +9,17 @@ from __future__ import annotations
 import copy
 import io
 import json
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from importlib import import_module
+from importlib import import_module, metadata
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import InconsistentVersionWarning
-from sklearn.pipeline import Pipeline
 
 from causal_pmar.deployment.archive import Damaged, require
-from causal_pmar.deployment.trusted import LOADERS, trusted_names
+from causal_pmar.deployment.rebuilding import LOADERS, rebuilt
+from causal_pmar.deployment.trees import require_sound_trees
+from causal_pmar.deployment.trusted import trusted
 from causal_pmar.errors import PmarError, listing, warn
 
 #: The libraries whose learners can be saved, and their modules.
@@ -53,7 +52,7 @@ def _skops() -> Any:
         return import_module("skops.io")
     except ImportError:
         raise PmarError(
-            "A saved model with a learner of another library needs skops: install causal-pmar "
+            "Saving a model with a learner of another library needs skops: install causal-pmar "
             "with the [skops] extra."
         ) from None
 
@@ -92,18 +91,20 @@ def _nodes(state: Any) -> Iterator[dict[str, Any]]:
 
 
 def _untrusted(state: Any) -> list[str]:
-    found = {
-        (f"{node.get('__module__')}.{node.get('__class__')}", str(node.get("__loader__")))
-        for node in _nodes(state)
-    }
-    return sorted({n for n, loader in found if n not in trusted_names() or loader not in LOADERS})
+    keys = ("__module__", "__class__", "__loader__")
+    found = {tuple(str(node.get(key)) for key in keys) for node in _nodes(state)}
+    return sorted(
+        f"{module}.{name}"
+        for module, name, loader in found
+        if loader not in LOADERS or trusted(module, name) is None
+    )
 
 
 def _chosen(model: Any) -> Any:
     """What a search has settled on, which is all that it predicts with."""
     while _name(model).startswith("sklearn.model_selection.") and hasattr(model, "best_estimator_"):
         model = model.best_estimator_
-    if type(model) is Pipeline:
+    if _name(model) == "sklearn.pipeline.Pipeline":
         model = copy.copy(model)
         model.steps = [(name, _chosen(step)) for name, step in model.steps]
     return model
@@ -117,7 +118,8 @@ def state_of(learner: Any) -> dict[str, Any]:
             f"{refusal}: {type(keepers[0]).__name__} keeps training rows, or values for each of "
             f"them, and a saved model holds none. {_MEND}"
         )
-    if not (unknown := {_name(model)} - trusted_names()):
+    unknown = {_name(model)}
+    if trusted(type(model).__module__, type(model).__name__, "object"):
         skops = _skops()
         try:
             model = copy.deepcopy(model)
@@ -163,81 +165,77 @@ def _without_padding(file: bytes) -> np.ndarray:
     return np.frombuffer(file, np.uint8)
 
 
-def restored(
-    state: dict[str, Any], classifier: bool, versions: Mapping[str, str]
-) -> Callable[[Any], np.ndarray]:
-    """The function that gives the mean, from `state_of` under some `versions` of the libraries."""
-    skops, used = _skops(), {str(node.get("__module__")).split(".")[0] for node in _nodes(state)}
+def restored(state: dict[str, Any], versions: Mapping[str, str]) -> tuple[Any, str]:
+    """The learner from `state_of` under some `versions`, and a note if those have changed."""
+    unknown = _untrusted(state)  # which imports the libraries that it needs, or says why it cannot
+    used = {str(node.get("__module__")).split(".")[0] for node in _nodes(state)}
     changes = listing(
         f"{name} {versions.get(name)} (here {now})"
         for name, module in LIBRARIES.items()
-        if module in used and (now := import_module(module).__version__) != versions.get(name)
+        if module in used and (now := installed(name)) != versions.get(name)
     )
     changed = f"The model's learner was saved with {changes}"
     mend = "Install that version, or fit the model again; a built-in learner has no such tie."
-    if unknown := _untrusted(state):
+    if unknown:
         raise PmarError(
             f"This model asks for {listing(unknown, most=4):.200}, which causal-pmar does not "
             "trust, so it is not loaded. " + (f"{changed}. {mend}" if changes else "Save it again.")
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InconsistentVersionWarning)
-            model = skops.loads(_archive(state), trusted=sorted(trusted_names()))
+        model = rebuilt(state)
+        require(hasattr(type(model), "predict"), "its learner cannot predict")
         _require_sound_trees(model)
-        method = model.predict_proba if classifier else model.predict
     except Exception:  # the libraries promise no kind of error
         if changes:
             raise PmarError(f"{changed}, and does not load. {mend}") from None
         raise Damaged("its learner cannot be rebuilt") from None
     if changes:
         warn(f"{changed}, so it may fail or predict differently. {mend}")
+    return model, f" {changed}. {mend}" if changes else ""
+
+
+def installed(library: str) -> str | None:
+    """A library's version. It is not imported, which for LightGBM fails without OpenMP."""
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def mean_of(model: Any, classifier: bool, note: str) -> Callable[[Any], np.ndarray]:
+    """The function that gives a restored learner's mean."""
 
     def mean(inputs: Any) -> np.ndarray:
         try:
+            method = model.predict_proba if classifier else model.predict
             values = np.asarray(method(inputs), dtype=float)
             values = values @ model.classes_ if classifier and values.ndim == 2 else values
             return values.reshape(len(inputs))
         except Exception as error:
             raise PmarError(
-                f"The saved {type(model).__name__} cannot predict for these rows: {error}"
-                + f" {changed}. {mend}" * bool(changes)
+                f"The saved {type(model).__name__} cannot predict for these rows: {error}{note}"
             ) from error
 
     return mean
 
 
-def _archive(state: dict[str, Any]) -> bytes:
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for i, node in enumerate(_nodes(state)):
-            if "file" in node:
-                archive.writestr(f"{i}.npy", node["file"].tobytes())
-                node["file"] = f"{i}.npy"
-        archive.writestr("schema.json", json.dumps(state))
-    return file.getvalue()
+def encoded_labels(model: Any) -> Iterator[tuple[str | None, list[str]]]:
+    """The labels of each column that an encoder in the learner knows, and its name if it has it."""
+    for part in _parts(model):
+        state = getattr(part, "__dict__", {})
+        columns, names = state.get("categories_"), state.get("feature_names_in_")
+        if type(columns) is not list:
+            continue
+        named = type(names) is np.ndarray and names.shape == (len(columns),)
+        for i, labels in enumerate(columns):
+            if type(labels) is np.ndarray:
+                name = names[i] if named and isinstance(names[i], str) else None  # type: ignore[index]
+                yield name, [word for word in labels.flat if isinstance(word, str)]
 
 
 def _require_sound_trees(model: Any) -> None:
-    """scikit-learn follows a tree's indices unchecked, so wrong ones would crash the process."""
     for owner in _parts(model):
-        kind = type(owner).__name__
-        if not (hasattr(owner, "tree_") or "GradientBoosting" in kind):
-            continue
-        for part in _parts(
-            [getattr(owner, n, ()) for n in ("tree_", "estimators_", "_predictors")]
-        ):
-            if type(part).__name__ == "Tree":
-                nodes = part.__getstate__()["nodes"]
-                inner, names = nodes["left_child"] != -1, ("left_child", "right_child", "feature")
-            elif type(part).__name__ == "TreePredictor":
-                nodes = part.nodes
-                inner, names = nodes["is_leaf"] == 0, ("left", "right", "feature_idx")
-                sets = nodes["bitset_idx"][inner & (nodes["is_categorical"] != 0)]
-                require(np.all(sets < len(part.raw_left_cat_bitsets)), "a tree is unsound")
-            else:
-                continue
-            left, right, column = (nodes[name][inner] for name in names)
-            ordered = np.minimum(left, right) > np.flatnonzero(inner)
-            inside = (np.maximum(left, right) < len(nodes)) & (column < owner.n_features_in_)
-            require(len(nodes) and np.all(ordered & inside & (column >= 0)), "a tree is unsound")
+        state = getattr(owner, "__dict__", {})
+        if "tree_" in state or "GradientBoosting" in type(owner).__name__:
+            held = [state.get(name) for name in ("tree_", "estimators_", "_predictors")]
+            require_sound_trees(_parts(held), state.get("n_features_in_"))

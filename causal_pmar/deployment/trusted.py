@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from functools import cache
 from importlib import import_module
+from typing import Any, Literal
 
-_TYPES = {
-    "builtins": "bool dict float int list object set slice str tuple",
-    "collections": "OrderedDict defaultdict",
-    "functools": "partial",
-    "numpy": """ndarray dtype bool float32 float64 int8 int16 int32 int64 uint8 uint16 uint32
-        uint64 object_ str_ absolute arcsinh exp expm1 log log1p log2 log10 sinh sqrt square
-        tanh""",
-    "numpy.random": "Generator RandomState",
+from causal_pmar.errors import PmarError
+
+#: What a file may do with a name: mention it as a "value" such as a dtype, fill a "mapping" or an
+#: "object", keep a "function" for predicting, or make a "loss". "other" has a reader of its own.
+Use = Literal["value", "mapping", "function", "object", "loss", "other"]
+
+_OBJECTS = {
     "scipy.interpolate": "BSpline",
     "lightgbm": "Booster LGBMClassifier LGBMRegressor",
     "sklearn.calibration": "CalibratedClassifierCV _CalibratedClassifier _SigmoidCalibration",
@@ -28,7 +27,7 @@ _TYPES = {
         VotingClassifier VotingRegressor""",
     "sklearn.ensemble._hist_gradient_boosting.binning": "_BinMapper",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
-    "sklearn.feature_selection": "SelectKBest VarianceThreshold f_classif f_regression",
+    "sklearn.feature_selection": "SelectKBest VarianceThreshold",
     "sklearn.impute": "MissingIndicator SimpleImputer",
     "sklearn.linear_model": """ARDRegression BayesianRidge ElasticNet ElasticNetCV GammaRegressor
         HuberRegressor Lasso LassoCV LinearRegression LogisticRegression LogisticRegressionCV
@@ -44,36 +43,64 @@ _TYPES = {
     "sklearn.svm": "LinearSVC LinearSVR",
     "sklearn.tree": """DecisionTreeClassifier DecisionTreeRegressor ExtraTreeClassifier
         ExtraTreeRegressor""",
-    "sklearn.tree._tree": "Tree",
-    "sklearn.utils": "Bunch check_array",
     "sklearn._loss.link": "HalfLogitLink IdentityLink Interval LogLink LogitLink",
     "sklearn._loss.loss": """AbsoluteError ExponentialLoss HalfBinomialLoss HalfGammaLoss
         HalfPoissonLoss HalfSquaredError HalfTweedieLoss HalfTweedieLossIdentity HuberLoss
         PinballLoss""",
-    "sklearn._loss._loss": """CyAbsoluteError CyExponentialLoss CyHalfBinomialLoss CyHalfGammaLoss
-        CyHalfPoissonLoss CyHalfSquaredError CyHalfTweedieLoss CyHalfTweedieLossIdentity
-        CyHuberLoss CyPinballLoss""",
 }
-#: The kinds of skops' nodes. Those for bound methods, operators and calls of a constructor are not.
-LOADERS = frozenset(
-    f"{kind}Node"
-    for kind in (
-        *("DType", "DefaultDict", "Dict", "Function", "Json", "List", "Loss", "NdArray", "Object"),
-        *("Partial", "RandomGenerator", "RandomState", "Set", "Slice", "Tree", "Tuple", "Type"),
-    )
-)
+_LOSSES = """CyAbsoluteError CyExponentialLoss CyHalfBinomialLoss CyHalfGammaLoss CyHalfPoissonLoss
+    CyHalfSquaredError CyHalfTweedieLoss CyHalfTweedieLossIdentity CyHuberLoss CyPinballLoss"""
+_NAMES: dict[Use, dict[str, str]] = {
+    "value": {
+        "builtins": "bool float int list object set str tuple",
+        "numpy": """bool float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64 object_
+            str_""",
+    },
+    "mapping": {"builtins": "dict", "collections": "OrderedDict", "sklearn.utils": "Bunch"},
+    "function": {
+        "numpy": "absolute arcsinh exp expm1 log log1p log2 log10 sinh sqrt square tanh",
+        "sklearn.feature_selection": "f_classif f_regression",
+        "sklearn.utils": "check_array",
+    },
+    "object": _OBJECTS,
+    "loss": {"sklearn._loss._loss": _LOSSES},
+    "other": {
+        "builtins": "slice",
+        "collections": "defaultdict",
+        "functools": "partial",
+        "numpy": "dtype ndarray",
+        "numpy.random": "Generator RandomState",
+        "sklearn.tree._tree": "Tree",
+    },
+}
+_PLACES: dict[str, list[tuple[Use, str]]] = {}
+for _use, _places in _NAMES.items():
+    for _place, _listed in _places.items():
+        for _name in _listed.split():
+            _PLACES.setdefault(_name, []).append((_use, _place))
 
 
-@cache
-def trusted_names() -> frozenset[str]:
-    """Each type under the module that defines it in the installed version, as skops names it."""
-    names = set()
-    for place, listed in _TYPES.items():
-        try:
-            module = import_module(place)
-        except ImportError:  # a private module that has moved
-            continue
-        for name in listed.split():
-            names.add(f"{place}.{name}")
-            names.add(f"{getattr(getattr(module, name, None), '__module__', place)}.{name}")
-    return frozenset(names)
+def trusted(module: str, name: str, *uses: Use) -> Any:
+    """What a file names, if it is listed for one of the `uses` or for any; else None.
+
+    The `module` is the public one or the one that defines it. Only listed modules are imported,
+    and only when asked for, so that a model needs no library but its own.
+    """
+    for use, place in _PLACES.get(name, ()):
+        if not uses or use in uses:
+            found = getattr(_imported(place), name, None)
+            if module in (place, getattr(found, "__module__", place)):
+                return found
+    return None
+
+
+def _imported(place: str) -> Any:
+    try:
+        return import_module(place)
+    except (ImportError, OSError) as error:
+        if place != "lightgbm":  # a private module that has moved
+            return None
+        raise PmarError(
+            f"This model's learner is LightGBM's, which does not load here ({error}). Install "
+            "lightgbm and OpenMP: libgomp1 on Debian or Ubuntu, `brew install libomp` on macOS."
+        ) from None

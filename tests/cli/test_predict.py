@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from tests.estimation.test_saving import GRAPH, table
 
 from causal_pmar.cli import predict
 from causal_pmar.tables.readers.blocks import read_blocks
+from tests.deployment.test_saving import GRAPH, table
 
 
 @pytest.fixture
@@ -147,7 +147,7 @@ def test_bad_paths_are_refused_before_any_work(saved):
         ("predict m.pmar train.csv --out m.pmar", "overwrite the input"),
         ("predict m.pmar train.csv --out train.csv", "overwrite the input"),
         ("predict train.csv m.pmar --out x.csv", "not a saved causal-pmar model"),
-        ("predict m.pmar data.csv --out x.csv", "Unknown column 'a'"),
+        ("predict m.pmar data.csv --out x.csv", "The model needs 'a'"),
     ]:
         result = saved(command)
         assert result.status == 2

@@ -176,7 +176,7 @@ def test_knots_that_are_rows_are_refused_and_the_advice_works(path, monkeypatch)
     model = pmar.NaiveRegressor(pmar.ThinPlateRegressor()).fit(pair, TABLE.c)
     with pytest.raises(pmar.PmarError, match=r"knots may be training rows.*shareable"):
         model.save(path)
-    monkeypatch.setattr(export, "_formula", export.portable.export)
+    monkeypatch.setattr(export, "_formula", export.records.export)
     model.save(path)
     assert rows_in(path, pair)
 
@@ -278,9 +278,9 @@ def test_a_file_cannot_ask_for_trust_or_hold_a_wild_tree_and_versions_are_told(p
     with pytest.raises(pmar.PmarError, match="KNeighborsRegressor, which causal-pmar does not"):
         SavedModel(archive_of(record, arrays))
     monkeypatch.setitem(sys.modules, "skops.io", None)
-    for attempt in (pmar.load_model, fit(outer_learner=Ridge()).save):
-        with pytest.raises(pmar.PmarError, match=r"\[skops\] extra"):
-            attempt(path)
+    pmar.load_model(path)
+    with pytest.raises(pmar.PmarError, match=r"\[skops\] extra"):
+        fit(outer_learner=Ridge()).save(path)
 
 
 def test_a_built_in_learner_loads_without_the_libraries_that_fitted_it(path):
@@ -305,7 +305,7 @@ def test_a_wrong_file_gets_one_message(path):
         (other.getvalue(), "other archive"),
         (archive_of({"weights": []}, b""), "other archive"),
         (GRAPH.encode(), "looks like a graph"),
-        (archive_of(record | {"version": 2}, b""), "newer causal-pmar"),
+        (archive_of(record | {"version": 3}, b""), "newer causal-pmar"),
         (archive_of(record, arrays[:-8]), "cut short"),
         (bomb, "would unpack to 34 MB"),
     ]:
