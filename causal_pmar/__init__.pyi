@@ -8,6 +8,7 @@ from .analysis.fragility import fragile_edges as fragile_edges
 from .analysis.fragility import robustness as robustness
 from .analysis.plan import Plan as Plan
 from .analysis.problem import Problem as Problem
+from .analysis.recovery import recover as recover
 from .analysis.suggestion import Suggestion as Suggestion
 from .analysis.suggestion import minimal_sets as minimal_sets
 from .analysis.suggestion import suggest as suggest

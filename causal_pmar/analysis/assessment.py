@@ -138,7 +138,7 @@ def _informative(problem: Problem, staging: Staging, unwise: tuple[str, ...]) ->
     found -= {*problem.privileged, *downstream(problem, problem.privileged)}
     if unwise:
         found &= graph.connected(problem.response, set(last.given).difference(unwise))
-    if last.indicator not in last.earlier:
+    if not last.is_trivial:
         found -= graph.connected(last.indicator, last.given)
     return tuple(sorted(n for n in found if set(problem.recorded_if(n)) <= set(last.earlier)))
 

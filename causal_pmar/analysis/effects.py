@@ -2,7 +2,8 @@
 
 If any set is valid, so is the one of all usable ancestors of the node and the response. Such
 ancestors never stand in the way of PMAR either, so the adjustment set and Z can be found one after
-the other. Only reversible edges make a search necessary.
+the other. Only reversible edges make a search necessary. Where the node or the set has gaps, their
+joint distribution with the response is recovered first, and adjusted afterwards.
 """
 
 from __future__ import annotations
@@ -12,9 +13,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from causal_pmar.analysis.plan import Refusal
+from causal_pmar.analysis.planning.for_effects import Fitting, as_in_trial
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.analysis.search.stages import against_time, arrange
-from causal_pmar.analysis.suggestion import Suggestion, suggest
+from causal_pmar.analysis.search.recording import ONE_TABLE, Sources
 from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.backdoor import BackDoor
@@ -28,8 +29,10 @@ class Adjustment:
     node: str
     #: C: with these held alike, the contrast of `node` is its effect on the response.
     adjustment_set: tuple[str, ...]
-    #: What to fit: its features are the node and C, and PMAR holds with its Z.
+    #: What to fit: its features are the node and C, and its Z corrects the selection.
     problem: Problem = field(repr=False)
+    #: False if the regression on those features is recovered, but not their own distribution.
+    joint: bool = True
 
     @property
     def summary(self) -> str:
@@ -63,17 +66,27 @@ class Confounding:
         return self.reason
 
 
-def adjustment(problem: Problem, node: str, columns: Collection[str] | None = None) -> Adjustment:
+def adjustment(
+    problem: Problem,
+    node: str,
+    columns: Collection[str] | None = None,
+    sources: Sources = ONE_TABLE,
+    *,
+    correctable: bool = True,
+) -> Adjustment:
     """Choose what to adjust for, and a Z, to estimate a node's effect; or raise `Refusal`.
 
     The set comes from the declared features if they suffice, else from them and Z, else from all
-    that is recorded on every row. It keeps what bears on the response, and drops instruments.
+    that is recorded on every row, and last from what has gaps. It keeps what bears on the
+    response, and drops instruments.
 
     Parameters
     ----------
     problem : Problem
     node : the cause: a feature, a member of Z, or a node without a role
     columns : the nodes that the data has, if known
+    sources : what the study has besides its table
+    correctable : whether the selection must be one that can be corrected
 
     Examples
     --------
@@ -86,26 +99,32 @@ def adjustment(problem: Problem, node: str, columns: Collection[str] | None = No
     _require_cause(problem, node)
     offered = {*problem.features, *problem.measurable} - {node}
     absent = set() if columns is None else offered.difference(columns)
-    criterion = _Criterion(problem, node)
-    usable = offered - absent - criterion.forbidden - set(problem.seen_if)
-    failure = None
-    for held in criterion.candidates(usable):
-        declared = set(problem.privileged) - held - absent - {node}
-        fitted = problem.replace(features=[node, *held], privileged=declared)
-        staging = arrange(fitted)
-        if staging.failure is not None or any(against_time(fitted, staging)):
-            suggestion = _suggestion(problem, fitted, absent)
-            if suggestion.privileged is None:
-                failure = failure or suggestion
+    first, fallback = None, None
+    for setting in dict.fromkeys([as_in_trial(problem, node, sources), problem]):
+        criterion = _Criterion(setting, node)
+        usable = offered - absent - criterion.forbidden
+        pools = dict.fromkeys(map(frozenset, [usable.difference(problem.seen_if), usable]))
+        for held in (held for pool in pools for held in criterion.candidates(set(pool))):
+            fitting = Fitting(setting, node, absent, sources, in_trial=setting != problem)
+            if not correctable:
+                return Adjustment(node, tuple(sorted(held)), fitting.declared(held))
+            if found := fitting.joint(held):
+                modifiers = fitting.modifiers(found[1]) & usable - held
+                if modifiers and criterion.open_path(held | modifiers) is None:
+                    found = fitting.joint(held | modifiers) or found
+                fitted = found[0]
+                return Adjustment(node, tuple(n for n in fitted.features if n != node), fitted)
+            first = first or (fitting, held)
+            if fallback or sources.outside is not None or not held.isdisjoint(problem.seen_if):
                 continue
-            fitted = fitted.replace(privileged=suggestion.privileged)
-        return Adjustment(node, tuple(sorted(held)), fitted)
+            regression = fitting.under_pmar(held)
+            if regression and fitting.plan(regression, joint=False):
+                fallback = Adjustment(node, tuple(sorted(held)), regression, joint=False)
+    if fallback is not None:
+        return fallback
     start = f"The effect of {node} on {problem.response} cannot be estimated here"
-    if failure is not None:
-        raise Refusal(
-            f"{start}: with {listing(failure.problem.features)} as the features, the selection "
-            f"cannot be corrected. {failure.summary}"
-        )
+    if first is not None:
+        raise Refusal(f"{start}: {first[0].obstacle(first[1])}")
     raise Refusal(f"{start}: {criterion.obstacle(usable, absent)}")
 
 
@@ -204,7 +223,6 @@ class _Criterion:
         problem, path = self._problem, self.open_path(usable & self._ancestors)
         assert path is not None
         reasons = {
-            **dict.fromkeys(problem.seen_if, "has gaps"),
             **dict.fromkeys(absent, "is not in the table"),
             **dict.fromkeys(problem.latent, "is latent"),
             **dict.fromkeys(problem.indicators, "is part of the selection"),
@@ -214,15 +232,9 @@ class _Criterion:
         why = listing(f"{name} {reasons[name]}" for name in inner)
         return (
             f"whichever variables are held alike, a path such as {path} stays open"
-            f"{f' ({why})' if why else ''}. Adjustment needs the common causes on every row; "
+            f"{f' ({why})' if why else ''}. Adjustment needs the common causes to be recorded; "
             "other methods may still identify the effect."
         )
-
-
-def _suggestion(problem: Problem, fitted: Problem, absent: set[str]) -> Suggestion:
-    """A Z for the new features, in which whatever already had a role counts as free."""
-    free = dict.fromkeys(problem.features + problem.privileged, 0.0)
-    return suggest(fitted.replace(costs={**problem.costs, **free}), exclude=absent)
 
 
 def _require_cause(problem: Problem, node: str) -> None:

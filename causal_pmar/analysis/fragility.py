@@ -82,7 +82,7 @@ def _fragile(verdict: Verdict) -> Iterator[FragileEdge]:
 
 def _threats(verdict: Verdict) -> Iterator[Edge]:
     """The edges that would end a separation on which the status rests."""
-    needed = [c for c in verdict.staging.conditions if c.right[0] not in c.given]
+    needed = [c for c in verdict.staging.conditions if not c.is_trivial]
     relied_on: dict[str, Sequence[Condition | Separation]] = {
         "ignorable": [verdict.conditions.biased],
         "pmar": needed,

@@ -151,17 +151,19 @@ def _relied_on(plan: Plan) -> Iterator[tuple[Nodes, Nodes, Nodes]]:
     problem, staging = verdict.problem, verdict.staging
     x, y = problem.features, (problem.response,)
     plain = verdict.conditions.biased
-    claims = [(c.left, c.right, c.given) for c in staging.conditions]
+    conditions = staging.conditions if plan.route is None else plan.route.stages
+    claims = [(c.left, c.right, c.given) for c in conditions]
     claims.append((plain.left, plain.right, plain.given))
     if verdict.status == "uninformative":
         claims.append((x, y, ()))
-    relevant, earlier = set(plan.final_inputs), staging.stages[0].earlier
-    if (gaps := plan.feature_gaps) and gaps.inputs is not None:
+    relevant, gaps = set(plan.final_inputs), plan.feature_gaps
+    earlier = gaps.indicators if gaps else ()
+    if gaps and gaps.inputs is not None:
         gappy = tuple(node for node in x if node in problem.seen_if)
         claims.append((y + gappy, gaps.indicators, gaps.inputs))
         relevant.update(gaps.inputs)
     for stage in plan.stages:
-        offered, s = x + stage.privileged, (stage.indicator,)
+        offered, s = x + stage.privileged, (stage.indicator,) if stage.indicator else ()
         relevant.update(stage.imputation_inputs)
         gate = tuple(node for node in offered if node in relevant)
         claims.append((y, offered, stage.imputation_inputs + earlier + s))

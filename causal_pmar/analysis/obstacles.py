@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.choices import Choices
-from causal_pmar.analysis.search.ordering import feature_gate, stages_for, usable
+from causal_pmar.analysis.search.pmar import feature_gate, stages_for, usable
 from causal_pmar.analysis.search.stages import arrange
 from causal_pmar.analysis.wording.phrases import braces, ones
 from causal_pmar.errors import listing

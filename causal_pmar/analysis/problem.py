@@ -49,7 +49,8 @@ class Problem(Displayable):
     graph : ADMG
     features : X, known both in training and at prediction time; `[]` in a study of prevalence
     response : Y, seen only on selected rows
-    selection : S, which is 1 where Y is seen; or several nodes, which are then all 1
+    selection : S, which is 1 where Y is seen; or several nodes, which are then all 1; or none, if
+        Y is recorded on every row and another variable has a `seen_if`
     privileged : Z, known in training only
     latent : nodes that cannot be measured
     costs : the cost of measuring a node, where it is not 1
@@ -73,7 +74,7 @@ class Problem(Displayable):
     graph: ADMG
     features: tuple[str, ...]
     response: str
-    #: One name, or a tuple of several; `selections` is always a tuple.
+    #: One name, or a tuple of none or several; `selections` is always a tuple.
     selection: Any
     privileged: tuple[str, ...]
     latent: tuple[str, ...]
@@ -86,6 +87,8 @@ class Problem(Displayable):
     columns: Mapping[str, tuple[str, ...]] = FrozenMap()
     types: Mapping[str, str] = FrozenMap()
     seen_if: Mapping[str, str] = FrozenMap()
+    #: Set by `asking`: the features that its question does without. None for a declared problem.
+    optional: tuple[str, ...] | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -112,9 +115,8 @@ class Problem(Displayable):
             )
         given = (features, response, selection, privileged, latent)
         roles = {role: tuple(sorted(as_names(n))) for role, n in zip(ROLES, given, strict=True)}
-        _validate_roles(
-            graph, roles, featureless=features is not None and features is not _UNMARKED
-        )
+        featureless = features is not None and features is not _UNMARKED
+        _validate_roles(graph, roles, featureless=featureless, gappy=bool(seen_if))
         selections = roles["selection"]
         vars(self).update(
             roles,
@@ -189,7 +191,29 @@ class Problem(Displayable):
 
     def replace(self, **changes: Any) -> Problem:
         """A copy with other values for some of the constructor's arguments."""
-        return Problem(**{f.name: getattr(self, f.name) for f in fields(self)} | changes)
+        arguments = {f.name: getattr(self, f.name) for f in fields(self)} | changes
+        optional = arguments.pop("optional")
+        problem = Problem(**arguments)
+        if optional is not None:
+            vars(problem)["optional"] = tuple(sorted(set(optional) & set(problem.measurable)))
+        return problem
+
+
+def asking(problem: Problem, nodes: Names) -> Problem:
+    """The problem whose features are exactly `nodes`; with none, that of the response's mean.
+
+    The other features become `optional`: candidates for Z that cost nothing, and that a plan uses
+    only where they are recorded and help.
+    """
+    require_problem(problem)
+    features = as_names(nodes)
+    optional = set(problem.features).union(problem.optional or ()).difference(features)
+    return problem.replace(
+        features=features,
+        privileged=set(problem.privileged).difference(features),
+        costs={**problem.costs, **dict.fromkeys(optional, 0.0)},
+        optional=optional,
+    )
 
 
 def require_problem(problem: object) -> None:
@@ -207,7 +231,9 @@ def with_privileged(problem: Problem, privileged: Names | None) -> Problem:
     return problem if privileged is None else problem.replace(privileged=privileged)
 
 
-def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]], featureless: bool) -> None:
+def _validate_roles(
+    graph: ADMG, roles: Mapping[str, tuple[str, ...]], *, featureless: bool, gappy: bool
+) -> None:
     holder: dict[str, str] = {}
     for role, nodes in roles.items():
         for node in nodes:
@@ -218,14 +244,19 @@ def _validate_roles(graph: ADMG, roles: Mapping[str, tuple[str, ...]], featurele
                     f"{node!r} is given both as {holder[node]} and as {role}. A node has one "
                     f"role: change its mark in the graph, or set --{holder[node]} or --{role}."
                 )
-    needed = ("response", "selection") if featureless else ("features", "response", "selection")
-    if missing := [role for role in needed if not roles[role]]:
+    needed = {"features": not featureless, "response": True, "selection": not gappy}
+    if missing := [role for role in needed if needed[role] and not roles[role]]:
+        hints = {
+            "features": "For a study of prevalence, pass --features with no names. ",
+            "selection": "If the response is recorded on every row, give the variable that has "
+            "gaps a seen_if instead. ",
+        }
         raise PmarError(
             f"No node is given as {listing(missing, word='or')}. In the graph, mark "
             f"{listing(f'NAME [{ROLES[role]}]' for role in missing)}; or pass "
             f"{listing(f'--{role}' for role in missing)} "
             f"({listing(f'{role}=' for role in missing)} in Python). "
-            + "For a study of prevalence, pass --features with no names. " * ("features" in missing)
+            + "".join(hints.get(role, "") for role in missing)
             + f"The nodes are: {listing(graph.nodes, most=60) or 'none'}."
         )
     if len(roles["response"]) > 1:

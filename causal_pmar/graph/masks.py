@@ -53,8 +53,12 @@ class Masks:
 
     def flood(self, start: int, ancestral: int, walls: int) -> int:
         """The nodes of `ancestral` that `walls` do not separate from `start`."""
+        return self.explore(start, ancestral, walls)[0]
+
+    def explore(self, start: int, ancestral: int, walls: int) -> tuple[int, int]:
+        """Those nodes, and the walls that border them."""
         family, families_of, spouses = self._family, self._families_of, self._spouses
-        inside, new, families = start, start, 0
+        inside, new, families, met = start, start, 0, 0
         while new or families:
             while new:
                 node = new.bit_length() - 1
@@ -67,6 +71,7 @@ class Masks:
                 todo ^= 1 << node
                 new |= family[node]
                 families |= spouses[node]
+            met |= new
             new &= ~(walls | inside)
             inside |= new
-        return inside
+        return inside, met & ~inside

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations
@@ -27,6 +29,12 @@ class Orientations:
         )
         #: If not, then taking an edge away can allow a further orientation.
         self.are_all_acyclic = len(self.graphs) == 2 ** len(reversible)
+
+    def changed(self, change: Callable[[ADMG], ADMG]) -> Orientations:
+        """The same orientations, with a change made to each graph."""
+        other = copy(self)
+        other.graphs = {turned: change(graph) for turned, graph in self.graphs.items()}
+        return other
 
     def is_separated(self, a: Names, b: Names, given: Names = ()) -> bool:
         return all(graph.is_separated(a, b, given) for graph in self.graphs.values())

@@ -104,6 +104,8 @@ def test_every_method_is_exact_and_aipw_is_doubly_robust(reversible):
             plan = make_plan(problem, method="aipw", keep=keep)
         except Refusal:
             continue
+        if plan.route is not None:  # see test_recovery
+            continue
         dag = list(oracles.oriented_dags(problem))[-1]
         assert_exact(plan, problem, Population(dag, problem.graph.nodes, seed), keep)
         seen.update([status, f"{len(plan.stages)} stages"])

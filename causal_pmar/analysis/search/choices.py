@@ -9,24 +9,47 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Collection, Iterator
+from typing import Protocol
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.search.ordering import Order, OrderSearch, feature_gate
+from causal_pmar.analysis.search.ordering import Order
+from causal_pmar.analysis.search.pmar import PmarSearch, feature_gate
 from causal_pmar.graph.separators import Separators
 
 #: The separations to spend on looking for a cheaper Z once one is known.
 _EFFORT = 3_000
 
 
+class Found(Protocol):
+    @property
+    def privileged(self) -> frozenset[str]: ...
+
+
+class Search(Protocol):
+    @property
+    def trials(self) -> int: ...
+
+    def find(self, allowed: Collection[str], required: Collection[str], /) -> Found | None: ...
+
+
 class Choices:
-    """The Z's that hold `include` and none of `exclude`; with `timely`, in the order of time."""
+    """The Z's that hold `include` and none of `exclude`, and with which the `search` succeeds.
+
+    That is by default the search for PMAR; with `timely`, in the order of time.
+    """
 
     def __init__(
-        self, problem: Problem, include: Collection[str], exclude: Collection[str], *, timely: bool
+        self,
+        problem: Problem,
+        include: Collection[str],
+        exclude: Collection[str],
+        *,
+        timely: bool = False,
+        search: Search | None = None,
     ) -> None:
         self._problem, self._include = problem, frozenset(include)
         self._allowed = frozenset(problem.measurable).difference(exclude)
-        self._search = OrderSearch(problem, timely=timely)
+        self._search = search or PmarSearch(problem, timely=timely)
         self._effects = problem.orientations.possible_descendants(problem.response)
         self._exhausted = False
 
@@ -41,7 +64,9 @@ class Choices:
         """
         if (order := self._search.find(self._allowed, self._include)) is None:
             return
-        known = [self._shrunk(order if self._problem.reversible else self._by_cuts(order))]
+        if isinstance(order, Order) and not self._problem.reversible:
+            order = self._by_cuts(order)
+        known = [self._shrunk(order)]
         yield known[0]
         effort += self._search.trials
         branches = deque([(frozenset[str](), self._include)])
@@ -68,7 +93,7 @@ class Choices:
         )
         return best, best is None or self._exhausted
 
-    def _by_cuts(self, order: Order) -> Order:
+    def _by_cuts(self, order: Order) -> Found:
         """An order on fewer variables: at each stage, the cheapest to add to those before."""
         problem, chosen = self._problem, set(order.for_gaps)
         given = problem.features + feature_gate(problem)
@@ -81,9 +106,9 @@ class Choices:
             given += (stage,)
         return self._search.find(chosen, self._include) or order
 
-    def _shrunk(self, order: Order) -> frozenset[str]:
-        z, cost = order.privileged | self._include, self._problem.cost
+    def _shrunk(self, order: Found) -> frozenset[str]:
+        z, cost = order.privileged & self._allowed | self._include, self._problem.cost
         for node in sorted(z - self._include, key=lambda n: (-cost(n), n not in self._effects, n)):
             if node in z and (smaller := self._search.find(z - {node}, self._include)) is not None:
-                z = smaller.privileged | self._include
+                z = smaller.privileged & (z - {node}) | self._include
         return z

@@ -1,9 +1,13 @@
 """The search for an order of the stages, and for the variables of each.
 
-Stage s may follow the set E of stages if Y ⊥ s | X, W, E for some W of variables that E makes
-available. Ancestors of Y, X, E and s never open a path, and no other variable is needed to block
-one, so it is enough to try all the available ancestors. That depends on E but not on its order:
-the search visits sets of stages, each once.
+To recover the distribution of the variables V, stage s may follow the set E of stages if
+
+    V \\ W ⊥ s | W, E
+
+for some W of variables that E makes available. Ancestors of V, E and s never open a path, and no
+other variable is needed to block one, so it is enough to try all the available ancestors. That
+depends on E but not on its order: the search visits sets of stages, each once. PMAR is the case in
+which V is X and Y, and the search starts from the rows that have X.
 
 With reversible edges, only what is an ancestor in every orientation is sure to do no harm. The
 search branches on the other variables, and carries those that it has taken to the later stages.
@@ -15,16 +19,24 @@ from collections.abc import Collection, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.search.recording import Recording
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.graph.masks import Masks, members
+from causal_pmar.graph.orientations import Orientations
 
 #: Separations to try in one search: enough for every set of 15 stages.
 MOST_TRIALS = 300_000
 
 
+class TooManyOrders(PmarError):
+    """The search was given up."""
+
+
 class Order(NamedTuple):
-    """Each stage's indicator with its W, and the variables that explain the features' gaps."""
+    """Each stage's indicator with its W, and the variables that explain the features' gaps.
+
+    W leaves out the members of V, all of which it holds as soon as they are recorded.
+    """
 
     stages: tuple[tuple[str, tuple[str, ...]], ...]
     for_gaps: tuple[str, ...] = ()
@@ -34,76 +46,91 @@ class Order(NamedTuple):
         return frozenset(self.for_gaps).union(*(w for _, w in self.stages))
 
 
-def feature_gate(problem: Problem) -> tuple[str, ...]:
-    """The indicators that are all 1 where every feature is recorded."""
-    return problem.recorded_if(problem.features)
-
-
-def usable(problem: Problem, variables: Collection[str]) -> tuple[str, ...]:
-    """Those that are recorded before some selection is made; the others come too late to help."""
-    if not problem.seen_if:
-        return tuple(variables)
-    gate = set(feature_gate(problem))
-    waiting = set(problem.selections) - gate
-    needs = {node: set(problem.recorded_if(node)) - gate for node in variables}
-    return tuple(node for node in variables if not (needs[node] and waiting <= needs[node]))
-
-
-def stages_for(problem: Problem, privileged: Collection[str]) -> list[str]:
-    """The stages when these variables are used, in the order in which to try them."""
-    unlocking = problem.recorded_if(privileged)
-    stages = {*problem.selections, *problem.recorded_if(problem.selections), *unlocking}
-    stages.difference_update(feature_gate(problem))
-    if len(stages) < 2:
-        return list(stages)
-    in_time = [node for node in problem.graph.topological_order() if node in stages]
-    return sorted(in_time, key=lambda node: node not in unlocking)
-
-
 class OrderSearch:
-    """Finds orders for one problem.
+    """Finds orders that recover `wanted`. No stage may say anything about the `unseen` nodes."""
 
-    `first` are variables that every stage must hold. With `timely`, no stage comes before one
-    that is among its causes.
-    """
-
-    def __init__(self, problem: Problem, first: Collection[str] = (), *, timely: bool) -> None:
-        self._problem, self._timely = problem, timely
-        self._graphs = [Masks(graph) for graph in problem.orientations.graphs.values()]
+    def __init__(
+        self,
+        graph: Orientations,
+        recording: Recording,
+        wanted: Collection[str],
+        unseen: Collection[str] = (),
+    ) -> None:
+        self._graphs = [Masks(one) for one in graph.graphs.values()]
         self._drawn = self._graphs[0]
         self._of = of = self._drawn.of
-        self._y, self._x, self._first = of([problem.response]), of(problem.features), of(first)
-        self._gate, self._selected = of(feature_gate(problem)), of(problem.selections)
-        self._needs = {of([node]): of(problem.recorded_if(node)) for node in problem.seen_if}
+        self._wanted, self._unseen = of(wanted), of(unseen)
+        self._own = of(recording.of(wanted).union(recording.entry))
+        #: The nodes that each set of indicators hides.
+        self._hidden: dict[int, int] = {}
+        self._needs = {of([node]): of(needs) for node, needs in recording.needs.items()}
+        for node, needs in self._needs.items():
+            self._hidden[needs] = self._hidden.get(needs, 0) | node
         #: The separations tried so far, as a measure of work that is the same on every machine.
         self.trials = 0
 
-    def find(self, allowed: Collection[str], required: Collection[str] = ()) -> Order | None:
-        """An order that uses only `allowed` variables, and all the `required` at its last stage."""
-        problem, of = self._problem, self._of
-        required = usable(problem, required)
-        self._allowed, self._required = of(usable(problem, {*allowed, *required})), of(required)
-        self._limit = self.trials + MOST_TRIALS * len(self._graphs)
-        needed = [of([node]) for node in stages_for(problem, required)]
-        self._needed = sum(needed)
-        self._stages = self._hopeful([*needed, *self._optional()])
-        if self._needed & ~sum(self._stages):
+    def order(
+        self,
+        stages: list[str],
+        gate: Collection[str],
+        allowed: Collection[str],
+        required: Collection[str] = (),
+        *,
+        timely: bool,
+    ) -> Order | None:
+        """An order of these stages and any that help, among the rows that pass the `gate`.
+
+        It uses only `allowed` variables, and all the `required` at its last stage. With
+        `timely`, no stage comes before one that is among its causes.
+        """
+        self._timely = timely
+        if not self._prepare(stages, gate, allowed, required):
             return None
         self._visited: set[tuple[int, int]] = set()
         for for_gaps, taken in self._starts():
-            if (found := self._follow(self._gate, taken) if needed else []) is not None:
+            if (found := self._follow(self._gate, taken) if stages else []) is not None:
                 names = self._drawn.names
                 return Order(tuple((names(s)[0], names(w)) for s, w in found), names(for_gaps))
         return None
 
-    def _available(self, passed: int) -> int:
-        waiting = sum(node for node, needs in self._needs.items() if needs & ~passed)
-        return self._allowed & ~waiting
+    def is_hopeless(
+        self, indicators: Collection[str], gate: Collection[str], allowed: Collection[str]
+    ) -> bool:
+        """Whether no order exists, whichever part of the `gate` is passed first."""
+        self._gate, self._allowed = 0, self._of(allowed)
+        passed = self._of(gate)
+        passed |= sum(self._hopeful([self._of([node]) for node in indicators], passed))
+        return bool(self._own & ~passed)
+
+    def _prepare(
+        self,
+        stages: list[str],
+        gate: Collection[str],
+        allowed: Collection[str],
+        required: Collection[str],
+    ) -> bool:
+        of = self._of
+        self._gate, self._allowed, self._required = of(gate), of(allowed), of(required)
+        self._limit = self.trials + MOST_TRIALS * len(self._graphs)
+        self._needed = of(stages)
+        offered = [*(of([node]) for node in stages), *self._optional()]
+        self._stages = self._hopeful(offered, self._gate)
+        return not self._needed & ~sum(self._stages)
+
+    def _starts(self) -> Iterator[tuple[int, int]]:
+        """The variables that explain the gate, and those that this binds the stages to."""
+        yield 0, 0
+
+    def _sides(self, passed: int) -> tuple[int, int, int]:
+        """After these stages: what is still unseen, what is given, and what else is available."""
+        waiting = sum(nodes for needs, nodes in self._hidden.items() if needs & ~passed)
+        left = self._wanted & waiting | self._unseen
+        return left, self._wanted & ~waiting | passed, self._allowed & ~waiting
 
     def _needed_by(self, nodes: int) -> int:
         found = 0
-        for node, needs in self._needs.items():
-            found |= needs if node & nodes else 0
+        for needs, hidden in self._hidden.items():
+            found |= needs if hidden & nodes else 0
         return found
 
     def _optional(self) -> list[int]:
@@ -112,37 +139,29 @@ class OrderSearch:
         while True:
             ancestors = 0
             for graph in self._graphs:
-                ancestors |= graph.ancestors(self._y | self._x | self._required | useful)
+                ancestors |= graph.ancestors(self._wanted | self._required | useful)
             more = offered & ancestors | self._needed_by(self._allowed & ancestors | useful)
             if not more & ~useful:
                 return [1 << node for node in members(useful & ~self._needed & ~self._gate)][::-1]
             useful |= more
 
-    def _hopeful(self, stages: list[int]) -> list[int]:
+    def _hopeful(self, stages: list[int], passed: int) -> list[int]:
         """The stages that could be passed if passing one never opened a path for another."""
-        passed, before = self._gate, None
+        start, before = passed, None
         while passed != before:
             before = passed
             for stage in stages:
                 if not stage & passed and not self._needs.get(stage, 0) & ~passed:
-                    walls = self._x | passed | self._available(passed)
-                    ends = self._y | self._x | self._gate | stage
+                    left, given, available = self._sides(passed)
+                    walls = (given | available) & ~stage
+                    ends = self._wanted | self._unseen | self._gate | stage
                     self.trials += len(self._graphs)
                     if not any(
-                        graph.flood(self._y, graph.ancestors(ends), walls) & stage
+                        graph.flood(left, graph.ancestors(ends), walls) & stage
                         for graph in self._graphs
                     ):
                         passed |= stage
-        return [stage for stage in stages if stage & passed]
-
-    def _starts(self) -> Iterator[tuple[int, int]]:
-        """The variables that explain the features' gaps, and those that this binds stages to."""
-        gappy = sum(node for node in self._needs if node & self._x)
-        if not gappy or any(self._separators(self._y, self._gate, self._x, 0, 0)):
-            yield 0, self._first
-        else:
-            others, always = self._x & ~gappy, self._available(0)
-            yield from self._separators(self._y | gappy, self._gate, others, always, self._first)
+        return [stage for stage in stages if stage & passed & ~start]
 
     def _separators(
         self, a: int, b: int, given: int, available: int, taken: int
@@ -153,7 +172,7 @@ class OrderSearch:
             taken = choices.pop()
             self.trials += len(self._graphs)
             if self.trials > self._limit:
-                raise PmarError(
+                raise TooManyOrders(
                     f"With {counted(len(self._stages), 'stage')} and "
                     f"{counted(len(self._graphs), 'orientation')} there are too many orders to "
                     "try. Give variables that are recorded together the same seen_if node, draw "
@@ -178,18 +197,17 @@ class OrderSearch:
         if (passed, taken) in self._visited:
             return None
         self._visited.add((passed, taken))
-        available, waiting = self._available(passed), self._needed & ~passed
-        given = self._x | passed
+        (left, given, available), waiting = self._sides(passed), self._needed & ~passed
         for stage in self._stages:
             if stage & passed or self._needs.get(stage, 0) & ~passed:
                 continue
             if self._timely and self._is_untimely(stage, passed, waiting):
                 continue
             if stage == waiting:
-                if (w := self._last(stage, passed, available, taken)) is not None:
+                if (w := self._last(stage, passed, taken)) is not None:
                     return [(stage, w)]
-            elif waiting & self._selected & ~stage and (passed | stage, taken) not in self._visited:
-                for w, now_taken in self._separators(self._y, stage, given, available, taken):
+            elif waiting & self._own & ~stage and (passed | stage, taken) not in self._visited:
+                for w, now_taken in self._separators(left, stage, given, available, taken):
                     if (rest := self._follow(passed | stage, now_taken)) is not None:
                         return [(stage, w), *rest]
         return None
@@ -198,11 +216,11 @@ class OrderSearch:
         ancestors = self._drawn.ancestors
         return bool(ancestors(stage) & waiting & ~stage or ancestors(passed & ~self._gate) & stage)
 
-    def _last(self, stage: int, passed: int, available: int, taken: int) -> int | None:
+    def _last(self, stage: int, passed: int, taken: int) -> int | None:
         """The last stage's W. An indicator is a stage only if W has a variable that needs it."""
-        y, given = self._y, self._x | passed
+        left, given, available = self._sides(passed)
         for w, chosen in self._separators(
-            y, stage, given, available, taken | self._required & available
+            left, stage, given, available, taken | self._required & available
         ):
             idle = passed & ~(self._gate | self._needed | self._needed_by(w))
             if not idle:
@@ -213,7 +231,7 @@ class OrderSearch:
             ]
             for added in product(*behind):
                 for larger, _ in self._separators(
-                    y, stage, given, available, chosen | sum(set(added))
+                    left, stage, given, available, chosen | sum(set(added))
                 ):
                     return larger
         return None

@@ -36,13 +36,13 @@ class Pruning:
     def final_inputs(self, *, naive: bool, valid: bool) -> Inputs:
         y, x, last = self._problem.response, self._problem.features, self._staging.stages[-1]
         if naive:
-            final = self._needed(y, x, (*last.earlier, last.indicator))
+            final = self._needed(y, x, last.earlier + last.right)
         else:
             final = self._needed(y, x) if valid else x
         return tuple(node for node in x if node in final or node in self._keep)
 
-    def gap_inputs(self, final: Inputs, first: Inputs) -> Inputs | None:
-        """The inputs of the chance that every feature is recorded, if any explain it."""
+    def gap_inputs(self, final: Inputs, first: Inputs) -> tuple[Inputs, Inputs] | None:
+        """The inputs of the regression and of the propensity, if any explain the features' gaps."""
         problem, condition = self._problem, self._staging.gaps
         assert condition is not None
         if not condition.weighted:
@@ -51,14 +51,15 @@ class Pruning:
         if not condition.holds:
             return None
         held = {*self._needed(condition.left, condition.given), *final, *self._keep}
-        return self._needed(condition.right, tuple(n for n in condition.given if n in held))
+        inputs = tuple(node for node in condition.given if node in held)
+        return inputs, self._needed(condition.right, inputs)
 
     def stage_inputs(self, held: Inputs) -> Iterator[tuple[Inputs, Inputs]]:
         """Each stage's inputs for its regression and its propensity; `held` are the last step's."""
         relevant = {*held, *self._keep}
         for stage in self._staging.stages:
-            offered, s = self._problem.features + stage.privileged, stage.indicator
-            inner = self._needed(self._problem.response, offered, (*stage.earlier, s))
+            offered, s = self._problem.features + stage.privileged, stage.right
+            inner = self._needed(self._problem.response, offered, stage.earlier + s)
             relevant.update(inner)
             gate = tuple(node for node in offered if node in relevant)
-            yield inner, () if s in stage.earlier else self._needed(s, gate, stage.earlier)
+            yield inner, () if stage.is_trivial else self._needed(s, gate, stage.earlier)

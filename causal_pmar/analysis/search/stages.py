@@ -11,18 +11,13 @@ and needs Y ⊥ R | X, or else (Y, those features) ⊥ R | V for always recorded
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.analysis.search.ordering import (
-    Order,
-    OrderSearch,
-    feature_gate,
-    stages_for,
-    usable,
-)
+from causal_pmar.analysis.search.ordering import Order
+from causal_pmar.analysis.search.pmar import PmarSearch, feature_gate, stages_for, usable
 from causal_pmar.analysis.wording.phrases import among, sentence, statement
 from causal_pmar.errors import listing
 from causal_pmar.graph.edges import Path
@@ -45,6 +40,11 @@ class Separation:
     @property
     def holds(self) -> bool:
         return self.path is None
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether every row that reaches it passes, so that it assumes nothing."""
+        return set(self.right) <= set(self.given)
 
     @property
     def statement(self) -> str:
@@ -86,8 +86,8 @@ class StageCondition(Separation):
 
     @property
     def indicator(self) -> str:
-        """The node that is 1 on the rows that pass."""
-        return self.right[0]
+        """The node that is 1 on the rows that pass; empty if no indicator is in play at all."""
+        return "".join(self.right)
 
     @property
     def rows(self) -> str:
@@ -95,7 +95,9 @@ class StageCondition(Separation):
 
     @property
     def meaning(self) -> str:
-        if self.indicator in self.earlier:
+        if not self.right:
+            return f"{self.left[0]} is recorded on every row"
+        if self.is_trivial:
             return f"Every row whose features are recorded has {self.indicator} = 1"
         return f"{sentence(self.rows)}, {self.indicator} says nothing about {self.left[0]}"
 
@@ -164,7 +166,7 @@ def arrange(problem: Problem, first: tuple[str, ...] = ()) -> Staging:
     if staging.failure is None or not (len(stages) > 1 or (gaps and problem.reversible)):
         return staging
     for timely in (True, False):
-        if order := OrderSearch(problem, first, timely=timely).find(z, z):
+        if order := PmarSearch(problem, first, timely=timely).find(z, z):
             return _staging_of(problem, order, z)
     return staging
 
@@ -189,16 +191,19 @@ def weighting_condition(problem: Problem, v: tuple[str, ...]) -> GapCondition:
     )
 
 
-def against_time(problem: Problem, staging: Staging) -> Iterator[tuple[str, str]]:
+def against_time(
+    problem: Problem, staging: Staging | Sequence[Separation]
+) -> Iterator[tuple[str, str]]:
     """Each indicator that must be recorded even where a cause of it, a later stage, is 0.
 
     If it is left empty there and read as 0, it becomes the product of the two. That is harmless
     when the cause acts on it other than through what is conditioned on: the condition then holds
-    for both.
+    for both. An indicator that a model takes as an input, or is fitted within, has no such excuse.
     """
-    graph, conditions = problem.graph, staging.conditions
+    graph = problem.graph
+    conditions = staging.conditions if isinstance(staging, Staging) else staging
     for place, condition in enumerate(conditions[:-1]):
-        later = [c.right[0] for c in conditions[place + 1 :] if c.right[0] not in c.given]
+        later = [s for c in conditions[place + 1 :] if not c.is_trivial for s in c.right]
         held = {*condition.given, *problem.features}
         for indicator in condition.right:
             direct = [indicator]
@@ -206,6 +211,12 @@ def against_time(problem: Problem, staging: Staging) -> Iterator[tuple[str, str]
                 direct += [p for p in graph.parents(node) if p not in held and p not in direct]
             causes = graph.ancestors(indicator).difference(direct)
             yield from ((indicator, stage) for stage in later if stage in causes)
+    waiting = [s for c in conditions if not c.is_trivial for s in c.right]
+    for condition in conditions if problem.seen_if else ():
+        for node in condition.left + condition.privileged:
+            if node in problem.indicators:
+                yield from ((node, s) for s in waiting if s != node and s in graph.ancestors(node))
+        waiting = [stage for stage in waiting if stage not in condition.right]
 
 
 def _gap_condition(problem: Problem, v: tuple[str, ...]) -> GapCondition | None:
@@ -222,8 +233,15 @@ def stage_condition(
 ) -> StageCondition:
     """Y ⊥ stage | X, w, the earlier indicators."""
     y, given = (problem.response,), problem.features + w + earlier
-    path = None if stage in earlier else problem.orientations.open_path(y, stage, given)
+    if not stage or stage in earlier:
+        return StageCondition(y, (stage,) if stage else (), given, w, None, earlier)
+    path = problem.orientations.open_path(y, stage, given)
     return StageCondition(y, (stage,), given, w, path, earlier)
+
+
+def passed_already(problem: Problem, passed: tuple[str, ...]) -> str:
+    """The indicator of the one stage that there is when none is left: every row passes it."""
+    return next((node for node in (passed + problem.selections)[::-1] if node in passed), "")
 
 
 def _in_time(
@@ -232,7 +250,7 @@ def _in_time(
     """Each time, the first stage that holds among those whose causes are passed."""
     passed, waiting = feature_gate(problem), list(stages)
     if not waiting:
-        yield stage_condition(problem, problem.selections[-1], z, passed)
+        yield stage_condition(problem, passed_already(problem, passed), z, passed)
     while selections := set(problem.selections).intersection(waiting):
         ready = [s for s in waiting if set(problem.recorded_if(s)) <= set(passed)]
         if len(ready) > 1:
@@ -256,7 +274,7 @@ def _in_time(
 
 def _staging_of(problem: Problem, order: Order, z: tuple[str, ...]) -> Staging:
     passed, conditions = feature_gate(problem), []
-    for stage, w in order.stages or [(problem.selections[-1], z)]:
+    for stage, w in order.stages or [(passed_already(problem, passed), z)]:
         conditions.append(stage_condition(problem, stage, w, passed))
         passed += (stage,)
     return Staging(tuple(conditions), _gap_condition(problem, order.for_gaps))

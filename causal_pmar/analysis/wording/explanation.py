@@ -26,8 +26,9 @@ def summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
 def _summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
     x, y, z = listing(problem.features), problem.response, listing(staging.privileged)
     staged = len(staging.conditions) > 1
+    if not (s := problem.selections or problem.recorded_if(problem.features)):
+        return f"Nothing is missing: {listing((*problem.features, y))} can be used on every row."
     if mcar:
-        s = problem.selections
         return (
             f"Selection is ignorable, and even completely at random (MCAR): {listing(s)} "
             f"{'is' if len(s) == 1 else 'are'} unrelated to {f'both {x} and ' if x else ''}{y}."
@@ -76,6 +77,8 @@ def _fault(staging: Staging, failure: Separation) -> str:
 def place(staging: Staging, condition: Separation) -> str:
     """Which condition this is: `stage 2 (completed)`."""
     if isinstance(condition, StageCondition):
+        if not condition.right:
+            return "the response"
         return f"stage {staging.stages.index(condition) + 1} ({condition.indicator})"
     return f"the features' gaps ({listing(condition.right)})"
 
@@ -89,7 +92,7 @@ def stage_list(staging: Staging) -> str:
         lines += textwrap.wrap(
             text, 88, initial_indent="  ", subsequent_indent=" " * 9, break_long_words=False
         )
-        if not set(condition.right) <= set(condition.given):
+        if not condition.is_trivial:
             evidence = f"open path: {condition.path}" if condition.path else "no open path"
             lines.append(f"         {condition.statement}; {evidence}")
     return "\n".join(lines)

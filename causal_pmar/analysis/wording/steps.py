@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from causal_pmar.analysis.wording.phrases import ones, sentence
+from causal_pmar.analysis.wording.routes import NOT_DOUBLY_ROBUST
 from causal_pmar.errors import listing
 
 if TYPE_CHECKING:
-    from causal_pmar.analysis.plan import Plan
+    from causal_pmar.analysis.planning.records import FeatureGaps, Plan
 
 
 def steps_of(plan: Plan) -> Iterator[str]:
@@ -20,13 +21,19 @@ def steps_of(plan: Plan) -> Iterator[str]:
             return f"regress {target} on {_inputs(plan.final_inputs)}"
         return f"average {target}"
 
-    if gaps is not None:
+    if gaps is not None and plan.route is not None and method != "naive":
+        yield from _gap_stages(plan, gaps)
+    elif gaps is not None:
         yield f"Use the rows with {ones(gaps.indicators)}."
         if gaps.weighted and method != "naive":
             yield (
                 "In the last regression, weight them by 1 / the chance of that, modelled from "
                 f"{_inputs(gaps.inputs or ())}."
             )
+    if not plan.response_stages and (plan.route or not plan.verdict.problem.selections):
+        weights = ", with those weights" if gaps and gaps.weighted and method != "naive" else ""
+        yield sentence(f"{final(y)} over {'those' if gaps else 'all'} rows{weights}.")
+        return
     if method in ("rr", "dr", "aipw"):
         yield from _regressions(plan)
     if method in ("rr", "dr"):
@@ -45,6 +52,24 @@ def steps_of(plan: Plan) -> Iterator[str]:
         f"and {final('the result')} over all rows.",
     }.get(method):
         yield sentence(last)
+
+
+def _gap_stages(plan: Plan, gaps: FeatureGaps) -> Iterator[str]:
+    assert plan.route is not None
+    for step in plan.route.stages[: len(gaps.stages)]:
+        use = f"Use the rows with {ones(step.right)}"
+        if step.rule == "restriction":
+            yield f"{use}."
+        elif step.rule == "known":
+            yield f"{use}, weighted by 1 / their known probability."
+        else:
+            where = f" among the rows with {ones(step.among)}" if step.among else ""
+            inputs = _inputs(step.propensity_inputs)
+            yield f"{use}, weighted by 1 / the chance of that, modelled from {inputs}{where}."
+    if not gaps.doubly_robust:
+        yield NOT_DOUBLY_ROBUST
+    elif plan.method == "aipw" and (inputs := listing(gaps.stages[-1].inputs)):
+        yield f"For a population's quantity, also predict each lost row's part from {inputs}."
 
 
 def _regressions(plan: Plan) -> Iterator[str]:
