@@ -5,7 +5,7 @@ what kind of function the learner believes in. So this one holds several beliefs
 curves, curves in the ranks, a rough surface that returns to the mean) and weights them by how well
 each explains the rows; see `smoother`. A thin-plate spline, which errs in other ways, then moves
 the fit a little. With more than two columns, where steps and interactions are hard to smooth, the
-fit is a blend with boosted trees; see `wide`.
+fit is a blend with boosted trees; see `wide`. So is a monotone fit, on any number of columns.
 """
 
 from __future__ import annotations
@@ -13,13 +13,14 @@ from __future__ import annotations
 import numpy as np
 from sklearn.base import is_classifier
 
-from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar.learners.base import Classifier, Learner, Regressor, Signs
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.portable.formula import Step
 from causal_pmar.learners.rows import Array, Rows
 from causal_pmar.learners.smoother import Smoother
 from causal_pmar.learners.thin_plate import ThinPlateRegressor
 from causal_pmar.learners.wide.blend import fit_wide
+from causal_pmar.learners.wide.tuning import Choices
 
 _SPLINE_ROWS = range(40, 20_000)
 _SPLINE_SHARE = 0.45
@@ -28,17 +29,23 @@ _SPLINE_SLACK = 3.0  # standard errors
 
 
 class _Adaptive(Learner):
+    #: Those of a like fit, its `choices_`, which this one then does not make anew.
+    choices: Choices | None = None
     _formula: Step | None = None
     _spline: ThinPlateRegressor | None = None
-    # Only older pickles have these: trees that share the prediction with the `_smoother`.
-    _trees: Learner | None = None
-    _tree_share = 0.0
 
     def _fit(self, rows: Rows) -> None:
-        self._formula = self._spline = self._trees = None
-        if rows.X.shape[1] > 2:
+        self._formula, self._spline, self._knots_are_rows = None, None, False
+        self.choices_ = None
+        if rows.X.shape[1] > 2 or self._signs.any():
             self.__dict__.pop("_smoother", None)
-            self._formula = fit_wide(rows, self._link, binary=is_classifier(self))
+            used, chosen = self._used, None
+            if self.choices is not None and self.choices.suit(len(rows)):
+                chosen = self.choices.at(np.flatnonzero(used))
+            self._formula, chosen = fit_wide(
+                rows, self._link, self._signs, chosen, binary=is_classifier(self)
+            )
+            self.choices_ = chosen and chosen.at(np.where(used, used.cumsum() - 1, -1))
         else:
             self._smoother = Smoother(rows, self._link, binary=is_classifier(self))
             if self._link is Link.IDENTITY and len(rows) in _SPLINE_ROWS:
@@ -62,20 +69,22 @@ class _Adaptive(Learner):
         if self._formula is not None:
             return self._formula.values(X)
         smooth = self._smoother(X)
-        if self._spline is not None:
-            pull = np.tanh((self._spline.predict(X) - smooth) / self._spline_reach)
-            return smooth + self._spline_share * self._spline_reach * pull
-        if self._trees is None:
+        if self._spline is None:
             return smooth
-        return smooth + self._tree_share * (self._trees._predict_mean(X) - smooth)
+        pull = np.tanh((self._spline.predict(X) - smooth) / self._spline_reach)
+        return smooth + self._spline_share * self._spline_reach * pull
 
 
 class AdaptiveRegressor(Regressor, _Adaptive):
     """An average of trends and smooth functions, weighted by the evidence. It needs no tuning."""
 
-    def __init__(self, target: str = "number") -> None:
+    def __init__(self, target: str = "number", monotone: Signs = None) -> None:
         self.target = target
+        self.monotone = monotone
 
 
 class AdaptiveClassifier(Classifier, _Adaptive):
     """`AdaptiveRegressor`'s model for the log odds of two classes."""
+
+    def __init__(self, monotone: Signs = None) -> None:
+        self.monotone = monotone

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Self, TypeGuard
 
 import numpy as np
@@ -12,10 +13,13 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from causal_pmar._pickles.learners import set_state
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.learners.links import LINKS, MARGIN, Link, straighten
 from causal_pmar.learners.newton import Newton
 from causal_pmar.learners.rows import Array, Rows, tidy
+
+Signs = Sequence[int] | None
 
 _KNEE_ROWS = 5000
 
@@ -28,11 +32,12 @@ class Learner(BaseEstimator, ABC):
     """
 
     _least_risk = MARGIN
-    # Older pickles lack these.
+    _knots_are_rows = False
     target: str = "number"
-    _unit = 1.0
-    _knee = np.inf
-    _bounds = (-np.inf, np.inf)
+    #: For a learner that takes it: 1, -1 or 0 for each column, along which the fit rises or falls.
+    monotone: Signs = None
+
+    __setstate__ = set_state
 
     @property
     def _link(self) -> Link:
@@ -41,6 +46,12 @@ class Learner(BaseEstimator, ABC):
     @property
     def _newton(self) -> Newton:
         return Newton(self._link, binary=self.target == "binary")
+
+    @property
+    def _signs(self) -> np.ndarray:
+        """The sign of each column that `_fit` gets."""
+        given = np.zeros(len(self._used), int) if self.monotone is None else self.monotone
+        return np.asarray(given)[self._used]
 
     @abstractmethod
     def _fit(self, rows: Rows) -> None:

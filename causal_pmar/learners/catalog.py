@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
-from causal_pmar.errors import unknown
+from causal_pmar.errors import PmarError, unknown
 from causal_pmar.learners import adaptive, gam, standard, thin_plate
-from causal_pmar.learners.base import Classifier, Regressor
+from causal_pmar.learners.base import Classifier, Regressor, Signs
 from causal_pmar.learners.links import LINKS, Target
 
 _CATALOG: dict[str, tuple[type[Regressor], type[Classifier]]] = {
@@ -28,6 +30,7 @@ def make_learner(
     target: Target = "number",
     random_state: int | np.random.RandomState | None = None,
     shareable: bool = False,
+    monotone: Signs = None,
 ) -> Regressor | Classifier:
     """Build the unfitted learner of this name; its `fit` takes `sample_weight`.
 
@@ -41,6 +44,7 @@ def make_learner(
     random_state : the seed of 'tree' and 'boosting'
     shareable : set it for a fit that may be saved. Without it, 'thin-plate' on two columns has the
         paper's knots, some of which are training rows. No other learner keeps a row.
+    monotone : 1, -1 or 0 for each column, along which the fit may only rise, or only fall
     """
     if name not in LEARNERS:
         raise unknown("learner", name, LEARNERS)
@@ -48,7 +52,23 @@ def make_learner(
         raise unknown("target", target, LINKS)
     kind = _CATALOG[name][classifier or target == "binary"]
     learner = standard.RiskTreeClassifier() if (name, target) == ("tree", "binary") else kind()
-    settings = {"target": target, "random_state": random_state, "shareable": shareable}
-    return learner.set_params(
-        **{key: settings[key] for key in learner.get_params() & settings.keys()}
-    )
+    if monotone is not None and "monotone" not in _parameters(type(learner)):
+        raise PmarError(
+            f"The learner {name!r} cannot be held monotone; use 'auto', 'boosting', 'linear' or "
+            "'tree'."
+        )
+    settings = {
+        "target": target,
+        "random_state": random_state,
+        "shareable": shareable,
+        "monotone": monotone,
+    }
+    for key in _parameters(type(learner)) & settings.keys():
+        setattr(learner, key, settings[key])
+    return learner
+
+
+@cache
+def _parameters(kind: type[Regressor | Classifier]) -> set[str]:
+    """scikit-learn reads the signature anew each time, which shows in a sweep of small fits."""
+    return set(kind().get_params())

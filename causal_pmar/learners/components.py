@@ -1,18 +1,12 @@
-"""The default learner's basis: trends and Matérn curves, in groups that share a prior variance.
+"""The default's basis on one or two columns: trends and Matérn curves, in groups.
 
 A Gaussian process with kernel k is close to ridge regression on the functions k(x, knots) V / √λ,
 where (λ, V) are the leading eigenpairs of the kernel between the knots (Williams and Seeger, 2001).
-Every curve here is such a block, for a Matérn-5/2 kernel on one column or on all of them.
-
-With many columns, the joint kernel measures distance along those that bend the response. They are
-found by fitting a kernel regression, weighting each column by its mean squared gradient, and
-repeating (Radhakrishnan, Beaglehole, Pandit and Belkin, 2024).
+Every curve here is such a block, for a Matérn-5/2 kernel on one column or on both.
 
 References
 ----------
 Williams and Seeger (2001), Using the Nyström method to speed up kernel machines, NIPS 13.
-Radhakrishnan et al. (2024), Mechanism for feature learning in neural networks and
-backpropagation-free machine learning models, Science 383.
 """
 
 from __future__ import annotations
@@ -21,7 +15,6 @@ from dataclasses import dataclass
 from enum import IntFlag, auto
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from causal_pmar.learners.knots import (
     distances,
@@ -50,20 +43,14 @@ class Kind(IntFlag):
 _CURVES = {Kind.BROAD_CURVE: (4.0, 6), Kind.FINE_CURVE: (0.8, 18)}
 _SURFACES = {Kind.BROAD_SURFACE: (6.0, 14), Kind.FINE_SURFACE: (1.6, 40)}
 _RANK_CURVES = {Kind.RANK_CURVE: (1.5, 8)}
-_MOST_CURVED_COLUMNS = 12
-_RELEVANCE_ROWS = 800
-_RELEVANCE_STEPS = 5
 
 
 class _Curves:
     """Matérn bases of several length scales on the same points and knots."""
 
-    blurred = False  # in older pickles
-
     def __init__(self, points: Array, scales: dict[Kind, tuple[float, int]], detail: float) -> None:
         count = int(1.5 * detail * max(rank for _, rank in scales.values()))
         self.knots, sizes = place_blurred_knots(distinct(points), count)
-        self.blurred = True
         distance, emphasis = distances(self.knots, self.knots), sizes[:, None] ** 0.25
         self.blocks: dict[Kind, tuple[float, Array]] = {}
         for kind, (length, rank) in scales.items():
@@ -113,16 +100,11 @@ class Components:
         self._centre = sample.mean(axis=0)
         points = self.standardise(sample)
         self._low, self._high = points.min(axis=0), points.max(axis=0)
-        self._metric = np.ones(width)
-        if width > 2:
-            head = rows[:_RELEVANCE_ROWS]
-            self._metric = _relevance(self.standardise(head.X), head.y, head.weight)
-        by_relevance = np.argsort(-self._metric, kind="stable")
         detail = float(np.clip((len(rows) / 1000) ** 0.2, 1, 2))
 
         terms = [(Kind.LEVEL, 1), *[(Kind.SLOPE, 1)] * width]
         self._columns = []
-        for column in by_relevance[many[by_relevance]][:_MOST_CURVED_COLUMNS]:
+        for column in np.flatnonzero(many):
             ranks = _Ranks.of(points[:, column])
             curves = _Curves(points[:, column, None], _CURVES, detail)
             rank_curves = _Curves(ranks(points[:, column]), _RANK_CURVES, detail)
@@ -130,7 +112,7 @@ class Components:
             terms += [*_sizes(curves), (Kind.RANK_SLOPE, 1), *_sizes(rank_curves)]
         self._surfaces = None
         if width > 1:
-            self._surfaces = _Curves(points * self._metric, _SURFACES, detail * min(width / 2, 3))
+            self._surfaces = _Curves(points, _SURFACES, detail)
             terms += _sizes(self._surfaces)
         self.kinds, sizes = np.array(terms).T
         self.group = np.repeat(np.arange(len(terms)), sizes)
@@ -142,7 +124,7 @@ class Components:
             scores = ranks(points[:, column])
             parts += [*curves(points[:, column, None]), scores, *rank_curves(scores)]
         if self._surfaces:
-            parts += self._surfaces(points * self._metric)
+            parts += self._surfaces(points)
         return np.hstack(parts)
 
     def standardise(self, X: Array) -> Array:
@@ -157,19 +139,3 @@ class Components:
 
 def _sizes(curves: _Curves) -> list[tuple[Kind, int]]:
     return [(kind, mixing.shape[1]) for kind, (_, mixing) in curves.blocks.items()]
-
-
-def _relevance(points: Array, y: Array, weight: Array) -> Array:
-    """Factors for the columns, large where the response departs from a plane; squares sum to 2."""
-    width = points.shape[1]
-    noise = np.diag(weight.mean() / weight)
-    trend = 1 + points @ points.T
-    share = np.full(width, 1 / width)
-    for _ in range(_RELEVANCE_STEPS):
-        scaled = points * np.sqrt(share)
-        kernel = np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2)
-        dual = np.linalg.solve(kernel + trend + 0.3 * noise, y - y.mean())
-        gradient = kernel @ (dual[:, None] * points) - points * (kernel @ dual)[:, None]
-        share = share * gradient.var(axis=0) + np.finfo(float).tiny
-        share /= share.sum()
-    return np.sqrt(2 * share)

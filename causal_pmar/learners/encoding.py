@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from causal_pmar._pickles.learners import set_state
 from causal_pmar.errors import counted, listing, warn
 from causal_pmar.tables.columns.values import TRUTH_VALUES, Column, Columns, label
 
@@ -30,6 +30,11 @@ class NumberEncoder:
         self._median = float(middle.mean()) if len(present) else 0.0
         self._range = (present[0], present[-1]) if len(present) else (np.inf, -np.inf)
 
+    @property
+    def parts(self) -> list[str | None]:
+        """What each column stands for: None for the number, and "" for its gaps."""
+        return [None, ""] if self._flag else [None]
+
     def __call__(self, values: Column) -> np.ndarray:
         gaps = np.isnan(values)
         filled = np.where(gaps, self._median, values)
@@ -43,25 +48,71 @@ class NumberEncoder:
 class CategoryEncoder:
     """One 0/1 column for each of the commonest levels, whatever their letter case.
 
-    Rarer levels share the row of zeros. A level that was never seen gets the average row, which
-    favours no level over another. A gap is a level like any other.
+    Rarer levels share the row of zeros, unless they are given `effects`. A level that was never
+    seen gets the average row, which favours no level over another. A gap is a level like any other.
+
+    Attributes
+    ----------
+    spellings : the commonest spelling of each level
+    effects : None, or a number for each level, which is then the last column
     """
 
-    def __init__(self, values: pd.Categorical) -> None:
-        self._yes_or_no = {level.casefold() for level in values.categories} <= TRUTH_VALUES.keys()
-        counts = pd.Series(self._keys(values)[values.codes]).value_counts().sort_index()
-        counts = counts.sort_values(ascending=False, kind="stable")
-        self._levels = counts.index
-        rows = np.eye(len(counts), 1 if len(counts) == 2 else min(len(counts), MOST_LEVELS))
-        self._rows = np.vstack([rows, np.average(rows, axis=0, weights=counts)])
+    __setstate__ = set_state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first release kept labels in whichever Unicode form they came."""
-        vars(self).update(state)
-        levels = pd.Index(map(label, self._levels), dtype=self._levels.dtype)
-        later = levels.duplicated()
-        self._levels = levels[~later]
-        self._rows = self._rows[np.append(~later, True)]
+    def __init__(self, values: pd.Categorical) -> None:
+        words = values.categories.tolist()
+        self._yes_or_no = {word.casefold() for word in words} <= TRUTH_VALUES.keys()
+        keys, uses = self._keys(values), np.bincount(values.codes + 1, minlength=len(words) + 1)
+        uses = np.roll(uses, -1)  # gaps come last
+        levels, level = np.unique(keys[uses > 0], return_inverse=True)
+        counts = np.bincount(level, uses[uses > 0])
+        order = np.argsort(-counts, kind="stable")
+        self._levels, self._counts = pd.Index(levels[order]), counts[order]
+        by_use = np.argsort(-uses[:-1], kind="stable")[::-1]
+        self.spellings = {keys[index]: words[index] for index in by_use if uses[index]}
+        self.effects: np.ndarray | None = None
+        count = len(levels)
+        self._set_rows(np.eye(count, 1 if count == 2 else min(count, MOST_LEVELS)))
+
+    def _set_rows(self, rows: np.ndarray) -> None:
+        self._rows = np.vstack([rows, np.average(rows, axis=0, weights=self._counts)])
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether there are too many levels for a column each."""
+        return len(self._levels) > MOST_LEVELS
+
+    @property
+    def parts(self) -> list[str | None]:
+        """What each column stands for: a level, or None for both of two or for the `effects`."""
+        own = self._rows.shape[1] - (self.effects is not None)
+        if len(self._levels) == 2:
+            return [None]
+        return [*self._levels[:own], *[None] * (self._rows.shape[1] - own)]
+
+    @property
+    def direction(self) -> int:
+        """1 if the one column is larger for yes than for no, -1 if smaller, and 0 if neither."""
+        if not self._yes_or_no or "" in self._levels:
+            return 0
+        return 1 if self._levels[0] == "1.0" else -1
+
+    def keep_common_levels(self) -> int:
+        """Leave a column only to the levels that hold a fiftieth of the rows, and count them."""
+        common = int(np.count_nonzero(self._counts * MOST_LEVELS >= self._counts.sum()))
+        self._set_rows(np.eye(len(self._levels), common))
+        return common
+
+    def add_effects(self, effects: np.ndarray) -> None:
+        """Add a column that holds a number for each level, in the order of their `positions`."""
+        self.effects = effects
+        self._set_rows(np.column_stack([self._rows[:-1], effects]))
+
+    def respelled(self, values: Column) -> np.ndarray:
+        """The labels, with every known level in one spelling."""
+        assert isinstance(values, pd.Categorical)
+        words = map(self.spellings.get, self._keys(values), values.categories)
+        return np.array([*words, np.nan], dtype=object)[values.codes]
 
     def _keys(self, values: pd.Categorical) -> np.ndarray:
         keys = [label(level.casefold()) for level in values.categories]
@@ -69,19 +120,23 @@ class CategoryEncoder:
             keys = [str(TRUTH_VALUES.get(key, key)) for key in keys]
         return np.array([*keys, ""], dtype=object)
 
-    def _positions(self, values: Column) -> np.ndarray:
+    def positions(self, values: Column) -> np.ndarray:
+        """Each value's level, counting from the commonest; -1 for one that was never seen."""
         assert isinstance(values, pd.Categorical)
         return self._levels.get_indexer(self._keys(values))[values.codes]
 
     def __call__(self, values: Column) -> np.ndarray:
-        return self._rows[self._positions(values)]
+        return self._rows[self.positions(values)]
 
     def unseen(self, values: Column) -> np.ndarray:
         """Which values no fitted row has."""
-        return self._positions(values) < 0
+        return self.positions(values) < 0
 
 
-def encoder_for(values: Column) -> NumberEncoder | CategoryEncoder:
+Encoder = NumberEncoder | CategoryEncoder
+
+
+def encoder_for(values: Column) -> Encoder:
     return CategoryEncoder(values) if isinstance(values, pd.Categorical) else NumberEncoder(values)
 
 

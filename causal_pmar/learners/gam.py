@@ -24,7 +24,7 @@ _PRICE = 2.8  # of a degree of freedom; pygam also takes 1.4 times the usual pri
 
 @dataclass(frozen=True)
 class _Additive:
-    """Named like the attributes of the pygam model that older pickles hold in its place."""
+    """pygam's compiled terms, and their coefficients."""
 
     terms: Any
     coef_: Array
@@ -64,16 +64,11 @@ class _Gam(Learner):
 
     def _mean(self, X: Array) -> Array:
         gam = self.estimator_
-        scaled = self._scaler.transform(X) if isinstance(self._scaler, Scaler) else self._old(X)
+        scaled = self._scaler.transform(X)
         terms = evaluate(lambda block: gam.terms.build_columns(block) @ gam.coef_, scaled)
         if self._link is Link.IDENTITY:
             return self._level + self._spread * terms
         return self._link.mean(terms)
-
-    def _old(self, X: Array) -> Array:
-        """Older pickles hold a StandardScaler, whose `transform` may be set to return frames."""
-        scaler: Any = self._scaler
-        return (X - scaler.mean_) / scaler.scale_
 
 
 class GamRegressor(Regressor, _Gam):

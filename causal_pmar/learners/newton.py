@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from causal_pmar.learners.links import Link
+from causal_pmar.learners.monotone import signed
 from causal_pmar.learners.ridge import Basis, evaluate
 from causal_pmar.learners.rows import Array, Rows, blocks
 
@@ -47,6 +48,8 @@ class Newton:
 
     link: Link
     binary: bool
+    #: If given, 1 or -1 for each coefficient that must have that sign, and 0 for the others.
+    signs: Array | None = None
 
     def fixed(self, basis: Basis, rows: Rows, precision: Array) -> Array:
         """The coefficients under a penalty for each."""
@@ -102,6 +105,8 @@ class Newton:
         for _ in range(50):
             slope = fit.gradient - precision * fit.coefficients
             step = np.linalg.solve(fit.curvature, slope)
+            if self.signs is not None:
+                step = signed(fit.coefficients + step, fit.curvature, self.signs) - fit.coefficients
             if step @ slope < _SHORT_STEP * (1.0 if self.binary else 1e-3 * fit.dispersion):
                 gradient = fit.gradient - fit.information @ step
                 reached = fit.deviance - float(step @ (fit.gradient + gradient))

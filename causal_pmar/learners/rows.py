@@ -74,6 +74,14 @@ def distinct(table: Array) -> Array:
     return table[order[starts]]
 
 
+def originals(table: Array) -> NDArray[np.intp]:
+    """For each row, the first that equals it."""
+    order, starts = _group(table)
+    first = np.empty(len(table), np.intp)
+    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(table)))
+    return first
+
+
 def blocks(count: int) -> Iterator[slice]:
     """Cut `count` rows into blocks, so that no basis is ever held for all of them."""
     return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from causal_pmar._pickles.learners import set_state
 from causal_pmar.learners.components import Components
 from causal_pmar.learners.evidence import average_fits
 from causal_pmar.learners.links import Link, dispersion
@@ -18,9 +19,7 @@ _REWEIGHTINGS = 12
 class Smoother:
     """Fits the mean of a response through a link. A `binary` one has a dispersion of 1."""
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """Older pickles name no link."""
-        vars(self).update({"_link": Link.LOGIT if state["_binary"] else Link.IDENTITY} | state)
+    __setstate__ = set_state
 
     def __init__(self, rows: Rows, link: Link, *, binary: bool) -> None:
         # Uneven weights carry the information of fewer rows (Kish's effective sample size).

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeCV
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from causal_pmar.learners.base import Classifier, Learner, Regressor
+from causal_pmar._pickles.learners import renamed_class
+from causal_pmar.learners.base import Classifier, Learner, Regressor, Signs
 from causal_pmar.learners.boosted import boosters
 from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.links import Link
@@ -23,8 +25,7 @@ Seed = int | np.random.RandomState | None
 
 _BINS = 255
 
-
-_Scaler = Scaler  # the name in older pickles
+__getattr__ = renamed_class
 
 
 class _Standard(Learner):
@@ -54,8 +55,9 @@ class _Standard(Learner):
 
 
 class _Seeded(_Standard):
-    def __init__(self, random_state: Seed = None) -> None:
+    def __init__(self, random_state: Seed = None, monotone: Signs = None) -> None:
         self.random_state = random_state
+        self.monotone = monotone
 
     @property
     def _seed(self) -> int | np.random.RandomState:
@@ -76,6 +78,7 @@ class _Tree(_Seeded):
             min_samples_leaf=7,
             max_depth=30,
             ccp_alpha=0.01 * impurity,
+            monotonic_cst=self._signs if self._signs.any() else None,
             random_state=self._seed,
         )
 
@@ -87,6 +90,10 @@ class _Tree(_Seeded):
         mean[low] = 1 / (2 * size[low] + 1 / rows.mean)
         if high.any():
             mean[high] = 1 - 1 / (2 * size[high] + 1 / (1 - rows.mean))
+        if self._signs.any():  # leaves of different sizes must not overtake one another
+            inner = mean[~(low | high)]
+            mean[low] = min(mean[low].min(initial=np.inf), inner.min(initial=np.inf))
+            mean[high] = max(mean[high].max(initial=-np.inf), inner.max(initial=-np.inf))
         if is_classifier(self):
             tree.value[:, 0, 0] = 1 - mean
 
@@ -94,9 +101,12 @@ class _Tree(_Seeded):
 class TreeRegressor(Regressor, _Tree):
     """One tree with rpart's defaults: a split must remove 1% of the root's squared error."""
 
-    def __init__(self, random_state: Seed = None, target: str = "number") -> None:
+    def __init__(
+        self, random_state: Seed = None, target: str = "number", monotone: Signs = None
+    ) -> None:
         self.random_state = random_state
         self.target = target
+        self.monotone = monotone
 
     def _fit(self, rows: Rows) -> None:
         super()._fit(rows)
@@ -147,6 +157,7 @@ class _Boosting(_Seeded):
             min_samples_leaf=int(np.clip(len(rows) // 8, 2, 20)),
             l2_regularization=1.0,
             early_stopping=False,
+            monotonic_cst=self._signs if self._signs.any() else None,
             random_state=self._seed,
         )
 
@@ -157,9 +168,12 @@ class BoostingRegressor(Regressor, _Boosting):
     scikit-learn refuses pseudo-outcomes under a link, so there LightGBM grows the trees.
     """
 
-    def __init__(self, random_state: Seed = None, target: str = "number") -> None:
+    def __init__(
+        self, random_state: Seed = None, target: str = "number", monotone: Signs = None
+    ) -> None:
         self.random_state = random_state
         self.target = target
+        self.monotone = monotone
 
     def _fit(self, rows: Rows) -> None:
         if self._link is Link.IDENTITY:
@@ -172,6 +186,7 @@ class BoostingRegressor(Regressor, _Boosting):
             self._link,
             [rows.weight],
             [np.full(len(rows), self._start)],
+            self._signs,
             learning_rate=sizes.learning_rate,
             num_leaves=sizes.max_leaf_nodes,
             min_data_in_leaf=sizes.min_samples_leaf,
@@ -196,36 +211,54 @@ def _is_wide(rows: Rows) -> bool:
     return len(rows) < 2 * rows.X.shape[1]
 
 
-class LinearRegressor(Regressor, _Standard):
-    """Least squares, or a generalised linear model; ridge below two rows a column."""
+class _Linear(_Standard):
+    """Where scikit-learn has no such model, `newton` fits the `_coefficients`."""
 
-    def __init__(self, target: str = "number") -> None:
-        self.target = target
+    _coefficients: Array | None = None
 
     def _fit(self, rows: Rows) -> None:
-        if self._link is Link.IDENTITY:
+        self._coefficients = None
+        if not self._signs.any() and (self._link is Link.IDENTITY or is_classifier(self)):
             return super()._fit(rows)
-        self._scaler = Scaler(rows.X)
+        self._scaler, newton = Scaler(rows.X), self._newton
+        if self._signs.any():
+            newton = replace(newton, signs=np.append(0.0, self._signs))
+        # Newton's stopping rule and its penalty on the level expect a response of unit size.
+        numeric = self._link is Link.IDENTITY
+        level, unit = (rows.mean, rows.variance**0.5) if numeric else (0.0, 1.0)
+        rows = Rows(rows.X, (rows.y - level) / unit, rows.weight)
         if _is_wide(rows):
-            self._coefficients = self._newton.tuned(self._design, rows, free=1)
+            coefficients = newton.tuned(self._design, rows, free=1)
         else:
-            precision = np.full(1 + rows.X.shape[1], 1e-6)
-            self._coefficients = self._newton.fixed(self._design, rows, precision)
+            precision = np.full(1 + rows.X.shape[1], 0.01 if is_classifier(self) else 1e-6)
+            coefficients = newton.fixed(self._design, rows, precision)
+        self._coefficients = np.append(level + unit * coefficients[0], unit * coefficients[1:])
 
     def _mean(self, X: Array) -> Array:
-        if self._link is Link.IDENTITY:
+        if self._coefficients is None:
             return super()._mean(X)
         return self._link.mean(self._design(X) @ self._coefficients)
 
     def _design(self, X: Array) -> Array:
         return np.column_stack([np.ones(len(X)), self._scaler.transform(X)])
 
+
+class LinearRegressor(Regressor, _Linear):
+    """Least squares, or a generalised linear model; ridge below two rows a column."""
+
+    def __init__(self, target: str = "number", monotone: Signs = None) -> None:
+        self.target = target
+        self.monotone = monotone
+
     def _build(self, rows: Rows) -> Any:
         return RidgeCV(np.logspace(-2, 4, 13)) if _is_wide(rows) else LinearRegression()
 
 
-class LinearClassifier(Classifier, _Standard):
+class LinearClassifier(Classifier, _Linear):
     """Logistic regression, barely penalised unless there are fewer than two rows a column."""
+
+    def __init__(self, monotone: Signs = None) -> None:
+        self.monotone = monotone
 
     def _build(self, rows: Rows) -> Any:
         return LogisticRegression(C=1.0 if _is_wide(rows) else 100.0, tol=1e-6, max_iter=2000)

@@ -41,8 +41,6 @@ _SLOPE_SCALE = 3.0
 class _Basis:
     """Maps rows to a constant, the columns, and radial functions of unit bending energy."""
 
-    blurred = False
-
     def __init__(self, X: Array, rank: int | None, *, blur: bool) -> None:
         sample = sample_with_extremes(X)
         self.centre, self.scale = sample.mean(axis=0), sample.std(axis=0)
@@ -53,8 +51,7 @@ class _Basis:
         if dimension:
             rank = rank or {1: 10, 2: 30}.get(dimension, 60 + dimension)
             points = distinct(self._standardise(sample)[:, self.curved])
-            self.blurred = blur or X.shape[1] > 2
-            place = place_blurred_knots if self.blurred else place_knots
+            place = place_blurred_knots if blur else place_knots
             self.knots, sizes = place(points, _KNOTS_PER_RANK * rank)
             self.mixing = self._truncate(np.sqrt(sizes)[:, None], rank)
 
@@ -98,7 +95,10 @@ class _ThinPlate(Learner):
 
     def _build_basis(self, X: Array) -> _Basis:
         rank = None if self.rank is None else require_count("rank", self.rank, least=3)
-        return _Basis(X, rank, blur=self.shareable or self.target not in ("number", "binary"))
+        blur = self.shareable or self.target not in ("number", "binary") or X.shape[1] > 2
+        basis = _Basis(X, rank, blur=blur)
+        self._knots_are_rows = not blur and basis.knots.shape[1] > 1
+        return basis
 
     def _spline(self, X: Array) -> Array:
         return evaluate(lambda block: self._basis(block) @ self._coefficients, X)

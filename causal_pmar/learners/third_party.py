@@ -35,15 +35,17 @@ def require_learner(learner: Learner) -> None:
         )
 
 
-def _library(part: Any) -> str:
+def library(part: Any) -> str:
+    """The package that defines the object's class."""
     return type(part).__module__.partition(".")[0]
 
 
-def _parts(learner: Learner) -> Iterator[Any]:
-    """The learner and every estimator inside it."""
+def parts(learner: Learner, *, deep: bool = True) -> Iterator[Any]:
+    """The learner and every estimator inside it, or only those directly inside."""
     yield learner
-    if hasattr(learner, "get_params") and _library(learner) != "pygam":
-        yield from (part for part in learner.get_params().values() if hasattr(part, "fit"))
+    if hasattr(learner, "get_params") and library(learner) != "pygam":
+        settings = learner.get_params() if deep else learner.get_params(deep=False)
+        yield from (part for part in settings.values() if hasattr(part, "fit"))
 
 
 def classifies(learner: Learner) -> bool:
@@ -57,7 +59,7 @@ def classifies(learner: Learner) -> bool:
 
 def copied(learner: Learner) -> Learner:
     """An unfitted copy. `clone` would lose a pygam model's terms."""
-    if any(_library(part) == "pygam" for part in _parts(learner)):
+    if any(library(part) == "pygam" for part in parts(learner)):
         return copy.deepcopy(learner)
     return clone(learner, safe=False)
 
@@ -86,10 +88,10 @@ def encodes(learner: Learner) -> bool:
     """Whether the learner deals with categories, or finds columns by name, for itself."""
     return any(
         type(part).__name__ in _ENCODERS
-        or _library(part) in _FRAME_LIBRARIES
+        or library(part) in _FRAME_LIBRARIES
         or getattr(part, "categorical_features", None) is not None
         or getattr(part, "enable_categorical", None) is True
-        for part in _parts(learner)
+        for part in parts(learner)
     )
 
 
@@ -98,7 +100,7 @@ def prepares_by_target(model: Any) -> bool:
     return isinstance(model, Pipeline) and any(
         hasattr(part, "__sklearn_tags__") and get_tags(part).target_tags.required
         for _, step in model.steps[:-1]
-        for part in _parts(step)
+        for part in parts(step)
     )
 
 
@@ -108,9 +110,9 @@ def weight_keyword(model: Any) -> str | None:
         name, last = model.steps[-1]
         keyword = None if prepares_by_target(model) else weight_keyword(last)
         return keyword and f"{name}__{keyword}"
-    if _library(model) == "pygam":
+    if library(model) == "pygam":
         return "weights"
-    inner = [part for part in _parts(model) if part is not model]
+    inner = [part for part in parts(model) if part is not model]
     if any(isinstance(part, Pipeline) or not _takes_weights(part) for part in inner):
         return None
     # Ensembles of named estimators take weights among their keyword arguments, and pass them on.
@@ -126,7 +128,7 @@ def ignored_columns(model: Any, names: Sequence[str]) -> list[str]:
     """The columns that a fitted model is built not to look at; `names` has one for each input."""
     model = getattr(model, "best_estimator_", model)
     first = model.steps[0][1] if isinstance(model, Pipeline) else model
-    if _library(first) == "pygam":
+    if library(first) == "pygam":
         terms = [term.feature for term in first.terms if not term.isintercept]
         used = {i for term in terms for i in (term if isinstance(term, list) else [term])}
         return sorted(set(names) - {names[i] for i in used})

@@ -19,7 +19,7 @@ from causal_pmar.learners.catalog import LEARNERS, make_learner
 from causal_pmar.learners.portable import formula
 from causal_pmar.learners.portable.forest import Forest
 from causal_pmar.learners.portable.records import export, restore
-from tests.release.test_stored import Unpickler
+from tests.release.test_stored import ESTIMATORS, Unpickler
 
 PICKLES = Path(__file__).parents[1] / "release" / "3efa738" / "estimators"
 pytestmark = pytest.mark.filterwarnings("error")
@@ -79,7 +79,7 @@ def test_a_constant_and_an_empty_table(name):
 @pytest.mark.parametrize("path", sorted(PICKLES.glob("[!R]*")), ids=lambda path: path.name)
 def test_the_learners_in_the_releases_pickles(path):
     with gzip.open(path) as file:
-        loader = Unpickler(file)
+        loader = Unpickler(file, ESTIMATORS["libraries"])
         loader.load()
     learners = [item for item in loader.memo.copy().values() if isinstance(item, Learner)]
     assert learners

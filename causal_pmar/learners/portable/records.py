@@ -72,7 +72,7 @@ def export(learner: Any) -> dict[str, Any]:
     """The record of a fitted built-in learner: dicts, lists, JSON values and numeric arrays.
 
     A classifier's record gives the probability of its second class. It warns where knots may be
-    training rows: in older pickles, and in 'thin-plate' on two columns unless it is `shareable`.
+    training rows, as in 'thin-plate' on two columns unless it is `shareable`.
     """
     from causal_pmar.learners.portable.translation import formula_of
 

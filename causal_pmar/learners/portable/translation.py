@@ -1,4 +1,4 @@
-"""Each fitted built-in learner, from this release or an older pickle, as a `formula`."""
+"""Each fitted built-in learner as a `formula`."""
 
 from __future__ import annotations
 
@@ -47,6 +47,11 @@ def formula_of(learner: Any) -> Step:
         raise PmarError(f"{type(learner).__name__} is not a built-in learner.")
     if not hasattr(learner, "_used"):
         raise PmarError("The learner is not fitted yet; call fit first.")
+    if learner._knots_are_rows:
+        warn(
+            "Some of this model's knots may be training rows, so treat its file as you treat the "
+            "data. A model fitted anew with the learner 'auto' keeps none."
+        )
     steps: list[Step] = [Columns(np.flatnonzero(learner._used))]
     if not learner._used.any():
         lone = is_classifier(learner) and len(learner.classes_) == 1
@@ -68,18 +73,11 @@ def _times(factor: float, offset: float = 0.0) -> Step:
 
 
 def _scale(scaler: Any) -> Step:
-    if hasattr(scaler, "mean_"):
-        return Scale(scaler.mean_, scaler.scale_)
     return Scale(scaler._centre, scaler._scale)
 
 
 def _kernel(name: str, length: float, basis: Any, weights: Array) -> Step:
     """Knots are sorted, so that their order does not pair the values of two columns."""
-    if basis.knots.shape[1] > 1 and not basis.blurred:
-        warn(
-            "Some of this model's knots may be training rows, so treat its file as you treat the "
-            "data. A model fitted anew with the learner 'auto' keeps none."
-        )
     order = np.lexsort(basis.knots.T)
     return Kernel(name, length, basis.knots[order], weights[order])
 
@@ -87,19 +85,16 @@ def _kernel(name: str, length: float, basis: Any, weights: Array) -> Step:
 def _adaptive(learner: Any) -> Step:
     if learner._formula is not None:
         return learner._formula
-    smooth = _smoother(learner._smoother)
-    if learner._spline is not None:
-        reach = learner._spline_reach
-        pull = chain(Linear(np.array([-1, 1]) / reach), Apply("tanh"))
-        moved = total(Columns(np.array([0])), chain(pull, _times(learner._spline_share * reach)))
-        return chain(Join((smooth, formula_of(learner._spline))), moved)
-    if learner._trees is None:
+    smooth = smoother_formula(learner._smoother)
+    if learner._spline is None:
         return smooth
-    shares = np.array([1 - learner._tree_share, learner._tree_share])
-    return chain(Join((smooth, formula_of(learner._trees))), Linear(shares))
+    reach = learner._spline_reach
+    pull = chain(Linear(np.array([-1, 1]) / reach), Apply("tanh"))
+    moved = total(Columns(np.array([0])), chain(pull, _times(learner._spline_share * reach)))
+    return chain(Join((smooth, formula_of(learner._spline))), moved)
 
 
-def _smoother(smoother: Any) -> Step:
+def smoother_formula(smoother: Any) -> Step:
     basis, reach = smoother._basis, smoother._reach
     width = len(basis._low)
     rest = iter(np.split(smoother._coefficients, np.flatnonzero(np.diff(basis.group)) + 1))
@@ -125,8 +120,7 @@ def _smoother(smoother: Any) -> Step:
         scores = Curve.through(column, ranks.values, ranks.scores)
         terms.append(chain(scores, total(Linear(next(rest)), kernels(rank_curves))))
     if basis._surfaces:
-        stretch = Scale(np.zeros(width), 1 / np.maximum(basis._metric, 1e-300))
-        terms.append(chain(stretch, kernels(basis._surfaces)))
+        terms.append(kernels(basis._surfaces))
     scale = Scale(basis._centre, basis._scale)
     return chain(scale, total(*terms, offset=level), inverse(smoother._link))
 
@@ -209,9 +203,7 @@ def _boosting(learner: Any) -> Step:
 
 
 def _linear(learner: Any) -> Step:
-    if is_classifier(learner) or learner._link is Link.IDENTITY:
+    if (coefficients := learner._coefficients) is None:
         coefficients = np.append(learner.estimator_.intercept_, learner.estimator_.coef_)
-    else:
-        coefficients = learner._coefficients
     line = Linear(coefficients[1:], coefficients[0])
     return chain(_scale(learner._scaler), line, inverse(learner._link))

@@ -6,6 +6,7 @@ kind. Under a link this runs inside iteratively reweighted least squares.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -14,9 +15,11 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack
 
 from causal_pmar.learners.links import Link
+from causal_pmar.learners.monotone import nearest
 from causal_pmar.learners.ridge import Basis
 from causal_pmar.learners.rows import Array, Rows, blocks
-from causal_pmar.learners.wide.terms import Kind
+from causal_pmar.learners.wide.terms import Kind, Term
+from causal_pmar.learners.wide.tuning import Smoothing
 
 #: Prior variances, for a response of unit variance.
 _PRIOR = {
@@ -37,6 +40,8 @@ _POOLING = [5, 25], [8.0, 2.5]
 _LOGIT_UNIT = 2.0
 _TUNINGS = 3
 _SHORT_MOVE = 0.2
+#: Terms are idle while all that they explain is this share of the fit's own sampling error.
+_IDLE = 0.15
 
 
 @dataclass(frozen=True)
@@ -54,23 +59,32 @@ class Sums:
 
 
 class Posterior:
-    """Coefficients and variances. At first there is only the level."""
+    """Coefficients and variances. At first there is only the level.
 
-    def __init__(self, rows: Rows, link: Link, *, binary: bool) -> None:
-        self._link, self._binary = link, binary
+    The coefficients b keep to `rules @ b >= 0`, for as many of its columns as there are
+    coefficients. Variances that are `chosen` stay as they are.
+    """
+
+    def __init__(
+        self, rows: Rows, link: Link, rules: Array, chosen: Smoothing | None, *, binary: bool
+    ) -> None:
+        self._link, self._binary, self._rules, self._chosen = link, binary, rules, chosen
         self._pooling = np.interp(rows.weight.sum() / rows.X.shape[1], *_POOLING)
         unit = _LOGIT_UNIT**2 if link is Link.LOGIT else 1.0
-        self._prior = unit * np.array([_PRIOR[kind] for kind in Kind])
+        self.pooled = self._prior = unit * np.array([_PRIOR[kind] for kind in Kind])
         self.coefficients = np.array([link.terms(rows.mean)])
-        self._kind, self._group = np.zeros(1, int), np.zeros(1, int)
-        self._variance, self._freedom, self._noise = self._prior[:1], 1.0, 1.0
+        self._terms: list[Term] = [(Kind.LEVEL,)]
+        self._group, self._variance = np.zeros(1, int), self._prior[:1]
+        self._freedom, self.noise = 1.0, chosen.noise if chosen else 1.0
 
-    def extend(self, kinds: list[Kind], sizes: list[int]) -> None:
-        """Add terms of these kinds, with so many coefficients each."""
-        added = len(self._kind) + np.repeat(np.arange(len(sizes)), sizes)
+    def extend(self, sizes: dict[Term, int]) -> None:
+        """Add terms with so many coefficients each."""
+        added = len(self._terms) + np.arange(len(sizes)).repeat(np.array([*sizes.values()], int))
+        chosen = self._chosen
+        variances = [chosen.variance(term) if chosen else self._prior[term[0]] for term in sizes]
+        self._terms += sizes
         self._group = np.append(self._group, added)
-        self._kind = np.append(self._kind, kinds).astype(int)
-        self._variance = np.append(self._variance, self._prior[self._kind[len(self._variance) :]])
+        self._variance = np.append(self._variance, variances)
         self.coefficients = np.append(self.coefficients, np.zeros(len(added)))
 
     def fit(
@@ -91,24 +105,31 @@ class Posterior:
         exact = link is Link.IDENTITY
         for _ in range(1 if exact else passes):
             self._parts = [self._sums(part, basis) for part in parts]
-            sums = reduce(add, self._parts)
+            self._total = sums = reduce(add, self._parts)
             squares = sums.squares
-            for _ in range(_TUNINGS * (2 if exact else 1)):
-                if not self._binary:
+            for _ in range(1 if self._chosen else _TUNINGS * (2 if exact else 1)):
+                if not (self._binary or self._chosen):
                     spare = max(1 - self._freedom / count, 0.1)
-                    self._noise = max(squares / sums.variance / spare, 1e-10)
-                step = self._tune(sums) - self.coefficients
+                    self.noise = max(squares / sums.variance / spare, 1e-10)
+                step = self._solve(sums) - self.coefficients
                 gain = step @ (2 * sums.gradient - sums.gram @ step)
                 if exact:
                     squares = sums.squares - gain
-            settled = abs(gain) < self._noise * max(3, 0.005 * length)
+            self._held_back = np.zeros(len(step))  # the force that the rules exert
+            if len(self._rules):
+                precision = sums.gram + np.diag(self._penalty(sums.gram))
+                free = self.coefficients + step
+                step = self._allowed(free, precision) - self.coefficients
+                self._held_back = precision @ (self.coefficients + step - free)
+                gain = step @ (2 * sums.gradient - sums.gram @ step)
+            settled = abs(gain) < self.noise * max(3, 0.005 * length)
             safe = exact or (settled and np.abs(step).max() < 1)
             if probe is not None:
                 moves = np.abs(probe @ step)
                 if moves.mean() < _SHORT_MOVE and moves.max() < 1:
                     settled = safe = True
             # A simpler model may rightly fit a little worse; far worse, the step overshot.
-            limit = sums.deviance + 10 * self._noise
+            limit = sums.deviance + 10 * self.noise
             while not safe and deviance(self.coefficients + step) > limit:
                 step /= 2
             self.coefficients, self._step = self.coefficients + step, step
@@ -117,19 +138,44 @@ class Posterior:
 
     def without(self, index: int) -> Array:
         """The coefficients had one part of the last fit been left out: one Newton step away."""
-        part, gram = self._parts[index], reduce(add, self._parts).gram
-        factor = cholesky(gram - part.gram + np.diag(self._penalty(gram)), check_finite=False)
-        gradient = part.gradient - part.gram @ self._step
-        return self.coefficients - cho_solve((factor, False), gradient, check_finite=False)
+        part, gram = self._parts[index], self._total.gram
+        precision = gram - part.gram + np.diag(self._penalty(gram))
+        gradient = part.gradient - part.gram @ self._step + self._held_back
+        step = cho_solve((cholesky(precision, check_finite=False), False), gradient)
+        return self._allowed(self.coefficients - step, precision)
+
+    def variances(self) -> dict[Term, float]:
+        """The prior variance of each term."""
+        return dict(zip(self._terms, self._variance.tolist(), strict=True))
+
+    def idle_terms(self, spared: Container[int]) -> set[Term]:
+        """Terms that the last fit would hardly miss, and that save the most time for that."""
+        ends = np.cumsum(np.bincount(self._group))
+        losses, sizes = np.full(len(ends), np.inf), np.diff(ends, prepend=0)
+        for index, (term, end) in enumerate(zip(self._terms, ends, strict=True)):
+            if term[0] not in spared:
+                own = slice(end - sizes[index], end)
+                root, part = self._inverse[:, own], self.coefficients[own]
+                losses[index] = part @ np.linalg.solve(root.T @ root, part) / self.noise
+        order = np.argsort(losses / sizes, kind="stable")
+        idle = order[np.cumsum(losses[order]) < _IDLE * self._freedom]
+        return {self._terms[index] for index in idle}
+
+    def _allowed(self, coefficients: Array, precision: Array) -> Array:
+        rules = self._rules[:, : len(coefficients)]
+        rules = np.pad(rules, ((0, 0), (0, len(coefficients) - rules.shape[1])))
+        return nearest(coefficients, precision, rules)
 
     def _sums(self, rows: Rows, basis: Basis) -> Sums:
         def of(part: Rows) -> Sums:
             design = basis(part.X)
             terms = design @ self.coefficients
             residual, variance = self._link.slopes(part.y, terms)
-            scaled = design * np.sqrt(part.weight * variance)[:, None]
+            root = np.sqrt(part.weight * variance)[:, None]
+            # A binary response is noisy enough that its curvature needs only single precision.
+            scaled = np.multiply(design, root, dtype=np.float32 if self._binary else np.float64)
             return Sums(
-                scaled.T @ scaled,
+                np.asarray(scaled.T @ scaled, np.float64),
                 (part.weight * residual) @ design,
                 float(part.weight @ residual**2),
                 float(part.weight @ variance) + 1e-300,
@@ -139,18 +185,26 @@ class Posterior:
         return reduce(add, (of(rows[block]) for block in blocks(len(rows))))
 
     def _penalty(self, gram: Array) -> Array:
-        return self._noise / self._variance[self._group] + 1e-11 * gram.diagonal()
+        return (
+            self.noise / self._variance[self._group]
+            + (2e-6 if self._binary else 1e-11) * gram.diagonal()
+        )
 
-    def _tune(self, sums: Sums) -> Array:
+    def _solve(self, sums: Sums) -> Array:
         """The best coefficients under the present variances, which then move one step."""
-        group, kind, penalty = self._group, self._kind, self._penalty(sums.gram)
-        factor = cholesky(sums.gram + np.diag(penalty), lower=True, check_finite=False)
-        inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        coefficients = inverse @ (sums.gradient + sums.gram @ self.coefficients) @ inverse
+        penalty, signal = self._penalty(sums.gram), sums.gradient + sums.gram @ self.coefficients
+        precision = np.array(sums.gram.T)
+        precision.flat[:: len(penalty) + 1] += penalty
+        factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
+        if self._chosen:
+            return cho_solve((factor, True), signal, check_finite=False)
+        self._inverse = inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        coefficients = inverse @ signal @ inverse
+        group, kind = self._group, np.array([term[0] for term in self._terms])
         determined = np.bincount(group, 1 - penalty * np.einsum("ij,ij->j", inverse, inverse))
         size = np.bincount(group, coefficients**2)
-        pooled = np.bincount(kind, size, len(Kind)) + _PRIOR_WEIGHT * self._prior
-        pooled /= np.bincount(kind, determined, len(Kind)) + _PRIOR_WEIGHT
-        self._variance = (size + self._pooling * pooled[kind]) / (determined + self._pooling)
+        self.pooled = np.bincount(kind, size, len(Kind)) + _PRIOR_WEIGHT * self._prior
+        self.pooled /= np.bincount(kind, determined, len(Kind)) + _PRIOR_WEIGHT
+        self._variance = (size + self._pooling * self.pooled[kind]) / (determined + self._pooling)
         self._variance[0], self._freedom = self._prior[0], determined.sum()
         return coefficients

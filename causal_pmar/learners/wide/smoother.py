@@ -8,78 +8,112 @@ from __future__ import annotations
 
 import numpy as np
 
-from causal_pmar.learners.knots import sample_with_extremes, takes_many_values
+from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.portable.formula import Step, chain, total
 from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.wide.folds import Folds
 from causal_pmar.learners.wide.posterior import Posterior
-from causal_pmar.learners.wide.terms import Additive, Bend, Pairs, Surface
+from causal_pmar.learners.wide.terms import BENDS, Additive, Bend, Kind, Pairs, Surface, Term
+from causal_pmar.learners.wide.tuning import Smoothing
 
 _HELD_ROWS = 10_000
 _PAIRED_COLUMNS = 10
 _MOST_FOUND = 12
 _POWER = 0.5
 _FOUND = 2.0
+_SPARED_KINDS = {Kind.LEVEL, Kind.FLAG, Kind.SLOPE, Kind.PAIR}
 
 
 class WideSmoother:
     """Fits standardised rows. `formula` gives the sum of its terms, before the link.
 
-    The `folds` follow one another from the first row on. For each, `left_out` has every row's terms
-    had that fold been left out.
+    For each of the `folds`, `left_out` has every row's terms had that fold been left out. `chosen`
+    has the terms and variances: those that were given, or else those that it found.
     """
 
-    def __init__(self, rows: Rows, link: Link, folds: list[slice], *, binary: bool) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        link: Link,
+        signs: np.ndarray,
+        folds: Folds,
+        chosen: Smoothing | None,
+        *,
+        binary: bool,
+    ) -> None:
+        def wanted(term: Term) -> bool:
+            return chosen is None or chosen.variance(term) > 0
+
         sample, head = sample_with_extremes(rows.X), rows[:_HELD_ROWS]
         detail = float(np.clip((len(rows) / 1000) ** 0.2, 1, 2))
-        self._additive = additive = Additive(sample, takes_many_values(sample), detail)
-        self._tame, plane = additive.tamed(), 1 + rows.X.shape[1]
-        fit = Posterior(head, link, binary=binary)
-        design = additive(head.X)
-        fit.extend(additive.kinds[1:plane], additive.sizes[1:plane])
-        fit.fit([Rows(design[:, :plane], head.y, head.weight)], 8)
-        fit.extend(additive.kinds[plane:], additive.sizes[plane:])
-        fit.fit([Rows(design, head.y, head.weight)], 2)
+        self._additive = additive = Additive(sample, signs, detail, wanted)
+        self._tame, width = additive.tamed(), rows.X.shape[1]
+        fit = Posterior(head, link, additive.rises(), chosen, binary=binary)
+        design, terms = additive(head.X), list(additive.terms.items())
+        fit.extend(dict(terms[:width]))
+        fit.fit([Rows(design[:, : 1 + width], head.y, head.weight)], 8)
+        fit.extend(dict(terms[width:]))
 
-        tamed = self._tame(head.X)
-        effects = [curve(sample[:500]).var() for curve in additive.curves(fit.coefficients, 1.0)]
-        residual, variance = head.weight * link.slopes(head.y, design @ fit.coefficients)
-        pairs, relevance = _interactions(tamed, np.array(effects), residual, variance)
-        self._joint: list[Pairs | Surface | Bend] = [
-            pairs,
-            Surface(tamed[:1000], relevance, detail),
-            Bend(tamed, design @ fit.coefficients, variance),
-        ]
+        tamed, self._joint = self._tame(head.X), list[Pairs | Surface | Bend]()
+        pairs, relevance = (chosen.pairs, chosen.relevance) if chosen else (None, np.ones(width))
+        if np.count_nonzero(signs == 0) > 1:
+            if chosen is None:
+                fit.fit([Rows(design, head.y, head.weight)], 2)
+            fitted = design @ fit.coefficients
+            residual, variance = head.weight * link.slopes(head.y, fitted)
+            if chosen is None:
+                curves = additive.curves(fit.coefficients, 1.0)
+                effects = np.array([curve(sample[:500]).var() for curve in curves]) * (signs == 0)
+                pairs, relevance = _interactions(tamed, effects, residual, variance)
+            if pairs and pairs.terms:
+                self._joint.append(pairs)
+            if wanted((Kind.SURFACE,)):
+                self._joint.append(Surface(tamed[:1000], relevance, detail))
+            if any(map(wanted, BENDS)):
+                self._joint.append(Bend(tamed, fitted, variance))
         for block in self._joint:
-            fit.extend(block.kinds, block.sizes)
+            fit.extend(block.terms)
         design = np.hstack([design, *(block(tamed) for block in self._joint)])
         held, short = Rows(design, head.y, head.weight), len(rows) == len(head)
-        fit.fit(_parts(held, folds) if short else [held], 6)
-        self._reach = straightness(design[:2000], fit.coefficients, plane - 1)
+        fit.fit(folds.split(held) if short else [held], 6)
+        self._reach = straightness(design[:2000], fit.coefficients, width)
         if not short:
-            fit.fit(_parts(rows, folds), 4, self._expand, self._expand(sample))
+            fit.fit(folds.split(rows), 4, self._expand, self._expand(sample))
         self.formula = self._formula(fit.coefficients)
+        self._terms = design @ fit.coefficients if short else None
         self.left_out = [
             design @ coefficients if short else self._formula(coefficients).values(rows.X)
-            for coefficients in map(fit.without, range(len(folds)))
+            for coefficients in map(fit.without, range(len(folds.slices)))
         ]
+        self.chosen = chosen or _choices(fit, pairs, relevance)
+
+    def terms(self, rows: Rows) -> Array:
+        """The sum of terms at the rows that were fitted."""
+        return self.formula.values(rows.X) if self._terms is None else self._terms
 
     def _expand(self, points: Array) -> Array:
+        if not self._joint:
+            return self._additive(points)
         tamed = self._tame(points)
         return np.hstack([self._additive(points), *(block(tamed) for block in self._joint)])
 
     def _formula(self, coefficients: Array) -> Step:
-        ends = np.cumsum([sum(block.sizes) for block in (self._additive, *self._joint)])
-        own, *others = np.split(coefficients, ends[:-1])
-        joint = total(
-            *(block.formula(part) for block, part in zip(self._joint, others, strict=True))
-        )
-        return total(self._additive.formula(own, self._reach), chain(self._tame, joint))
+        sizes = [self._additive.size, *(sum(block.terms.values()) for block in self._joint)]
+        own, *others = np.split(coefficients, np.cumsum(sizes)[:-1])
+        additive = self._additive.formula(own, self._reach)
+        joint = [block.formula(part) for block, part in zip(self._joint, others, strict=True)]
+        return total(additive, chain(self._tame, total(*joint))) if joint else additive
 
 
-def _parts(rows: Rows, folds: list[slice]) -> list[Rows]:
-    rest = rows[folds[-1].stop if folds else 0 :]
-    return [rows[fold] for fold in folds] + [rest] * bool(len(rest))
+def _choices(fit: Posterior, pairs: Pairs | None, relevance: Array) -> Smoothing:
+    """Slopes always stay: one that is too small to show can still confound."""
+    variances, idle = fit.variances(), fit.idle_terms(_SPARED_KINDS)
+    if not idle >= set(BENDS):  # they are one block
+        idle -= set(BENDS)
+    if pairs and (Kind.PAIRS,) in idle:
+        pairs = pairs.only(np.arange(len(pairs.first)) < pairs.own)
+    return Smoothing(fit.noise, variances | dict.fromkeys(idle, 0.0), fit.pooled, pairs, relevance)
 
 
 def _interactions(

@@ -1,19 +1,21 @@
 """The terms of the default learner on three or more columns, as blocks of a basis.
 
 Every term has a prior variance of its own, pulled towards that of its kind. A block gives its
-`sizes` and `kinds` term by term, maps standardised rows to its basis, and turns its coefficients
+`terms` with their sizes, maps standardised rows to its basis, and turns its coefficients
 into a `formula`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from enum import IntEnum, auto
 from functools import cache
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from causal_pmar.learners.knots import blur
+from causal_pmar.learners.knots import blur, takes_many_values
 from causal_pmar.learners.portable.formula import (
     Curve,
     Join,
@@ -54,6 +56,13 @@ class Kind(IntEnum):
     BEND = auto()
 
 
+#: A kind, and the columns that the term belongs to. A negative number only tells two terms apart.
+Term = tuple[int, ...]
+#: Whether a term is to be in the basis.
+Wanted = Callable[[Term], bool]
+BENDS: tuple[Term, ...] = (Kind.BEND, -1), (Kind.BEND, -2)
+
+
 @cache
 def _modes() -> Array:
     """A Matérn process on [0, 1] less its straight line, as its leading modes on a grid."""
@@ -83,55 +92,77 @@ class Additive:
     halfway between its values and its ranks, which suits both even and skewed columns.
     """
 
-    def __init__(self, points: Array, many: np.ndarray, detail: float) -> None:
-        self._low, self._high = points.min(axis=0), points.max(axis=0)
-        self.kinds = [Kind.LEVEL, *(Kind.SLOPE if bends else Kind.FLAG for bends in many)]
-        self.sizes = [1] * len(self.kinds)
-        self._tables: dict[int, tuple[Array, Array]] = {}
-        self._skew = np.zeros(len(many))
+    def __init__(self, points: Array, signs: np.ndarray, detail: float, wanted: Wanted) -> None:
+        many = takes_many_values(points)
+        self._low, self._high, self._signs = points.min(axis=0), points.max(axis=0), signs
+        self.terms: dict[Term, int] = {
+            (Kind.SLOPE if bends else Kind.FLAG, column): 1 for column, bends in enumerate(many)
+        }
+        #: By column: its nodes, its basis at them, and where the coefficients of that lie.
+        self._tables: dict[int, tuple[Array, Array, slice]] = {}
+        self._tamed = [(ends, ends) for ends in np.column_stack([self._low, self._high])]
+        self.size = 1 + len(many)
         modes = min(int(detail * _MOST_MODES), _MOST_BENDS // max(1, many.sum()))
         quantiles = np.linspace(0, len(points) - 1, _NODES + 1).round().astype(int)
         for column in np.flatnonzero(many).tolist():
             ordered = np.sort(points[:, column])
-            nodes = np.unique(ordered)
+            nodes = ordered[np.append(True, ordered[1:] > ordered[:-1])]
             if len(nodes) > 2 * _NODES:
                 even = np.linspace(nodes[0], nodes[-1], _NODES)
                 nodes = np.union1d(ordered[quantiles], even)
             rank = np.interp(nodes, *_ranks(ordered, quantiles))
-            self._skew[column] = skew = float(np.interp(np.mean(ordered**4), _KURTOSIS, (0, 1)))
+            score = (2 * rank - 1) * 3**0.5
+            skew = float(np.interp(np.mean(np.square(ordered**2)), _KURTOSIS, (0, 1)))
+            self._tamed[column] = nodes, skew / 2 * score + (1 - skew / 2) * nodes.clip(-4, 4)
             mix = _MIX[0] + skew * (_MIX[1] - _MIX[0])
             along = mix * _unit(rank) + (1 - mix) * _unit(nodes)
-            count = min(modes, len(nodes) - 2)
-            curves = _between(_modes()[:, :count], along * (len(_modes()) - 1))
-            self._tables[column] = nodes, np.column_stack([(2 * rank - 1) * 3**0.5, curves])
-            sizes = [1, min(count, _BROAD), count - _BROAD]
-            for kind, size in zip(
-                (Kind.RANK_SLOPE, Kind.BROAD_CURVE, Kind.FINE_CURVE), sizes, strict=True
-            ):
-                if size > 0:
-                    self.kinds.append(kind)
-                    self.sizes.append(size)
+            curves = _modes()[:, : min(modes, len(nodes) - 2)]
+            curves = _between(curves, along * (len(curves) - 1))
+            parts: dict[Term, Array] = {
+                (Kind.RANK_SLOPE, column): score[:, None],
+                (Kind.BROAD_CURVE, column): curves[:, :_BROAD],
+                (Kind.FINE_CURVE, column): curves[:, _BROAD:],
+            }
+            if parts := {term: part for term, part in parts.items() if part.size and wanted(term)}:
+                table = np.hstack([*parts.values()])
+                self.terms |= {term: part.shape[1] for term, part in parts.items()}
+                self._tables[column] = nodes, table, slice(self.size, self.size + table.shape[1])
+                self.size += table.shape[1]
 
     def __call__(self, points: Array) -> Array:
-        parts = [np.ones((len(points), 1)), points]
-        for column, (nodes, table) in self._tables.items():
-            parts.append(
-                _between(table, np.interp(points[:, column], nodes, np.arange(len(nodes))))
-            )
-        return np.hstack(parts)
+        design = np.empty((len(points), self.size))
+        design[:, 0], design[:, 1 : 1 + points.shape[1]] = 1, points
+        for column, (nodes, table, place) in self._tables.items():
+            position = np.interp(points[:, column], nodes, np.arange(len(nodes)))
+            design[:, place] = _between(table, position)
+        return design
+
+    def _table(self, column: int) -> tuple[Array, Array, slice]:
+        ends = np.array([self._low[column], self._high[column]])
+        return self._tables.get(column, (ends, np.empty((2, 0)), slice(0)))
+
+    def rises(self) -> Array:
+        """From coefficients to how far each monotone effect moves its way between two nodes."""
+        rules = [np.empty((0, self.size))]
+        for column in np.flatnonzero(self._signs).tolist():
+            nodes, table, place = self._table(column)
+            values = np.zeros((len(nodes), self.size))
+            values[:, 1 + column], values[:, place] = nodes, table
+            rules.append(self._signs[column] * np.diff(values, axis=0))
+        return np.vstack(rules)
 
     def curves(self, coefficients: Array, reach: float) -> list[Step]:
         """Each column's effect. Its slope goes on for `reach` beyond the training range."""
-        start, curves = 1 + len(self._low), list[Step]()
-        for column, slope in enumerate(coefficients[1:start]):
-            nodes, values = np.array([self._low[column], self._high[column]]), np.zeros(2)
-            if column in self._tables:
-                nodes, table = self._tables[column]
-                values = table @ coefficients[start : start + table.shape[1]]
-                start += table.shape[1]
+        curves = list[Step]()
+        for column, (sign, slope) in enumerate(zip(self._signs, coefficients[1:], strict=False)):
+            nodes, table, place = self._table(column)
+            values = table @ coefficients[place] + slope * nodes
+            if sign:  # the fit keeps to the `rises` only within its rounding
+                values = sign * np.maximum.accumulate(sign * values)
+            beyond = reach * slope if sign * slope >= 0 else 0.0
             nodes = np.concatenate([[nodes[0] - reach], nodes, [nodes[-1] + reach]])
-            values = np.concatenate([values[:1], values, values[-1:]])
-            curves.append(Curve.through(column, nodes, values + slope * nodes))
+            values = np.concatenate([[values[0] - beyond], values, [values[-1] + beyond]])
+            curves.append(Curve.through(column, nodes, values))
         return curves
 
     def formula(self, coefficients: Array, reach: float) -> Step:
@@ -139,16 +170,16 @@ class Additive:
         return total(*self.curves(coefficients, reach), offset=coefficients[0])
 
     def tamed(self) -> Step:
-        """Maps rows to columns without long tails, on which interactions are built."""
-        steps = []
-        for column, ends in enumerate(zip(self._low, self._high, strict=True)):
-            nodes = values = np.array(ends)
-            if column in self._tables:
-                nodes, table = self._tables[column]
-                mix = self._skew[column] / 2
-                values = mix * table[:, 0] + (1 - mix) * nodes.clip(-4, 4)
-            steps.append(Curve.through(column, nodes, values))
-        return Join(tuple(steps))
+        """Maps rows to columns without long tails, on which interactions are built.
+
+        A monotone column becomes 0, so that its own curve is all the effect that it has.
+        """
+        return Join(
+            tuple(
+                Curve.through(column, nodes, values * (self._signs[column] == 0))
+                for column, (nodes, values) in enumerate(self._tamed)
+            )
+        )
 
 
 def _ranks(ordered: Array, quantiles: np.ndarray) -> tuple[Array, Array]:
@@ -176,7 +207,7 @@ class Bend:
         line = np.column_stack([np.ones(len(index)), index])
         straight = np.linalg.lstsq((line.T * weight) @ line, (line.T * weight) @ self(tamed))[0]
         self._table = self._table - straight[0] - self._nodes[:, None] * straight[1]
-        self.kinds, self.sizes = [Kind.BEND] * 2, [_BROAD, _MOST_MODES - _BROAD]
+        self.terms: dict[Term, int] = dict(zip(BENDS, (_BROAD, _MOST_MODES - _BROAD), strict=True))
 
     def __call__(self, tamed: Array) -> Array:
         steps = np.arange(len(self._nodes))
@@ -187,19 +218,43 @@ class Bend:
         return chain(self._index, Curve.through(0, self._nodes, self._table @ coefficients))
 
 
+@dataclass(frozen=True)
 class Pairs:
     """Products of two tamed columns. The first `own` are terms of their own, and the rest one."""
 
-    def __init__(self, first: np.ndarray, second: np.ndarray, scale: Array, own: int) -> None:
-        self._first, self._second, self._scale = first, second, scale
-        self.kinds, self.sizes = [Kind.PAIR] * own + [Kind.PAIRS], [1] * own + [len(first) - own]
+    first: np.ndarray
+    second: np.ndarray
+    scale: Array
+    own: int
+
+    @property
+    def terms(self) -> dict[Term, int]:
+        """The size of each term."""
+        pairs = zip(self.first[: self.own].tolist(), self.second.tolist(), strict=False)
+        terms: dict[Term, int] = {(Kind.PAIR, *pair): 1 for pair in pairs}
+        if len(self.first) > self.own:
+            terms[(Kind.PAIRS,)] = len(self.first) - self.own
+        return terms
 
     def __call__(self, tamed: Array) -> Array:
-        return tamed[:, self._first] * tamed[:, self._second] * self._scale
+        return tamed[:, self.first] * tamed[:, self.second] * self.scale
 
     def formula(self, coefficients: Array) -> Step:
         """The fitted block."""
-        return Products(self._first, self._second, self._scale * coefficients)
+        return Products(self.first, self.second, self.scale * coefficients)
+
+    def only(self, kept: np.ndarray) -> Pairs:
+        """Some of the products."""
+        own = int(kept[: self.own].sum())
+        return Pairs(self.first[kept], self.second[kept], self.scale[kept], own)
+
+    def renumbered(self, now: Mapping[int, int]) -> Pairs:
+        """With the columns' new numbers, and without the products of those that have none."""
+        first, second = (
+            np.array([now.get(column, -1) for column in side.tolist()], dtype=np.int64)
+            for side in (self.first, self.second)
+        )
+        return Pairs(first, second, self.scale, self.own).only((first >= 0) & (second >= 0))
 
 
 class Surface:
@@ -214,7 +269,7 @@ class Surface:
         values, vectors = np.linalg.eigh(matern(cdist(self._knots, self._knots), _LENGTH))
         kept = values > 1e-9 * values[-1]
         self._mixing = vectors[:, kept] / np.sqrt(values[kept])
-        self.kinds, self.sizes = [Kind.SURFACE], [int(kept.sum())]
+        self.terms: dict[Term, int] = {(Kind.SURFACE,): int(kept.sum())}
 
     def __call__(self, tamed: Array) -> Array:
         return matern(wide_distances(self._scale(tamed), self._knots), _LENGTH) @ self._mixing
