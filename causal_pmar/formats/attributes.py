@@ -10,9 +10,10 @@ from contextlib import contextmanager
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.formats import declarations
+from causal_pmar.formats import declarations, options
 from causal_pmar.formats.cycles import cycle_message, find_cycle, merge_opposites
 from causal_pmar.formats.declarations import HOW_ABSENT, SWITCHES
 from causal_pmar.formats.declarations import Attributes as Attributes
@@ -31,6 +32,7 @@ _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role, R
 _NOTES = ("pos", "description", "reason", "bb")
 _OF_NODES = ("columns", "type", "seen_if", "observed")
 _UNOBSERVED = re.compile(r"(?i)unobserved[ _]confounders?")
+_MOST_DOUBTS = 100
 #: The keys that mean something whatever their value.
 KNOWN_KEYS = {*_ROLE_OF, *_NOTES, "role", "cost", "uncertain", "reversible", "observed"}
 
@@ -50,6 +52,7 @@ class Draft:
         self._costs: dict[str, float] = {}
         self._uncertain: dict[Edge, bool] = {}
         self._strays: dict[str, str] = {}
+        self._doubts: dict[str, tuple[int, str]] = {}
 
     @contextmanager
     def at(self, offset: int) -> Iterator[None]:
@@ -95,23 +98,35 @@ class Draft:
 
     def add_settings(self, attributes: Mapping[str, str]) -> None:
         for key, value in attributes.items():
+            options.require_once(key, self._graph.get(key), value)
             if key.lower() == "name":
                 self.name = value
             elif declarations.says_featureless(key, value) or declarations.absent_edge(key):
                 self._graph[key], self._offsets[key] = value, self._offset
             else:
+                if len(self._graph) < _MOST_DOUBTS or key in OPTIONS:
+                    self.doubt(f"{key}=", options.doubt_of_statement(key, value))
                 self._note(self._graph, key, value, "the graph")
+
+    def doubt(self, about: str, message: str | None) -> None:
+        """Warn at the finish, with the present place, once for each thing that it is `about`."""
+        if message:
+            self._doubts.setdefault(about, (self._offset, message))
 
     def _note(self, notes: Attributes, key: str, value: str, owner: str) -> None:
         if key.lower() in _NOTES:
             notes[key.lower()] = value
         else:
             notes[key] = value
+            if notes is not self._graph:
+                self.doubt(key, options.doubt_of_attribute(key, value, owner))
             self._strays.setdefault(key, owner)
 
     def finish(self) -> Diagram:
-        for key, owner in list(self._strays.items())[:100]:
+        for key, owner in list(self._strays.items())[:_MOST_DOUBTS]:
             _warn_if_misplaced(key, owner)
+        for offset, message in list(self._doubts.values())[:_MOST_DOUBTS]:
+            warn(str(self._error(offset, message)))
         if node := next(filter(declarations.absent_edge, self.nodes), None):
             warn(f"{node!r} was read as the name of a node. {HOW_ABSENT}")
         roles: dict[str, list[str]] = {role: [] for role in ROLES}

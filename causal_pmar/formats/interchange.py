@@ -7,6 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import PmarError
 from causal_pmar.formats.attributes import (
@@ -18,6 +19,7 @@ from causal_pmar.formats.attributes import (
     node_attributes,
 )
 from causal_pmar.formats.declarations import join_columns
+from causal_pmar.formats.options import as_statements
 from causal_pmar.formats.syntax.marks import arrow_in
 from causal_pmar.graph.admg import ADMG, Names
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
@@ -212,7 +214,8 @@ def _read(graph: Any) -> Diagram:
                 f"The nodes {names[str(node)]!r} and {node!r} have one name; rename one."
             )
     draft = Draft()
-    draft.add_settings(_as_text(graph.graph))
+    stated = {name: value for name in OPTIONS if (value := graph.graph.get(name)) is not None}
+    draft.add_settings(_as_text(graph.graph | as_statements(stated)))
     stand_ins = set()
     for node, values in graph.nodes(data=True):
         attributes = _as_text(values)

@@ -41,7 +41,7 @@ def test_version_1_opens_and_is_what_is_written():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3 .* Upgrade"),
+        ('"version": 1', '"version": 4', "version 4 .* Upgrade"),
         ('"version": 1', '"version": "1"', "must be the number 1"),
         ("causal-pmar-graph", "other", "not a graph"),
         ('"bidirected"', '"bidirectd"', "did you mean 'bidirected'"),

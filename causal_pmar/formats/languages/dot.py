@@ -16,6 +16,7 @@ from causal_pmar.formats.attributes import (
     graph_attributes,
     node_attributes,
 )
+from causal_pmar.formats.options import doubt_of_attribute
 from causal_pmar.formats.syntax.grammar import ARROWS, Link, Members, Parser
 from causal_pmar.formats.syntax.marks import is_circle, unsupported
 from causal_pmar.formats.syntax.scanner import place
@@ -88,8 +89,15 @@ class DotParser(Parser):
             if kind != "graph":
                 self._scopes[-1].defaults[kind].update(attributes)
                 self._defaulted.update(attributes)
-            elif not self.depth:
-                self.declare(start, self.draft.add_settings, _meant(self._set(attributes)))
+                return {}, []
+            settings = _meant(self._set(attributes))
+            if settings.get("cluster", "").lower() in ("true", "false"):  # Graphviz's own
+                del settings["cluster"]
+            if not self.depth:
+                self.declare(start, self.draft.add_settings, settings)
+            for key, value in settings.items() if self.depth else ():
+                doubt = doubt_of_attribute(key, value, "a subgraph") if value else None
+                self.declare(start, self.draft.doubt, key, doubt)
             return {}, []
         members, links = self.chain()
         attributes = _folded(self.attributes())

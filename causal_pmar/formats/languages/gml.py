@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.formats.attributes import Attributes, Draft
 from causal_pmar.formats.declarations import SWITCHES, join_columns
@@ -64,7 +65,11 @@ def read_gml(text: str) -> Diagram:
         elif isinstance(pair.value, str) and pair.key in ("node", "edge"):
             raise located(text, pair.offset, f"expected [ after {pair.key}.")
     settings.pop("multigraph", None)
-    draft.add_settings(settings)
+    for key, value, offset in body:
+        if key in settings and isinstance(value, str):
+            single = key in OPTIONS and OPTIONS[key].form != "list"
+            with draft.at(offset):
+                draft.add_settings({key: value if single else settings.pop(key)})
     names: dict[str, str] = {}
     by_igraph = bool(re.match(r'\s*+Creator\s*+"igraph', text))
     for pairs, offset in _lists(body, "node"):

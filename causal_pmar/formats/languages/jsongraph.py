@@ -10,16 +10,17 @@ from typing import Any
 
 from causal_pmar.analysis.annotations import Annotations
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.problem import ROLES, TYPES, Problem
 from causal_pmar.errors import PmarError, unknown, warn
-from causal_pmar.formats import declarations
+from causal_pmar.formats import declarations, options
 from causal_pmar.formats.attributes import Attributes, read_cost
 from causal_pmar.formats.cycles import cycle_message, find_cycle, merge_opposites
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, Edge
 
 _MARKER = "causal-pmar-graph"
-_VERSION = 2
+_VERSION = 3
 
 #: What each key holds: `[item]` is a list, `{str: item}` an object, and a tuple a fixed list.
 _EDGE = (str, str, str)
@@ -42,6 +43,8 @@ _SINCE_2: dict[str, Any] = {
     "types": {str: str},
     "seen_if": {str: str},
 }
+_SINCE = dict.fromkeys(_SINCE_2, 2) | {"options": 3}
+_SHAPES |= _SINCE_2 | {"options": {str: object}}
 
 
 def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
@@ -61,9 +64,11 @@ def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
         "seen_if": dict(sorted(diagram.seen_if.items())),
     }
     staged = len(roles.get("selection", ())) > 1
+    settings = {**notes.graph, **declarations.of_absent_edges(diagram)}
+    stated = {name: settings.pop(name) for name in notes.graph if name in OPTIONS}
     record = {
         "format": _MARKER,
-        "version": 2 if featureless or staged or any(since_2.values()) else 1,
+        "version": 3 if stated else 2 if featureless or staged or any(since_2.values()) else 1,
         "name": diagram.name,
         "nodes": list(graph.nodes),
         "directed": list(map(list, graph.directed)),
@@ -72,11 +77,12 @@ def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
         "costs": {node: float(cost) for node, cost in sorted(diagram.costs.items())},
         "uncertain": sorted(map(list, diagram.uncertain)),
         **since_2,
+        "options": stated,
         "node_attributes": {n: dict(notes.nodes[n]) for n in graph.nodes if n in notes.nodes},
         "edge_attributes": [
             [list(edge), dict(notes.edges[edge])] for edge in graph.edges if edge in notes.edges
         ],
-        "graph_attributes": {**notes.graph, **declarations.of_absent_edges(diagram)},
+        "graph_attributes": settings,
     }
     always = ("nodes", "directed", "bidirected")
     return {key: value for key, value in record.items() if value or key in always}
@@ -85,22 +91,25 @@ def to_record(item: Diagram | Problem | ADMG) -> dict[str, Any]:
 def from_record(record: Any) -> Diagram:
     """The inverse of `to_record`. Further keys, such as an export's `status`, are passed over."""
     _check_version(record)
-    new = record["version"] > 1
-    shapes = _SHAPES | _SINCE_2 if new else _SHAPES
+    version = record["version"]
+    shapes = {key: shape for key, shape in _SHAPES.items() if _SINCE.get(key, 1) <= version}
     absent = [key for key in shapes if key not in record]
     for key in record:
-        if key in _SINCE_2 and not new:
-            warn(f'The key {key!r} has no effect in version 1; write "version": 2.')
+        if _SINCE.get(key, 1) > version:
+            warn(
+                f'The key {key!r} has no effect in version {version}; write "version": '
+                f"{_SINCE[key]}."
+            )
+        elif key in OPTIONS:
+            warn(f'The key {key!r} has no effect here; put it in "options", with "version": 3.')
         elif key not in shapes and difflib.get_close_matches(str(key).lower(), absent, cutoff=0.8):
             raise unknown("key", key, absent)
     given = {key: record[key] for key in shapes if record.get(key) is not None}
     for key, value in given.items():
         _check_shape(value, shapes[key], key)
-    empty = {
-        k: type(shape)() if shape is not str else "" for k, shape in (_SHAPES | _SINCE_2).items()
-    }
-    diagram = _diagram(empty | given)
-    if new and given.get("roles", {}).get("features") in ([], ()):
+    fields = {key: "" if shape is str else type(shape)() for key, shape in _SHAPES.items()} | given
+    diagram = _diagram(fields)
+    if version > 1 and fields["roles"].get("features") in ([], ()):
         diagram = replace(diagram, roles={"features": (), **diagram.roles})
     return declarations.declared(diagram)
 
@@ -129,12 +138,38 @@ def _diagram(fields: dict[str, Any]) -> Diagram:
         {role: tuple(sorted(set(roles[role]))) for role in ROLES if roles.get(role)},
         {node: read_cost(node, str(costs[node])) for node in sorted(costs)},
         tuple(sorted(uncertain)),
-        Annotations(notes, edge_notes, fields["graph_attributes"]),
+        Annotations(notes, edge_notes, _settings(fields, edge_notes)),
         fields["name"],
         columns={node: tuple(names) for node, names in fields["columns"].items()},
         types=fields["types"],
         seen_if=fields["seen_if"],
     )
+
+
+def _settings(fields: dict[str, Any], edge_notes: dict[Edge, Attributes]) -> Attributes:
+    """The graph's attributes, with its options."""
+    settings = dict(fields["graph_attributes"])
+    for name in fields["options"]:
+        if name not in OPTIONS:
+            raise unknown("option", name, OPTIONS, where='in "options"')
+    stated = {name: value for name, value in fields["options"].items() if value is not None}
+    for name, value in options.as_statements(stated).items():
+        options.require_once(name, settings.get(name), value)
+        settings[name] = value
+    doubts = {}
+    for key, value in settings.items():
+        if not declarations.absent_edge(key):
+            where = "options" if key in stated else "graph_attributes"
+            doubts[where, key] = options.doubt_of_statement(key, value)
+    for where, owners in (("node", fields["node_attributes"]), ("edge", edge_notes)):
+        for owner, notes in owners.items():
+            for key, value in notes.items():
+                if doubt := options.doubt_of_attribute(key, value, str(owner)):
+                    doubts.setdefault((f"{where}_attributes", key), doubt)
+    for (where, _), doubt in doubts.items():
+        if doubt:
+            warn(f'In "{where}": {doubt}')
+    return settings
 
 
 def _structure(fields: dict[str, Any]) -> tuple[ADMG, set[Edge], dict[Edge, Attributes]]:
@@ -173,9 +208,9 @@ def _check_version(record: Any) -> None:
     if (
         isinstance(version, bool)
         or not isinstance(version, int | float)
-        or not (version == 1 or version >= 2)
+        or not (version in (1, 2) or version >= 3)
     ):
-        raise PmarError(f'"version" must be the number 1 or 2, not {version!r:.40}.')
+        raise PmarError(f'"version" must be the number 1, 2 or 3, not {version!r:.40}.')
     if version > _VERSION:
         raise PmarError(
             f"This graph is in version {version} of the format, and this release reads up to "
@@ -194,7 +229,7 @@ def _check_shape(value: Any, shape: Any, where: str) -> None:
         parts = [(i, item, shape[i * fixed]) for i, item in enumerate(value)] if fits else []
     else:
         wanted, parts = "text in quotes" if shape is str else "a number", []
-        fits = isinstance(value, str if shape is str else int | float)
+        fits = isinstance(value, int | float if shape is float else shape)
     if not fits:
         raise PmarError(f"{where} must be {wanted}, not {value!r:.60}.")
     for key, item, inner in parts:

@@ -7,6 +7,7 @@ import re
 from itertools import combinations
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.formats.declarations import of_absent_edges, of_node
 from causal_pmar.formats.escape import latex
 from causal_pmar.graph.edges import BIDIRECTED
@@ -153,6 +154,9 @@ def _remarks(diagram: Diagram) -> list[str]:
     remarks = ["There are no features."] if diagram.roles.get("features") == () else []
     for node in diagram.graph.nodes:
         remarks += [f"{node}: {key} = {value}" for key, value in of_node(diagram, node).items()]
+    remarks += [
+        f"{key} = {text}" for key, text in diagram.annotations.graph.items() if key in OPTIONS
+    ]
     remarks += [f"{edge}: reversible" for edge in diagram.reversible]
     remarks += [f"{key}: {reason}" for key, reason in of_absent_edges(diagram).items()]
     # A line break would end the comment, ^^ can spell one in TeX, and %%{ instructs Mermaid.

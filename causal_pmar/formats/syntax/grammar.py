@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.formats.attributes import Attributes, Draft
+from causal_pmar.formats.options import require_once
 from causal_pmar.formats.syntax.marks import unsupported
 from causal_pmar.formats.syntax.scanner import Scanner, tidy
 from causal_pmar.graph.edges import BIDIRECTED, DIRECTED, REVERSED
@@ -28,6 +30,9 @@ _CIRCLE_LAST = re.compile(
     r"""(?P<space>\s)?(?P<mark>(?:<[-–—]{1,3}|←)[oO])[^\S\n]++"""
     r"""(?:["“'{]|[\w.]++(?P<statement>[-<\[→←↔])?)"""
 )
+
+#: A word that starts no edge, attributes or setting, as the b in `categorical=a, b`.
+_LOOSE_WORD = re.compile(r"""[^\S\n]*+,?[^\S\n]*+(?:"[^"\n]*+"|-?[\w.]++)(?!\s*+[-–—=\[<→←↔])""")
 
 #: Nodes in the order of their first mention.
 Members = dict[str, None]
@@ -201,7 +206,16 @@ class Parser(ABC):
         if keyword and tokens.kind == "[":
             return key.lower(), self.attributes()
         if tokens.accept("="):
-            return "graph", {key: self.word(f"a value for {key!r}")}
+            at, value = tokens.start, self.word(f"a value for {key!r}")
+            after = tokens.start - len(tokens.gap)
+            runs_on = tokens.kind == "," or tokens.text[at].isalnum() or tokens.text[at] == "-"
+            if key in OPTIONS and runs_on and _LOOSE_WORD.match(tokens.text, after):
+                doubt = (
+                    f"{key} is only {value!r}, and what follows was read as a node. Put the "
+                    f'whole value in one pair of quotes: {key}="...".'
+                )
+                self.declare(start, self.draft.doubt, f"{key},", doubt)
+            return "graph", {key: value}
         tokens.seek(start)
         return None
 
@@ -220,7 +234,10 @@ class Parser(ABC):
                         'Write numbers as in cost=1250.5, and positions as in pos="1,2".',
                     )
                 key = self.word("an attribute or ]")
-                found[key] = self.word(f"a value for {key!r}") if tokens.accept("=") else self.BARE
+                value = self.word(f"a value for {key!r}") if tokens.accept("=") else self.BARE
+                if key in found:
+                    self.declare(opened, require_once, key, found[key], value)
+                found[key] = value
             self._close("]", opened)
         return found
 
