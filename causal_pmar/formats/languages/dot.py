@@ -95,9 +95,9 @@ class DotParser(Parser):
                 del settings["cluster"]
             if not self.depth:
                 self.declare(start, self.draft.add_settings, settings)
-            for key, value in settings.items() if self.depth else ():
-                doubt = doubt_of_attribute(key, value, "a subgraph") if value else None
-                self.declare(start, self.draft.doubt, key, doubt)
+            for name, value in settings.items() if self.depth else ():
+                doubt = doubt_of_attribute(name, value, "a subgraph") if value else None
+                self.declare(start, self.draft.doubt, name, doubt)
             return {}, []
         members, links = self.chain()
         attributes = _folded(self.attributes())

@@ -109,7 +109,7 @@ def from_record(record: Any) -> Diagram:
         _check_shape(value, shapes[key], key)
     fields = {key: "" if shape is str else type(shape)() for key, shape in _SHAPES.items()} | given
     diagram = _diagram(fields)
-    if version > 1 and fields["roles"].get("features") in ([], ()):
+    if version > 1 and given.get("roles", {}).get("features") in ([], ()):
         diagram = replace(diagram, roles={"features": (), **diagram.roles})
     return declarations.declared(diagram)
 

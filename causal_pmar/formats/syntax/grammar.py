@@ -221,7 +221,7 @@ class Parser(ABC):
 
     def attributes(self) -> Attributes:
         """Read any number of `[key, key=value ...]` lists."""
-        tokens, found = self.tokens, {}
+        tokens, found = self.tokens, Attributes()
         while tokens.kind == "[":
             opened = tokens.start
             tokens.take()
