@@ -10,9 +10,11 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import BinaryIO
 
-from causal_pmar.errors import PmarError, warn
+from causal_pmar.errors import PmarError, prefixed, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -68,8 +70,7 @@ def decode(
 
     A legacy code page can only be guessed, so a warning names `source`, the guess and `mend`.
     """
-    marked = next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
-    chosen = marked or encoding or _wide_encoding(data)
+    chosen = marked_encoding(data) or encoding or _wide_encoding(data)
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
@@ -91,6 +92,11 @@ def decode(
     if "\0" in text:
         raise PmarError(f"This is not a text file; check that it is the right one, and {mend}.")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark names."""
+    return next((name for mark, name in _BOMS.items() if start.startswith(mark)), None)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -131,7 +137,7 @@ def write_atomic(path: PathLike, data: str | bytes) -> None:
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path, with the same suffix, that becomes `path` if the block succeeds.
+    """Yield a temporary path, to be opened and written, that becomes `path` if the block succeeds.
 
     A device or pipe is not replaced: it receives what was written.
     """
@@ -148,15 +154,66 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             return
         target = Path(os.path.realpath(file))
         target.parent.mkdir(parents=True, exist_ok=True)
-        temporary = target.with_name(f".partial-{os.urandom(6).hex()}{file.suffix}")
-        try:
-            temporary.touch(exist_ok=False)
+        with _partial(target) as temporary:
+            yield temporary
+
+
+@contextmanager
+def _partial(target: Path) -> Iterator[Path]:
+    """Where the system allows, the file has no name until it is whole, so a killed run leaves none.
+
+    Elsewhere it is held open and locked, and a later run removes those that nobody holds.
+    """
+    hidden = target.with_name(f".partial-{os.urandom(6).hex()}{target.suffix}")
+    nameless = _open_nameless(hidden.parent)
+    if nameless is None:
+        _remove_abandoned(hidden.parent)
+    try:
+        with open(hidden, "xb") if nameless is None else open(nameless, "wb") as held:
+            _lock(held)
+            temporary = hidden if nameless is None else Path(f"/proc/self/fd/{nameless}")
             if target.exists():
                 shutil.copymode(target, temporary)
             yield temporary
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+            if nameless is not None:
+                try:  # with a descriptor, which the whole path overrides, the link is followed
+                    os.link(temporary, hidden, src_dir_fd=nameless)
+                except OSError:
+                    shutil.copy(temporary, hidden)
+            if os.name == "nt":
+                held.close()
+            hidden.replace(target)
+    finally:
+        hidden.unlink(missing_ok=True)
+
+
+def _open_nameless(folder: Path) -> int | None:
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
+    return None
+
+
+def _lock(stream: BinaryIO) -> bool:
+    """Whether nobody else holds it. Windows itself refuses to remove a file that is open."""
+    try:
+        import fcntl
+
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return isinstance(error, ImportError)
+    return True
+
+
+@cache
+def _remove_abandoned(folder: Path) -> None:
+    for file in folder.glob(f".partial-{'[0-9a-f]' * 12}*"):
+        with suppress(OSError):
+            if file.is_file() and file.stat().st_size:  # an empty one may not be locked yet
+                with file.open("r+b") as stream:
+                    free = _lock(stream)
+                if free:
+                    file.unlink()
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -185,7 +242,7 @@ def about(path: PathLike) -> Iterator[None]:
     try:
         yield
     except PmarError as error:
-        raise PmarError(f"{path}: {error}") from None
+        raise PmarError(prefixed(f"{path}: ", error)) from None
 
 
 def _as_path(path: PathLike) -> Path:

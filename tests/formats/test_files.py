@@ -1,6 +1,8 @@
 import errno
 import os
 import stat
+import subprocess
+import sys
 
 import pytest
 
@@ -112,3 +114,32 @@ def test_check_output(tmp_path, name, message):
     (tmp_path / "hard").hardlink_to(data)
     with pytest.raises(PmarError, match=message):
         check_output(tmp_path / name, [None, data])
+
+
+KILLED = """
+import os, sys
+from causal_pmar._files import atomic_path
+if sys.argv[2] == "named":
+    vars(os).pop("O_TMPFILE", None)
+with atomic_path(sys.argv[1]) as temporary:
+    temporary.write_text("rows")
+    os._exit(1)
+"""
+
+
+@posix
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="needs files without a name")
+def test_a_killed_run_leaves_nothing(tmp_path):
+    subprocess.run([sys.executable, "-c", KILLED, tmp_path / "out", "nameless"])
+    assert not list(tmp_path.iterdir())
+
+
+@posix
+def test_a_later_run_removes_what_was_abandoned_and_nothing_in_use(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    with atomic_path(tmp_path / "slow") as temporary:
+        temporary.write_text("kept")
+        for _ in range(2):
+            subprocess.run([sys.executable, "-c", KILLED, tmp_path / "out", "named"])
+        assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["kept", "rows"]
+    assert (tmp_path / "slow").read_text() == "kept"
