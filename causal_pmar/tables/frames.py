@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow as pa
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, counted, listing, unknown
 from causal_pmar.tables.columns.headers import match_columns, match_pattern
+from causal_pmar.tables.readers.columnar import plain_text, sorted_levels
 
 
 def _foreign(value: Any) -> Any:
@@ -64,10 +66,21 @@ def as_pandas(value: Any) -> Any:
     if (foreign := _foreign(value)) is None:
         return value
     if not hasattr(foreign, "columns"):
-        return _unindexed(_from_arrow(foreign.to_arrow()).rename(foreign.name or None))
-    table = (foreign.collect() if hasattr(foreign, "collect") else foreign).to_arrow()
-    frame = pd.DataFrame(dict(enumerate(map(_from_arrow, table.columns))), copy=False)
-    return _unindexed(frame.set_axis(table.column_names, axis=1))
+        return _unindexed(_from_foreign(foreign).rename(foreign.name or None))
+    table = foreign.collect() if hasattr(foreign, "collect") else foreign
+    if table.implementation.is_polars():
+        columns = map(_from_foreign, table.iter_columns())
+    else:
+        columns = map(_from_arrow, table.to_arrow().columns)
+    frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return _unindexed(frame.set_axis(table.columns, axis=1))
+
+
+def _from_foreign(column: Any) -> pd.Series:
+    with suppress(pa.ArrowException):  # Arrow has no type for some, such as polars' Int128
+        if str(column.dtype) != "Object":
+            return _from_arrow(column.to_arrow())
+    return pd.Series(column.to_list(), dtype=object)
 
 
 def _hides_gaps(dtype: Any) -> bool:
@@ -76,8 +89,9 @@ def _hides_gaps(dtype: Any) -> bool:
 
 
 def _from_arrow(column: Any) -> pd.Series:
-    if pa.types.is_dictionary(column.type):  # pandas takes neither unsigned codes nor string views
-        column = column.cast(pa.dictionary(pa.int32(), column.type.value_type))
+    if pa.types.is_dictionary(column.type):
+        chunks = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
+        column = sorted_levels(plain_text(chunks))
     elif pa.types.is_decimal(column.type) or pa.types.is_null(column.type):
         column = column.cast(pa.float64())
     return column.to_pandas(date_as_object=False)

@@ -75,3 +75,25 @@ def test_a_failed_writing_leaves_the_old_file(tmp_path):
     with pytest.raises(PmarError, match="types of the first"):
         fail()
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "rare", "end"),
+    [
+        ('"note","x"', '"a",{}', '"said \\"no, never\\"\n twice",{}', ""),
+        ('"note","x"', '"a\\"",{}', '"a",{}', "\x1a"),
+        ('"note","x"', '"C:\\",{}', '"a ""b""",{}', "\n\n"),
+        ("x,note", "{}, a", '{}, "b, c"', ""),
+        (",x,note", ",{},a", ",{},b", ",Source: the registry,\n"),
+    ],
+)
+def test_what_one_row_shows_holds_in_every_block(tmp_path, header, usual, rare, end):
+    lines = [header, *((rare if i == 1100 else usual).format(i) for i in range(SIZE))]
+    (path := tmp_path / "t.csv").write_bytes("\r\n".join([*lines, end]).encode())
+    with collected_warnings():
+        whole = read_table(path, columns="x")
+        for size in (1001, 4096):
+            blocks = [block for block, _ in read_blocks(path, "x", block_size=size)]
+            assert len(blocks) > 2
+            assert rows(pd.concat(blocks)) == rows(whole)
+    assert whole.x.tolist() == list(range(SIZE))

@@ -16,6 +16,7 @@ from causal_pmar.tables.columns.values import (
     TRUTH_VALUES,
     Column,
     as_categories,
+    as_levels,
     as_numbers,
     is_time,
     kind_of,
@@ -99,7 +100,9 @@ class Field:
         words = stored_for(values).get("labels", {}).values()
         if self.coded and not all(map(is_plain, words)):
             values = Field("categorical").unlabelled(values)
-        text = as_categories(values)
+        text = as_levels(values)
+        if not text.ordered and not all(map(is_plain, words)) and values.dtype.kind in "iuf":
+            text = text.reorder_categories(sorted(text.categories, key=float), ordered=True)
         if self.exact and not self.labels:
             return text
         own = {canonical(word): word for word in self.labels.values()}

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from pandas.api import types
 
 from causal_pmar.errors import PmarError
 from causal_pmar.tables.text.cells import Survey
-from causal_pmar.tables.text.dates import parse_dates
-from causal_pmar.tables.text.spelling import NUMBER, Spelling, cleaned, without_gap_words
+from causal_pmar.tables.text.spelling import Spelling
 
 Column: TypeAlias = np.ndarray | pd.Categorical
 Columns = Mapping[str, Column]
@@ -47,9 +47,28 @@ def as_categories(values: Any) -> pd.Categorical:
     return _labelled(codes, map(label, distinct))
 
 
+def as_levels(values: Any) -> pd.Categorical:
+    """As `as_categories`, but ordered if the values' type declares an order.
+
+    Categories that are not sorted do so too, as the levels of a plain factor do in R.
+    """
+    text, dtype = as_categories(values), getattr(values, "dtype", None)
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return text
+    if not dtype.ordered and dtype.categories.is_monotonic_increasing:
+        return text
+    return _in_order(text, map(label, dtype.categories))
+
+
+def _in_order(text: pd.Categorical, order: Iterable[str | None]) -> pd.Categorical:
+    used = set(text.categories)
+    return text.set_categories([word for word in dict.fromkeys(order) if word in used], True)
+
+
 def relabelled(values: pd.Categorical, labels: Iterable[str | None]) -> pd.Categorical:
     """With a new label for each category; equal ones merge, and None makes a gap."""
-    return _labelled(values.codes, labels)
+    text = _labelled(values.codes, labels := list(labels))
+    return _in_order(text, labels) if values.ordered else text
 
 
 def _labelled(codes: np.ndarray, labels: Iterable[str | None]) -> pd.Categorical:
@@ -62,11 +81,11 @@ def is_time(values: Any) -> bool:
 
 
 def as_numbers(values: Any, name: str, decimal: str | None = None) -> np.ndarray:
-    """Floats, with NaN for a gap. Yes and no count as 1 and 0, and dates and durations as days."""
+    """New floats, with NaN for a gap. Yes and no are 1 and 0, and dates and durations are days."""
     if types.is_numeric_dtype(values):
         if isinstance(values, pd.Series):
             values = values.to_numpy(dtype=float, na_value=np.nan)
-        numbers = np.asarray(values, dtype=float)
+        numbers = np.array(values, dtype=float)  # never a view, which its owner could change
     elif is_time(values) or values.dtype.kind == "m":
         numbers = _days(pd.Series(values))
     else:
@@ -102,29 +121,30 @@ def _distinct(text: pd.Categorical) -> pa.ChunkedArray:
     return pa.chunked_array([labels], pa.string())
 
 
-def surveyed(text: pd.Categorical, survey: Survey) -> pa.ChunkedArray:
-    """Show the cells to the survey, as if they came from a file, and return them."""
-    cells = _distinct(text).take(pa.array(text.codes, mask=text.codes < 0))
-    survey.add(cells, lambda row: f"data row {row + 1}")
-    return cells
+def surveyed(text: pd.Categorical, survey: Survey) -> tuple[pa.ChunkedArray, np.ndarray]:
+    """Show the survey each distinct cell, as a file would. Return them, and which each row has."""
+    which, codes = pd.factorize(text.codes)
+    cells = _distinct(text).take(pa.array(codes, mask=codes < 0))
+    survey.add(cells, lambda i: f"data row {(which == i).argmax() + 1}", rows=np.bincount(which))
+    return cells, which
 
 
 def read_text(
     text: pd.Categorical, survey: Survey, shown: Iterable[str] = ()
 ) -> tuple[np.ndarray, Spelling]:
     """Numbers, or dates as days, by the rules for a file's cells; and how they were spelled."""
-    cells = surveyed(text, survey)
+    cells, which = surveyed(text, survey)
     spelling = survey.spelling(set(shown))
     if spelling.kind == "categorical":
         raise PmarError(survey.ambiguity)
-    return as_numbers(spelling.convert(cells).to_pandas(), survey.name), spelling
+    return as_numbers(spelling.convert(cells).take(which).to_pandas(), survey.name), spelling
 
 
 def kind_of(values: Any) -> str:
     """What an undeclared column holds: "number", "date" or "categorical".
 
-    Text that is mostly numbers or dates counts as such, so that a stray word is an error and not a
-    reason to treat an income as a thousand categories.
+    Text is judged as a file's cells are. But a frame's owner chose to hold it as text, so codes
+    such as 1, 2 and 3+, for which a file needs a declaration, stay labels.
     """
     if is_time(values):
         return "date"
@@ -133,33 +153,42 @@ def kind_of(values: Any) -> str:
     if values.dtype.kind not in "OSU":
         return "number"
     text = as_categories(values)
-    plain = ~np.isnan(_parsed(text.categories)[:-1])
-    if plain.all():
+    if not np.isnan(_parsed(text.categories)[:-1]).any():
         return "number"
-    words = without_gap_words(cleaned(_distinct(text)))
-    filled = pc.is_valid(words).to_numpy()
-    fits = pc.match_substring_regex(words, "|".join(NUMBER.values())).fill_null(False)
-    numeric = plain | fits.to_numpy()
-    if numeric.sum() > 10 and numeric[filled].mean() >= 0.8:
-        return "number"
-    dates = parse_dates(words)
-    dated = ~(np.isnat(dates.dmy) & np.isnat(dates.mdy))
-    rows = np.bincount(text.codes[text.codes >= 0], minlength=len(words))
-    return "date" if 2 * rows[dated].sum() >= max(rows[filled].sum(), 1) else "categorical"
+    surveyed(text, survey := Survey(""))
+    return "categorical" if survey.may_be_codes else survey.holds
 
 
 def as_column(values: Any, name: str, *, like: Column | None = None) -> Column:
     """Read a column as `like` was read, or else as what it holds."""
     kind = "categorical" if isinstance(like, pd.Categorical) else kind_of(values)
     if kind == "categorical" and not isinstance(like, np.ndarray):
-        return as_categories(values)
+        return as_levels(values)
     if kind == "date" and not is_time(values):
         return read_text(as_categories(values), Survey(name, "date"))[0]
     return as_numbers(values, name)
 
 
 def joined(first: Column, second: Column) -> Column:
-    """One column below the other."""
-    if isinstance(first, pd.Categorical):
-        return as_categories(np.concatenate([first.astype(object), second.astype(object)]))
-    return np.concatenate([first, second])
+    """One column below the other. A declared order holds if it gives each level its place."""
+    if not isinstance(first, pd.Categorical):
+        return np.concatenate([first, second])
+    text = as_categories(np.concatenate([first.astype(object), second.astype(object)]))
+    graph: TopologicalSorter[str] = TopologicalSorter({w.casefold(): () for w in text.categories})
+    declared = [
+        c.categories for c in (first, second) if isinstance(c, pd.Categorical) and c.ordered
+    ]
+    for levels in declared:
+        for earlier, later in pairwise(dict.fromkeys(map(str.casefold, levels))):
+            graph.add(later, earlier)
+    places: dict[str, int] = {}
+    try:
+        graph.prepare()
+    except CycleError:
+        return text
+    while declared and len(ready := graph.get_ready()) == 1:
+        places[ready[0]] = len(places)
+        graph.done(*ready)
+    if not declared or graph.is_active():
+        return text
+    return _in_order(text, sorted(text.categories, key=lambda word: places[word.casefold()]))

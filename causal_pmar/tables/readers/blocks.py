@@ -26,10 +26,10 @@ from causal_pmar.tables.readers.conversion import (
     distinct_names,
     require_styles,
 )
-from causal_pmar.tables.readers.delimited import Layout
+from causal_pmar.tables.readers.delimited import DelimitedText
 from causal_pmar.tables.readers.detection import format_of
-from causal_pmar.tables.readers.grid import Grid, filled_cells, trim_rows
-from causal_pmar.tables.readers.text_chunks import known_encoding, text_pieces
+from causal_pmar.tables.readers.grid import Grid, filled_cells
+from causal_pmar.tables.readers.text_chunks import known_encoding, text_chunks
 
 
 def read_blocks(
@@ -119,12 +119,4 @@ def _grids(
         return None
     if (codec := known_encoding(file, encoding)) is None:
         return None
-
-    def grids() -> Iterator[Grid]:
-        layout = Layout(names, str(path))
-        for i, (data, last) in enumerate(text_pieces(file, codec, size, layout.record_ends)):
-            grid = layout.read(data, last=last)
-            trim_rows(grid, str(path), first=i == 0, last=last)
-            yield grid
-
-    return grids
+    return DelimitedText(lambda: text_chunks(file, codec, size), names, str(path)).grids

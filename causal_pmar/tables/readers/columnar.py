@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from causal_pmar.errors import PmarError
 from causal_pmar.tables.readers.grid import Grid
@@ -21,6 +22,11 @@ def _reading(kind: str) -> Iterator[None]:
         yield
     except PmarError:
         raise
+    except pa.ArrowNotImplementedError as error:
+        raise PmarError(
+            f"This {kind} file is damaged, or has a type of column that is not read "
+            f"({str(error)[:80]!r}); write it again without that column."
+        ) from None
     except (pa.ArrowException, OSError, ValueError, KeyError, AssertionError):
         raise PmarError(f"This {kind} file is damaged or incomplete; write it again.") from None
 
@@ -61,10 +67,14 @@ def _grid(table: pa.Table, start: int, total: int) -> Grid:
     table.validate(full=True)
     pairs = zip(table.column_names, map(plain_text, table.columns), strict=True)
     named = [(name, column) for name, column in pairs if not name.startswith("__index_level_")]
+    if not {b"pandas", b"r"} & set(table.schema.metadata or ()):  # only they choose the order
+        named = [(name, sorted_levels(column)) for name, column in named]
     with suppress(KeyError, TypeError, ValueError, OverflowError):  # they are only pandas' notes
         notes = table.schema.pandas_metadata
         labels = {c["field_name"] for c in notes["columns"] if c["pandas_type"] == "categorical"}
-        named = [(name, c.dictionary_encode() if name in labels else c) for name, c in named]
+        for i, (name, column) in enumerate(named):
+            if name in labels and not pa.types.is_dictionary(column.type):
+                named[i] = name, sorted_levels(column.dictionary_encode())
         for index in notes["index_columns"]:
             if isinstance(index, dict) and index["name"] is not None:
                 steps = range(index["start"], index["stop"], index["step"])
@@ -73,6 +83,18 @@ def _grid(table: pa.Table, start: int, total: int) -> Grid:
                     named.insert(0, (str(index["name"]), pa.chunked_array([values], pa.int64())))
     lines = np.arange(len(table)) + start + 1
     return Grid([name for name, _ in named], [column for _, column in named], lines, unit="row")
+
+
+def sorted_levels(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Unordered categories stand as they first occurred, which must not pass for a chosen order."""
+    if not pa.types.is_dictionary(column.type) or column.type.ordered:
+        return column
+    whole = column.unify_dictionaries().combine_chunks()
+    with suppress(pa.ArrowNotImplementedError):
+        levels = whole.dictionary.drop_null().unique().sort()
+        places = pc.index_in(whole.dictionary, levels).take(whole.indices)
+        whole = pa.DictionaryArray.from_arrays(places, levels)
+    return pa.chunked_array([whole])
 
 
 def plain_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -23,7 +23,8 @@ from causal_pmar.tables.readers.dialects import (
     find_dialect,
     has_row_names,
 )
-from causal_pmar.tables.readers.grid import Grid, check_header, find_header, used_width
+from causal_pmar.tables.readers.grid import Grid, check_header, find_header, trim_rows, used_width
+from causal_pmar.tables.readers.text_chunks import escapes_quotes, plain_lines, whole_records
 
 _BATCH = 20_000
 
@@ -35,45 +36,45 @@ def read_delimited(data: bytes, names: Sequence[str], encoding: str | None, sour
     data = plain_lines(data)
     if data.startswith(b"```"):  # pasted from Markdown
         data = re.sub(rb"(?m)^```\w* *$", b"", data)
-    return Layout(names, source).read(_doubled_quotes(data))
+    (grid,) = DelimitedText(lambda: [data], names, source).grids()
+    return grid
 
 
-def _doubled_quotes(data: bytes) -> bytes:
-    """R writes a backslash before a quote inside a cell, where CSV has another quote."""
-    if not data.startswith(b'"') or b'\\"' not in data:
-        return data
-    ends = rb'(?:[^"]++|(?<![^\n\t ,;|])"(?:%s)*+"(?![^\n\t ,;|]))*+'
-    usual, escaped = (re.fullmatch(ends % c, data) for c in (rb'[^"]++|""', rb'\\"|[^"]'))
-    return data.replace(b'\\"', b'""') if escaped and not usual else data
+class DelimitedText:
+    """A file's text, which `chunks` gives in one part or in many, as `text_chunks` does."""
 
-
-def plain_lines(data: bytes) -> bytes:
-    if b"\r" not in data:
-        return data
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-class Layout:
-    """Reads a file's text, whole or piece by piece. The first piece shows how it is laid out."""
-
-    def __init__(self, names: Sequence[str], source: str) -> None:
-        self._names, self._source = names, source
+    def __init__(
+        self, chunks: Callable[[], Iterable[bytes]], names: Sequence[str], source: str
+    ) -> None:
+        self._chunks, self._names, self._source = chunks, names, source
+        self._escaped = escapes_quotes(chunks)
         self._dialect: Dialect | None = None
+        #: Whether spaces stand before quotes. A second reading knows it from the start.
+        self._spaced = False
+
+    def grids(self) -> Iterator[Grid]:
+        """The rows, in about as many grids as there are chunks. It may be called again."""
         self._headers: list[str] = []
         #: The lines before the next piece, and the number and first line of the short rows.
         self._done = self._short = self._first_short = 0
+        chunks = (c.replace(b'\\"', b'""') if self._escaped else c for c in self._chunks())
+        for i, (data, last) in enumerate(whole_records(chunks, self._record_ends)):
+            grid = self._read(data, last)
+            trim_rows(grid, self._source, first=i == 0, last=last)
+            yield grid
 
-    def record_ends(self, data: bytes) -> int:
+    def _record_ends(self, data: bytes) -> int:
         """The length of the whole records with which `data` starts."""
         if b'"' not in data:
             return data.rfind(b"\n") + 1
         self._dialect = self._dialect or find_dialect(data, self._names)
-        before = re.escape(self._dialect.delimiter) + " " * self._dialect.is_spaced(data)
+        self._spaced = self._spaced or self._dialect.is_spaced(data)
+        before = re.escape(self._dialect.delimiter) + " " * self._spaced
         cell = rf'[^"\n]++|(?<![^\n{before}])"(?:[^"]++|"")*+"|(?<=[^\n{before}])"'
         records = re.match(rf"(?:(?:{cell})*+\n)*+".encode(), data)
         return records.end() if records else 0
 
-    def read(self, data: bytes, *, last: bool = True) -> Grid:
+    def _read(self, data: bytes, last: bool) -> Grid:
         dialect = self._dialect = self._dialect or find_dialect(data, self._names)
         skipped = 0
         if not self._headers:
@@ -82,9 +83,9 @@ class Layout:
         if dialect.aligned:
             data = LAST_SPACES.sub(b"", data)
         data = data.rstrip(b"\n") if last and data.endswith(b"\n\n") else data
-        columns, lines = _regular(data, dialect, skipped, len(self._headers)) or self._irregular(
-            data, dialect, skipped
-        )
+        self._spaced = self._spaced or dialect.is_spaced(data)
+        regular = None if self._spaced else _regular(data, dialect, skipped, len(self._headers))
+        columns, lines = regular or self._irregular(data, dialect, skipped)
         lines, self._done = lines + self._done, self._done + data.count(b"\n")
         if last and self._short:
             warn(
@@ -117,7 +118,9 @@ class Layout:
         chunks: list[list[pa.Array]] = [[] for _ in range(width)]
         lines: list[int] = []
         long: list[Record] = []
-        body = (r for r in dialect.records(data, self._done) if r.first_line > skipped)
+        body = (
+            r for r in dialect.records(data, self._spaced, self._done) if r.first_line > skipped
+        )
         while batch := list(islice(body, _BATCH)):
             long += [record for record in batch if record.last_line > record.first_line]
             for line, _, cells in batch:
@@ -163,8 +166,6 @@ def _regular(
     data: bytes, dialect: Dialect, skipped: int, width: int
 ) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
     """The columns and their line numbers, if each line is a row as wide as the header."""
-    if dialect.is_spaced(data):
-        return None
     start, end = 0, len(data)
     for _ in range(skipped):
         start = data.find(b"\n", start) + 1 or end

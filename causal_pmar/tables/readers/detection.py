@@ -9,7 +9,7 @@ from causal_pmar.errors import PmarError
 from causal_pmar.tables.readers.archives import book_kind, size_limit, unpack
 from causal_pmar.tables.readers.columnar import read_feather, read_parquet
 from causal_pmar.tables.readers.delimited import read_delimited
-from causal_pmar.tables.readers.grid import Grid, trim
+from causal_pmar.tables.readers.grid import Grid, drop_empty_columns
 from causal_pmar.tables.readers.stata_spss_sas import read_package
 from causal_pmar.tables.readers.xls_ods import read_spreadsheet
 
@@ -78,7 +78,7 @@ def open_grid(
 
         grid = read_workbook(data, names, sheet, source)
     elif kind in ("xls", "xlsb", "ods"):
-        grid = read_spreadsheet(data, f".{kind}", names, sheet, source)
+        grid = read_spreadsheet(data, kind, names, sheet, source)
     elif kind in ("Parquet", "Feather"):
         return read_parquet(data) if kind == "Parquet" else read_feather(data)
     elif kind == "R":
@@ -87,5 +87,5 @@ def open_grid(
         return read_r(data, names, sheet, encoding)
     else:
         return read_package(data, kind, encoding, source)
-    trim(grid, source)
+    drop_empty_columns(grid)
     return grid

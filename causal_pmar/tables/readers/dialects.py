@@ -46,9 +46,8 @@ class Dialect:
         quoted_cell = rf'(?<![^\n{re.escape(self.delimiter)}])"(?:[^"]++|"")*+"?'
         return sign in re.sub(quoted_cell.encode(), b"", data)
 
-    def records(self, data: bytes, done: int = 0, spaced: bool | None = None) -> Iterator[Record]:
+    def records(self, data: bytes, spaced: bool, done: int = 0) -> Iterator[Record]:
         """`done` lines come before these in the file."""
-        spaced = self.is_spaced(data) if spaced is None else spaced
         stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
         reader, line = csv.reader(stream, delimiter=self.delimiter, skipinitialspace=spaced), 0
         try:

@@ -115,14 +115,13 @@ def filled_cells(column: pa.ChunkedArray) -> np.ndarray:
     return pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy()
 
 
-def trim(grid: Grid, source: str) -> None:
-    """Remove empty unnamed columns, and the rows that are not records."""
+def drop_empty_columns(grid: Grid) -> None:
+    """Those without a header."""
     for i in reversed(range(len(grid.columns))):
         if not grid.headers[i].strip() and not filled_cells(grid.columns[i]).any():
             for parallel in (grid.headers, grid.columns, grid.stored):
                 if parallel is not None:
                     del parallel[i]
-    trim_rows(grid, source)
 
 
 def trim_rows(grid: Grid, source: str, *, first: bool = True, last: bool = True) -> None:
@@ -195,6 +194,8 @@ def _footer(grid: Grid, rows: np.ndarray) -> list[int]:
     """The last rows, if they are totals or lone notes that cannot be records."""
     tail = rows[1:][-_MOST_FOOTERS:].tolist()
     start = len(tail)
+    pairs = enumerate(zip(grid.headers, grid.columns, strict=True))
+    margin = next(j for j, (header, cells) in pairs if header.strip() or filled_cells(cells).any())
     for i in reversed(range(len(tail))):
         cells = _cells(grid, tail[i])
         first, text = next((j, cell) for j, cell in enumerate(cells) if cell)
@@ -202,7 +203,7 @@ def _footer(grid: Grid, rows: np.ndarray) -> list[int]:
         above = grid.columns[first].take(earlier[-HEAD:]).to_pylist()
         if _TOTAL.fullmatch(text) and text not in above:
             start = i
-        elif used_width(cells) > 1 or _NUMERIC.fullmatch(text) or text in above:
+        elif used_width(cells) > margin + 1 or _NUMERIC.fullmatch(text) or text in above:
             break
         elif (
             _NOTE.match(text)

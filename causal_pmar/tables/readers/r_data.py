@@ -17,6 +17,7 @@ from causal_pmar.errors import PmarError, listing
 from causal_pmar.tables.columns.headers import column_key
 from causal_pmar.tables.columns.values import as_categories, label, relabelled
 from causal_pmar.tables.readers.grid import Grid, named_part
+from causal_pmar.tables.readers.r_parser import parse
 from causal_pmar.tables.readers.stata_spss_sas import Variable, grid_of, reading
 from causal_pmar.tables.readers.stored_times import DAY, as_times
 
@@ -66,7 +67,7 @@ class _Object:
 
 def read_r(data: bytes, names: Sequence[str], part: str | int | None, encoding: str | None) -> Grid:
     with reading("R"):
-        parsed = rdata.parser.parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds")
+        parsed = parse(data)
         whole = _Object(parsed.object, encoding or parsed.extra.encoding)
         if "data.frame" in whole.attribute("class"):
             return _frame(whole)
@@ -127,8 +128,9 @@ def _variable(column: _Object, classes: Sequence[str]) -> Variable:
     values, attributes = column.values, column.attributes
     if "factor" in classes:
         levels = column.attribute("levels")
-        codes = pd.Categorical.from_codes(np.ma.filled(values, 0) - 1, range(len(levels)))
-        return Variable(relabelled(codes, (word and label(word) for word in levels)))
+        codes = pd.Categorical.from_codes(np.ma.filled(values, 0) - 1, range(len(levels)), True)
+        named = relabelled(codes, (word and label(word) for word in levels))
+        return Variable(named if "ordered" in classes else named.as_unordered())
     if "Date" in classes or "POSIXct" in classes:
         return Variable(as_times(_floats(values) * (DAY if "Date" in classes else 1)))
     if "integer64" in classes:

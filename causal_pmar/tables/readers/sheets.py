@@ -19,6 +19,7 @@ from causal_pmar.tables.readers.grid import (
     check_header,
     find_header,
     named_part,
+    trim_rows,
     used_width,
 )
 
@@ -69,7 +70,7 @@ def sheet_grid(cells: Iterable[Row], names: Sequence[str], source: str) -> Grid:
     while not rows[-1]:
         rows.pop()
     columns = list(zip_longest(*rows[index:], fillvalue=""))
-    return Grid(
+    grid = Grid(
         [str(column[0]) for column in columns],
         [pa.chunked_array([column[1:]], pa.string()) for column in columns],
         np.arange(index + 2, len(rows) + 1),
@@ -79,3 +80,5 @@ def sheet_grid(cells: Iterable[Row], names: Sequence[str], source: str) -> Grid:
             for column in columns
         ],
     )
+    trim_rows(grid, source)
+    return grid

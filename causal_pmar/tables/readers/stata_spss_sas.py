@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ from causal_pmar.errors import PmarError, warn
 from causal_pmar.tables.columns.codes import canonical, is_coded, is_plain
 from causal_pmar.tables.columns.likely_codes import NO_ANSWER
 from causal_pmar.tables.columns.values import as_categories, label
-from causal_pmar.tables.readers.columnar import plain_text
+from causal_pmar.tables.readers.columnar import plain_text, sorted_levels
 from causal_pmar.tables.readers.grid import Grid
+from causal_pmar.tables.readers.isolation import isolated
 from causal_pmar.tables.readers.stored_times import stored_times
 
 _READERS = {
@@ -73,14 +75,18 @@ def read_package(data: bytes, kind: str, encoding: str | None, source: str) -> G
         options["user_missing"] = True
     if encoding and kind != "SPSS portable":
         options["encoding"] = encoding
-    read = getattr(pyreadstat, _READERS[kind])
+
+    def read(**more: str) -> Any:
+        reader = getattr(pyreadstat, _READERS[kind])
+        return isolated(partial(reader, io.BytesIO(data), **options, **more), len(data))
+
     with reading(kind):
         try:
-            columns, about = read(io.BytesIO(data), **options)
+            columns, about = read()
         except UnicodeError:
             if encoding or kind == "SPSS portable":
                 raise
-            columns, about = read(io.BytesIO(data), **options, encoding="cp1252")
+            columns, about = read(encoding="cp1252")
             warn(f"{source} is not UTF-8 and was read as cp1252. If wrong, give --encoding.")
         if _is_cut_short(data, kind, sum(about.variable_storage_width.values())):
             raise PmarError(f"This {kind} file is incomplete; copy or save it again.")
@@ -136,11 +142,13 @@ def _column(variable: Variable) -> tuple[pa.ChunkedArray, dict[str, Any], pa.Chu
         written = _arrow([None if cell is None else label(cell) for cell in cells])
         values = [None if isinstance(value, str) else value for value in values]
     column = _arrow(values)
+    numeric = column.type != pa.string()
+    exact = not numeric and _differ_in_zeros(column, variable)
     if not (variable.labels or variable.missing):
-        return column, {}, written
-    codes, numeric = as_categories(column.to_pandas()), column.type != pa.string()
+        return sorted_levels(column.dictionary_encode()) if exact else column, {}, written
+    codes, key_of = as_categories(column.to_pandas()), str if exact else canonical
     labels = {
-        canonical(label(code)): label(text)
+        key_of(label(code)): label(text)
         for code, text in variable.labels.items()
         if label(text) and not pd.isna(code) and isinstance(code, str) != numeric
     }
@@ -148,29 +156,45 @@ def _column(variable: Variable) -> tuple[pa.ChunkedArray, dict[str, Any], pa.Chu
     labels = {k: f"{text} ({k})" if repeated[k] else text for k, text in labels.items()}
     missing = [label(low) for low, high in variable.missing if low == high]
     ranges = [[_end(low), _end(high)] for low, high in variable.missing if low != high]
-    if (gone := is_coded(codes, missing, ranges)).any():
+    if (gone := codes.isin(missing) if exact else is_coded(codes, missing, ranges)).any():
         written = column if written is None else written
         column = pc.if_else(gone, None, column)
-    keys = list(map(canonical, codes.categories))
+    keys = list(map(key_of, codes.categories))
     used = [keys[i] for i in np.unique(codes.codes[~gone]) if i >= 0]
     real = [code for code in used if not NO_ANSWER.search(labels.get(code, ""))]
-    named = [code for code in real if canonical(labels.get(code, code)) != code]
+    named = [code for code in real if key_of(labels.get(code, code)) != code]
     # Stata's encode and R's factors number the values, so the codes of numerals mean nothing.
     numerals = named and all(is_plain(labels.get(code, "")) for code in real)
     # Names for the ends of a scale, or for refusals, are too few to make categories.
-    if numerals or 2 * len(named) > len(real):
-        text = _arrow([labels.get(key, key) for key in keys]).take(
-            pa.array(codes.codes, mask=codes.codes < 0)
-        )
-        column = pc.if_else(gone, None, text).dictionary_encode()
+    if exact or numerals or 2 * len(named) > len(real):
+        words = [labels.get(key, key) for key in keys]
+        text = _arrow(words).take(pa.array(codes.codes, mask=codes.codes < 0))
+        by_code = sorted(used, key=lambda key: (float(key) if is_plain(key) else math.inf, key))
+        levels = pa.array(dict.fromkeys(labels.get(key, key) for key in by_code), pa.string())
+        places = pc.index_in(pc.if_else(gone, None, text), levels).combine_chunks()
+        column = pa.chunked_array([pa.DictionaryArray.from_arrays(places, levels, ordered=True)])
+        if numerals:  # Stata's encode sorts them as text
+            column = sorted_levels(column.cast(pa.string()).dictionary_encode())
         if variable.tagged:
             written = pc.coalesce(text, written)
         elif gone.any():
             written = pc.if_else(gone, _arrow(codes).cast(pa.string()), text)
-    if numerals:
+    if numerals or exact:
         labels, missing, ranges = {}, [], []
     facts = {"labels": labels, "missing": missing, "ranges": ranges, "coded": int(gone.sum())}
     return column, {key: said for key, said in facts.items() if said}, written
+
+
+def _differ_in_zeros(text: pa.ChunkedArray, variable: Variable) -> bool:
+    """Whether codes such as 1 and 01 both occur, which the file stores as different texts."""
+    declared = [*variable.labels, *(low for low, _ in variable.missing)]
+    codes = pa.chunked_array([*text.chunks, pa.array(map(label, declared), pa.string())])
+    if not pc.any(pc.starts_with(codes, "0")).as_py():
+        return False
+    digits = pc.utf8_trim_whitespace(
+        codes.filter(pc.match_substring_regex(codes, r"^\d+\s*$"))
+    ).unique()
+    return len(pc.utf8_ltrim(digits, "0").unique()) < len(digits)
 
 
 def _end(value: float) -> float | None:

@@ -16,10 +16,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.xml.constants import ARC_STYLE, STYLES_TYPE
 
 from causal_pmar.errors import PmarError, counted, warn
 from causal_pmar.tables.readers.grid import HEAD, Grid
 from causal_pmar.tables.readers.sheets import cell_text, choose_sheet, sheet_grid
+from causal_pmar.tables.readers.xls_ods import read_spreadsheet
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 _BATCH = 5_000
@@ -30,7 +33,13 @@ _PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,10})\.\d{0,14}[1-9]|-?[1-9]\d{0,10}|0|)$"
 
 
 def read_workbook(data: bytes, names: Sequence[str], sheet: str | int | None, source: str) -> Grid:
-    with _opened(data, results=False) as book:
+    with _reading():
+        try:
+            book = _opened(data, results=False)
+        except (TypeError, ValueError, IndexError):  # it is stricter about styles than Excel
+            book = None
+        if book is None or not book.worksheets:  # nor does it know the strict form of xlsx
+            return read_spreadsheet(data, "xlsx", names, sheet, source)
 
         def head(title: str) -> list[list[str]]:
             return [list(map(_text, row)) for row in islice(book[title].iter_rows(), HEAD)]
@@ -41,21 +50,31 @@ def read_workbook(data: bytes, names: Sequence[str], sheet: str | int | None, so
 
 
 @contextmanager
-def _opened(data: bytes, *, results: bool) -> Iterator[Any]:
-    """The workbook, with the results of formulas or with their text."""
+def _reading() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # styles and extensions it skips
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs write wrong ones, which would hide rows
-            yield book
+            yield
     except (PmarError, MemoryError, Warning):
         raise
     except Exception:  # a damaged file fails anywhere in zipfile, the XML parser or openpyxl
         raise PmarError(
             "This is not an .xlsx workbook, or it is damaged; save it again as .xlsx or CSV."
         ) from None
+
+
+def _opened(data: bytes, *, results: bool) -> Any:
+    """The workbook, with the results of formulas or with their text."""
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+    reader.read_manifest()
+    # openpyxl looks for the styles, which tell dates from numbers, under their usual name only.
+    parts = reader.archive.NameToInfo
+    if (styles := reader.package.find(STYLES_TYPE)) and styles.PartName[1:] in parts:
+        parts[ARC_STYLE] = parts[styles.PartName[1:]]
+    reader.read()
+    for sheet in reader.wb.worksheets:
+        sheet.reset_dimensions()  # some programs write wrong ones, which would hide rows
+    return reader.wb
 
 
 def _rows(data: bytes, sheet: Any, source: str) -> list[list[str]]:
@@ -67,13 +86,12 @@ def _rows(data: bytes, sheet: Any, source: str) -> list[list[str]]:
             formulas[i] = columns
     unsaved = []
     if formulas:
-        with _opened(data, results=True) as book:
-            for i, row in enumerate(book[sheet.title].iter_rows()):
-                for j in formulas.get(i, ()):
-                    if row[j].value is None and row[j].data_type == "n":
-                        unsaved.append(row[j].coordinate)
-                    else:
-                        rows[i][j] = _text(row[j])
+        for i, row in enumerate(_opened(data, results=True)[sheet.title].iter_rows()):
+            for j in formulas.get(i, ()):
+                if row[j].value is None and row[j].data_type == "n":
+                    unsaved.append(row[j].coordinate)
+                else:
+                    rows[i][j] = _text(row[j])
     if unsaved:
         warn(
             f"{source}: no result is saved for {counted(len(unsaved), 'formula')}, first in cell "
@@ -85,7 +103,10 @@ def _rows(data: bytes, sheet: Any, source: str) -> list[list[str]]:
 def _text(cell: Any) -> str:
     if isinstance(value := cell.value, str):
         return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value) if "_x" in value else value
-    padded = isinstance(value, int | float) and re.fullmatch("00+", cell.number_format or "")
+    try:
+        padded = isinstance(value, int | float) and re.fullmatch("00+", cell.number_format or "")
+    except IndexError:  # a style that the workbook does not have
+        padded = None
     return cell_text(value, len(padded[0]) if padded else 0)
 
 

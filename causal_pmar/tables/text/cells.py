@@ -55,17 +55,28 @@ class Survey:
     #: For each thing that some cell shows, the first such cell and its place.
     first: dict[str, str] = field(default_factory=dict)
     _count: Counter[str] = field(default_factory=Counter)
+    _cells: Counter[str] = field(default_factory=Counter)
     _distinct: defaultdict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
 
     def add(
-        self, raw: Array, place: Callable[[int], str], stored: Array | None = None
+        self,
+        raw: Array,
+        place: Callable[[int], str],
+        stored: Array | None = None,
+        rows: np.ndarray | None = None,
     ) -> Array | None:
-        """Look at further cells. If they are numbers as programs write them, return those."""
+        """Look at further cells. If they are numbers as programs write them, return those.
+
+        With `rows` the cells are distinct, and each stands for so many.
+        """
 
         def see(fact: str, mask: Array | np.ndarray) -> None:
             mask = pa.array(mask) if isinstance(mask, np.ndarray) else mask
             if found := pc.sum(mask).as_py():
-                self._count[fact] += found
+                self._cells[fact] += found
+                self._count[fact] += (
+                    found if rows is None else rows @ np.asarray(mask.fill_null(False))
+                )
                 if fact not in self.first:
                     row = pc.index(mask, True).as_py()
                     self.first[fact] = f"{raw[row].as_py().strip()[:40]!r} in {place(row)}"
@@ -161,6 +172,14 @@ class Survey:
         if count["number"] and (count["number"] >= count["stray"] or few_words):
             return "number"
         return "categorical" if count["filled"] else "number"
+
+    @property
+    def may_be_codes(self) -> bool:
+        """Whether its numbers are few, or stand among many other words."""
+        few = (
+            len(self._distinct["number"]) <= 10 or self._cells["number"] < 4 * self._cells["stray"]
+        )
+        return self.holds == "number" and few
 
     @property
     def styles(self) -> list[str]:
