@@ -26,6 +26,7 @@ from tests.deployment.test_saving import (
     encoding,
     fit,
     members,
+    table,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::causal_pmar.PmarWarning")
@@ -58,6 +59,21 @@ def test_every_missing_feature_is_named(path, tmp_path, capsys):
     rows.drop(columns="b").to_csv(file := tmp_path / "rows.csv")
     assert main(["predict", str(path), str(file), "--out", str(tmp_path / "out.csv")])
     assert "needs 'b' and 'kind'" in capsys.readouterr().err
+
+
+def test_version_2_is_written_for_many_levels_or_merged_spellings_only(path):
+    codes = np.random.default_rng(0).integers(60, size=600)
+    many = table(600).assign(kind=[f"Shop{code}" for code in codes])
+    many["Y"] += codes % 5
+    mixed = TABLE.assign(kind=TABLE.kind.mask(TABLE.index < 30, TABLE.kind.str.upper()))
+    for rows, learner, version in [
+        (many, "linear", 2),
+        (mixed, encoding(Ridge()), 2),
+        (mixed, "linear", 1),
+    ]:
+        assert_survives(fit(rows, outer_learner=learner), path, pd.concat([rows, FRESH]))
+        assert members(path)[0]["version"] == version
+        assert b"shop" not in path.read_bytes().lower()
 
 
 def imputing():

@@ -1,4 +1,4 @@
-"""Models saved in version 1 of the format predict what their estimators did. Never regenerate."""
+"""Saved models of each version predict what their estimators did. Never regenerate."""
 
 import re
 import zipfile
@@ -35,6 +35,15 @@ def test_a_saved_model_predicts_what_it_did(name, tmp_path):
     assert list(model.predict(pd.read_csv(rows))) == expected
     assert not main(["predict", str(file), str(rows), "--out", str(out)])
     assert list(pd.read_csv(out).prediction) == expected
+
+
+@pytest.mark.parametrize("name", ["many_levels", "lightgbm_frame"])
+def test_a_model_of_version_2_predicts_what_it_did(name):
+    folder = FOLDER.with_name("saved-model-2")
+    file = folder / f"{name}.pmar"
+    assert '"version":2' in record_of(file)
+    found = pmar.load_model(file).predict(pd.read_csv(folder / "rows.csv"))
+    assert list(found) == pytest.approx(list(pd.read_csv(folder / "predictions.csv")[name]))
 
 
 def test_the_samples_use_every_documented_step():
