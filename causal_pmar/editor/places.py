@@ -23,7 +23,9 @@ def tidy_places(graph: ADMG) -> dict[str, Point]:
     if not graph.edges:
         across = math.ceil(math.sqrt(len(graph.nodes)))
         return {n: (2.0 * (i % across), float(i // across)) for i, n in enumerate(graph.nodes)}
-    sizes = {node: np.array([max(90, 9 * min(len(node), 24) + 40), 50]) for node in graph.nodes}
+    margin, height = (40, 50) if len(graph.nodes) <= _FEW else (14, 28)  # as the page draws them
+    widths = {node: max(50, 9 * min(len(node), 24)) + margin for node in graph.nodes}
+    sizes = {node: np.array([width, height]) for node, width in widths.items()}
     centres = lay_out(Diagram(graph), sizes).centres
     return {n: (round(x / _UNIT, 2), round(y / _UNIT, 2)) for n, (x, y) in _plain(centres).items()}
 

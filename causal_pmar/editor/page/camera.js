@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 import { covers } from "./geometry.js";
 
-const ZOOMS = [1, 0.88, 0.77, 0.66, 0.56, 0.47, 0.4, 0.33];
+const ZOOMS = [1, 0.93, 0.86, 0.79, 0.72, 0.66, 0.56, 0.47, 0.4, 0.33];
 const ROOMY = 250; // the most pixels between a node and its nearest neighbour
 
 const element = byId("drawing");
@@ -71,19 +71,28 @@ export function fit(boxes) {
   const gaps = pairs.map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y)).filter(Boolean);
   const most = gaps.length ? ROOMY / gaps.reduce((a, b) => Math.min(a, b)) : 100;
   const widest = Math.max(...boxes.map((box) => box.w));
+  const tight = boxes.some((box) => box.h < 22);
+  /** @type {(end: number) => number} */
+  const overhang = (end) =>
+    Math.max(...boxes.filter((box) => Math.abs(box.x - end) <= (x1 - x0) / 8).map((box) => box.w));
+  const [left, right] = tight ? [overhang(x0), overhang(x1)] : [widest, widest];
+  const sides = left + right + (tight ? 30 : 90);
   const options = ZOOMS.map((zoom) => {
-    const across = Math.max(element.clientWidth / zoom - 2 * widest - 90, 50) / (x1 - x0);
-    const down = Math.max((element.clientHeight - 90) / zoom - 70, 50) / (y1 - y0);
+    const across = Math.max(element.clientWidth / zoom - sides, 50) / (x1 - x0);
+    const down =
+      Math.max((element.clientHeight - (tight ? 60 : 90)) / zoom - (tight ? 40 : 70), 50) /
+      (y1 - y0);
     const [sx, sy] = [Math.min(across, 3 * down, most), Math.min(down, 2 * across, most)];
     const touching = pairs.filter(
       ([a, b]) =>
-        Math.abs(a.x - b.x) * sx < a.w + b.w + 16 && Math.abs(a.y - b.y) * sy < a.h + b.h + 16,
+        Math.abs(a.x - b.x) * sx < a.w + b.w + 16 &&
+        Math.abs(a.y - b.y) * sy < a.h + b.h + (tight ? 12 : 16),
     );
     return { sx, sy, zoom, cost: touching.length / boxes.length - 0.2 * zoom };
   });
   const { sx, sy, zoom } = options.reduce((best, next) => (next.cost < best.cost ? next : best));
   Object.assign(camera, { sx, sy, zoom });
-  camera.left = ((x0 + x1) / 2) * sx - size()[0] / 2;
+  camera.left = ((x0 + x1) / 2) * sx + (right - left) / 2 - size()[0] / 2;
   camera.top = ((y0 + y1) / 2) * sy - size()[1] / 2;
   aim();
 }

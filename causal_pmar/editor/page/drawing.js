@@ -15,6 +15,7 @@ export const ROLES = {
   latent: "latent",
 };
 const LONGEST = 26;
+const MANY = 12; // beyond so many nodes their boxes are tight, to leave the room to their names
 
 const element = byId("drawing");
 const ruler = /** @type {CanvasRenderingContext2D} */ (
@@ -53,7 +54,9 @@ function boxOf(node, [x, y]) {
     ruler.font = `${line ? "11px" : "600 14px"} ${FAMILY}`;
     return ruler.measureText(text).width;
   });
-  return { x, y, w: Math.max(...widths, 36) / 2 + 15, h: 22 };
+  const half = Math.max(...widths, 36) / 2;
+  if (state.view.nodes.length <= MANY) return { x, y, w: half + 15, h: 22 };
+  return node.role || widths[1] ? { x, y, w: half + 10, h: 19 } : { x, y, w: half + 7, h: 12 };
 }
 
 /**
@@ -121,8 +124,8 @@ function paintEdge(edge, { bend, kinds, badge, about }, router) {
   if (!a || !b) return null;
   const [both, chosen] = [edge[1] === "<->", keyOf(edge) === keyOf(state.selected)];
   const arched = both || kinds.includes("ghost");
-  const control = bend ? fromFile(bend) : router.route(a, b, both, arched);
-  const { line, heads, middle } = arrow(a, control, b, both, kinds.includes("open") ? 15 : 11);
+  const way = bend ? { control: fromFile(bend) } : router.route(a, b, both, arched);
+  const { line, heads, middle } = arrow(a, way, b, both, kinds.includes("open") ? 15 : 11);
   return reusing(`edge ${keyOf(edge)}`, [line, heads, kinds, badge, about, chosen], (id) =>
     svg(
       "g",
@@ -175,7 +178,7 @@ export function paint() {
   const lit = new Set(open ? path?.edges.flatMap(([a, , b]) => [a, b]) : []);
   const light = (/** @type {Edge} */ edge) =>
     onPath.has(keyOf(edge)) && (open ? "open" : "blocked");
-  const router = new Router([...boxes.values()]);
+  const router = new Router([...boxes.values()], !sketch.moved.size && !sketch.to);
   const drawn = edges.map(({ edge, bend, uncertain, reversible }) => {
     const about = [uncertain && "uncertain", reversible && "may point either way"];
     about.push(light(edge) && `on the ${light(edge)} path`);
