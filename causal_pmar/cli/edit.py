@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import webbrowser
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
 from causal_pmar._files import check_output
 from causal_pmar.cli import options
@@ -42,5 +43,8 @@ def run(args: Namespace) -> None:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     serve(session, args.port, ready)
-    if session.draft:
-        note(f"\nThis graph was not saved:\n\n{session.draft['text']}")
+    with suppress(OSError):  # the terminal may be gone
+        for draft in session.drafts.newest_first():
+            note(f"\nThis graph was not saved:\n\n{draft.text}")
+        if session.drafts.newest_first():
+            note("\nThe editor will offer it when you next open this graph.")

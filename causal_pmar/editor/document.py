@@ -1,9 +1,10 @@
-"""The one graph file that the editor may read and write: the one that the user named."""
+"""The graph file that the editor reads and writes: the one that the user named."""
 
 from __future__ import annotations
 
 import hashlib
 import os
+import re
 from pathlib import Path
 
 from causal_pmar._files import about, decode, read_bytes, write_atomic
@@ -49,7 +50,7 @@ class Document:
     def save(self, text: str, revision: str) -> str:
         """Write the text, unless the file has changed since `revision`. Returns the new one."""
         if self.path is None:
-            raise PmarError("No file was named when the editor started; export the graph.")
+            raise PmarError("No file was named when the editor started; use Save As.")
         source, data = Source.read(text), self._content()
         if _revision(data) != revision:
             changed = Changed(f"{self.path.name} has changed on disk since it was opened.")
@@ -59,7 +60,7 @@ class Document:
         if wanted is None and source.dialect is not None:
             raise PmarError(
                 f"{self.path.name} is in a format that is read but not written, and saving would "
-                "destroy the rest of what it holds. Export the graph as dagitty text instead."
+                "destroy the rest of what it holds. Use Save As instead."
             )
         kept = wanted is None or wanted == source.dialect
         text = source.text if kept else dumps(source.diagram, str(wanted))
@@ -67,6 +68,20 @@ class Document:
             text = text.replace("\n", "\r\n")
         write_atomic(self.path, written := text.encode(errors="replace"))
         return _revision(written)
+
+    def beside(self, name: str) -> Document:
+        """A new file in this one's folder. The page may name no other place, nor an old file."""
+        if not re.fullmatch(r"\w[\w .,()+-]{0,150}", name := name.strip()):
+            raise PmarError("Give the file a plain name without a folder, such as study.dag.")
+        if SUFFIXES.get(Path(name).suffix.lower()) not in _EDITABLE:
+            name += ".dag"
+        if os.path.lexists(path := self.folder / name):
+            raise PmarError(f"There is already a file {name}; choose another name.")
+        return Document(str(path))
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path.cwd()
 
     def _format_of(self, data: bytes | None) -> str | None:
         """That of the content, or of the suffix if the content is no graph."""

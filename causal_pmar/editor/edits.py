@@ -11,8 +11,10 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import ROLES, TYPES
 from causal_pmar.editor.fields import Fields, Point
 from causal_pmar.editor.places import tidy_places
+from causal_pmar.editor.settings import with_option
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.formats.attributes import cycle_message, find_cycle, read_cost
+from causal_pmar.formats.graphs import dumps, parse_diagram
 from causal_pmar.formats.syntax.scanner import tidy
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import DIRECTED, Edge
@@ -38,7 +40,8 @@ class Workbench:
         }
         self._edges = {edge: dict(notes.edges.get(edge, {})) for edge in diagram.graph.edges}
         self._marks = {"uncertain": set(diagram.uncertain), "reversible": set(diagram.reversible)}
-        self._absent = dict(notes.absent)
+        self._absent, self._statements = dict(notes.absent), dict(notes.graph)
+        self._lines = ""
         self.renamed: tuple[str, str] | None = None
         #: The node or edge that the edit made, for the page to select.
         self.subject: str | Edge | None = None
@@ -47,7 +50,10 @@ class Workbench:
         if (name := edit.text("op")) not in _OPERATIONS:
             raise unknown("edit", name, _OPERATIONS)
         _OPERATIONS[name](self, edit)
-        return self._diagram()
+        if not self._lines:
+            return self._diagram()
+        whole = dumps(self._diagram(), "dagitty").rstrip().removesuffix("}")
+        return parse_diagram(f"{whole}{self._lines}\n}}")
 
     def add_node(self, edit: Fields) -> None:
         self._pin({**self._places, (name := self._add(edit.text("name"))): edit.point("at")})
@@ -118,6 +124,20 @@ class Workbench:
 
     def set_featureless(self, edit: Fields) -> None:
         self._featureless = edit.flag("featureless")
+
+    def set_option(self, edit: Fields) -> None:
+        name, text = edit.text("name"), _line(edit.text("value"))
+        self._statements = with_option(self._statements, name, text, adding=False)
+
+    def mend(self, edit: Fields) -> None:
+        """Apply a `Mend` that came with a message."""
+        for name, text in edit.named_texts("options").items():
+            self._statements = with_option(self._statements, name, text, adding=True)
+        for node, column in edit.named_texts("columns").items():
+            self._nodes[self._node(node)]["columns"] = (column,)
+        if lines := edit.text("lines"):
+            self._mark_roles()
+            self._lines = lines
 
     def add_edge(self, edit: Fields) -> None:
         self.subject = edge = self._between_nodes(edit.edge("edge"))
@@ -249,7 +269,7 @@ class Workbench:
             {r: n for r, n in roles.items() if n or (r == "features" and self._featureless)},
             each("cost"),
             marked("uncertain"),
-            Annotations(each("notes"), self._edges, self._original.annotations.graph, self._absent),
+            Annotations(each("notes"), self._edges, self._statements, self._absent),
             self._original.name,
             marked("reversible"),
             each("columns"),

@@ -42,6 +42,10 @@ class Fields:
             raise PmarError(f"In the request, {key!r} must be a list of texts.")
         return values
 
+    def named_texts(self, key: str) -> dict[str, str]:
+        part = self.part(key)
+        return {name: part.text(name) for name in part._record}
+
     def edge(self, key: str) -> Edge:
         return Edge.of(self.texts(key))
 

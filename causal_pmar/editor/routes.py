@@ -1,11 +1,12 @@
-"""The requests that the page makes. None of them takes a path."""
+"""The requests that the page makes. None takes a path, and only Save As a file's name."""
 
 from __future__ import annotations
 
 import base64
-import hashlib
 import json
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import asdict
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,15 @@ from starlette.routing import Mount, Route
 
 from causal_pmar._files import decode, read_text
 from causal_pmar.analysis.problem import TYPES
-from causal_pmar.editor.document import Changed
+from causal_pmar.editor.document import Changed, Document
+from causal_pmar.editor.drafts import key_of
 from causal_pmar.editor.exports import PICTURES, export
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.guard import REPORT_POLICY, TooLarge, limited
 from causal_pmar.editor.session import Session
+from causal_pmar.editor.settings import boxes
 from causal_pmar.editor.views import view
+from causal_pmar.editor.wording import with_mends
 from causal_pmar.errors import PmarError, collected_warnings
 from causal_pmar.formats.gallery import gallery_files
 from causal_pmar.formats.graphs import FORMATS, SUFFIXES
@@ -36,9 +40,10 @@ _MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 def application(session: Session, token: str) -> Starlette:
     api = _Api(session)
-    reads = (api.start, api.file, api.progress)
-    of_graph = (api.view, api.advice, api.save, api.draft, api.open, api.export)
-    writes = (*of_graph, api.upload, api.headers, api.columns, api.fit, api.cancel)
+    reads = (api.start, api.file, api.drafts, api.progress)
+    of_graph = (api.view, api.advice, api.save, api.save_as, api.open, api.export)
+    of_drafts = (api.draft, api.leave, api.discard)
+    writes = (*of_graph, *of_drafts, api.upload, api.headers, api.columns, api.fit, api.cancel)
     routes = [
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["GET"]) for f in reads),
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["POST"]) for f in writes),
@@ -68,7 +73,7 @@ def _answering(work: Callable[[Request], Awaitable[Any]]) -> Callable[..., Await
             status, answer = 400, {"error": f"That failed: {error.strerror or error}."}
         except ClientDisconnect:
             status, answer = 400, {"error": "The request was cut short."}
-        return Response(json.dumps(answer), status, media_type="application/json")
+        return Response(json.dumps(with_mends(answer)), status, media_type="application/json")
 
     return endpoint
 
@@ -92,6 +97,14 @@ def _noting(work: Callable[..., Any], *arguments: object) -> tuple[Any, list[str
     return result, notes
 
 
+def _drafted(given: Fields) -> str:
+    """A tab's text, with the `edit` that is still being typed in one of its boxes."""
+    if "edit" in given:
+        with suppress(PmarError):
+            return str(view(given)["text"])
+    return given.text("text")
+
+
 def _gallery() -> list[dict[str, str]]:
     entries = []
     for name, path in gallery_files().items():
@@ -104,18 +117,19 @@ def _gallery() -> list[dict[str, str]]:
 
 class _Api:
     def __init__(self, session: Session) -> None:
-        self._session = session
+        self._session, self._key = session, key_of(session.document.path)
 
     async def start(self, request: Request) -> dict[str, Any]:
         session, path = self._session, self._session.document.path
         suffixes = {format: suffix for suffix, format in reversed(SUFFIXES.items())}
         return {
             "name": path.name if path else "",
-            "key": hashlib.sha256(ascii(path).encode()).hexdigest()[:16],
-            "draft": session.draft,
+            "folder": str(session.document.folder),
+            "key": self._key,
             "gallery": _gallery(),
             "formats": {f: suffixes.get(f, f".{f}") for f in (*PICTURES, *FORMATS)},
             "types": TYPES,
+            "options": boxes(),
             "table": session.table and session.table.name,
             "most_table": MOST_TABLE,
         }
@@ -131,16 +145,44 @@ class _Api:
         return await self._session.advice((await _fields(request)).text("text"))
 
     async def save(self, request: Request) -> dict[str, Any]:
-        given, session = await _fields(request), self._session
-        arguments = given.text("text"), given.text("revision")
-        revision, _ = await session.quickly(_noting, session.document.save, *arguments)
-        session.draft = None
-        return {"revision": revision}
+        given, document = await _fields(request), self._session.document
+        if document.path and given.text("shown_as") not in ("", document.path.name):
+            raise PmarError(
+                f"Another tab has saved this graph as {document.path.name}, which the editor now "
+                "holds. Use Save As to keep this tab's version."
+            )
+        return await self._save(document, given.text("text"), given.text("revision"))
+
+    async def save_as(self, request: Request) -> dict[str, Any]:
+        given = await _fields(request)
+        document = self._session.document.beside(given.text("name"))
+        return await self._save(document, given.text("text"), "")
+
+    async def _save(self, document: Document, text: str, revision: str) -> dict[str, Any]:
+        session = self._session
+        revision, _ = await session.quickly(_noting, document.save, text, revision)
+        session.document = document
+        session.drafts.saved(text, key_of(document.path))
+        return {"revision": revision, "name": document.path and document.path.name}
+
+    async def drafts(self, request: Request) -> list[dict[str, Any]]:
+        return list(map(asdict, self._session.drafts.newest_first()))
 
     async def draft(self, request: Request) -> None:
-        given = await _fields(request)
-        draft = {key: given.text(key) for key in ("text", "saved", "revision")}
-        self._session.draft = None if draft["text"] == draft["saved"] else draft
+        await self._keep(await _fields(request))
+
+    async def _keep(self, given: Fields) -> None:
+        session = self._session
+        text = await session.quickly(_drafted, given)
+        session.drafts.keep(given.text("tab"), text, given.text("saved"), given.text("revision"))
+
+    async def leave(self, request: Request) -> None:
+        if "text" in (given := await _fields(request)):
+            await self._keep(given)
+        self._session.drafts.close(given.text("tab"))
+
+    async def discard(self, request: Request) -> None:
+        self._session.drafts.discard((await _fields(request)).text("tab"))
 
     async def open(self, request: Request) -> dict[str, Any]:
         """The text of a file that the user chose in the browser."""

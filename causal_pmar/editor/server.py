@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -50,6 +51,9 @@ class _Server(uvicorn.Server):
         self._session = session
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        hangup = getattr(signal, "SIGHUP", None)  # the terminal was closed, unless under nohup
+        if hangup and signal.getsignal(hangup) is signal.SIG_DFL:
+            signal.signal(hangup, lambda *_: setattr(self, "should_exit", True))
         self._session.start()
         await super().startup(sockets)
 

@@ -1,9 +1,10 @@
-"""What the server holds while it runs: the named files, the page's draft, and the long work."""
+"""What the server holds while it runs: the named files, the tabs' drafts, and the long work."""
 
 from __future__ import annotations
 
 import asyncio
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Callable
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from causal_pmar.editor.document import Document
+from causal_pmar.editor.drafts import Drafts, key_of
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.worker import Worker
 from causal_pmar.errors import PmarError
@@ -33,17 +35,17 @@ class Session:
         self.table = None if data is None else Table(os.path.expanduser(data), Path(data).name)
         if self.table and not os.path.isfile(self.table.path):
             raise PmarError(f"There is no file {data}; check the name and the folder.")
-        #: The page's unsaved text, with the revision that it started from.
-        self.draft: dict[str, str] | None = None
+        self.drafts = Drafts(key_of(self.document.path))
         #: The latest fit: its `state` and, as that allows, `step`, `error` or `result`.
         self.run: dict[str, Any] = {"state": "idle"}
         self.report: str | None = None
-        self.errands, self._adviser, self._fitter = Worker(), Worker(), Worker()
+        self._uploads = os.path.join(tempfile.gettempdir(), f"causal-pmar-{secrets.token_hex(12)}")
+        self._has_uploads = False
+        self.errands, self._adviser, self._fitter = (Worker(self._uploads) for _ in range(3))
         # One thread, since the filters by which warnings are collected belong to the process.
         self._thread = ThreadPoolExecutor(1)
         self._fit: asyncio.Task[None] | None = None
         self._latest_advice: object = None
-        self._uploads: str | None = None
 
     def start(self) -> None:
         self._adviser.start()
@@ -52,7 +54,7 @@ class Session:
         self.cancel()
         for worker in (self.errands, self._adviser, self._fitter):
             worker.close()
-        if self._uploads:
+        if self._has_uploads:
             shutil.rmtree(self._uploads, ignore_errors=True)
 
     async def quickly(self, work: Callable[..., Any], *arguments: object) -> Any:
@@ -77,7 +79,9 @@ class Session:
 
     async def receive_table(self, name: str, pieces: AsyncIterator[bytes]) -> None:
         """Keep an upload in a private folder. The name that came with it is only a label."""
-        self._uploads = self._uploads or tempfile.mkdtemp(prefix="causal-pmar-")
+        if not self._has_uploads:
+            os.mkdir(self._uploads, 0o700)
+            self._has_uploads = True
         handle, path = tempfile.mkstemp(dir=self._uploads)
         try:
             with os.fdopen(handle, "wb") as stream:

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.verdict import Condition, Verdict, check
 from causal_pmar.analysis.wording.explanation import SUFFICIENT, place
@@ -23,6 +24,8 @@ _HEADLINES = {
 def judgement(diagram: Diagram) -> dict[str, Any]:
     """The verdict, or the roles that it waits for, or the fault that prevents it."""
     missing = [role for role in ("response", "selection", "features") if role not in diagram.roles]
+    if diagram.seen_if and "selection" in missing:  # the response is then recorded on every row
+        missing.remove("selection")
     found: dict[str, Any] = {"missing": missing, "fault": "", "verdict": None}
     if len(responses := diagram.roles.get("response", ())) > 1:
         found["fault"] = f"There can be only one response, but {listing(responses)} are marked."
@@ -44,6 +47,7 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
     return {
         "status": verdict.status,
         "headline": _HEADLINES[verdict.status],
+        "who": _who_is_missing(problem),
         "summary": verdict.summary,
         "advice": "Do not trust a regression on the selected rows." if failed else verdict.advice,
         "warnings": verdict.warnings,
@@ -52,9 +56,31 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
         "caveat": SUFFICIENT if staged else "",
         "open": path_view(verdict.path),
         "blocked": None if verdict.path else path_view(verdict.conditions.biased.path),
-        "stages": [stage.indicator for stage in verdict.stages] if staged else [],
+        "stages": [s.indicator for s in verdict.stages] if staged and problem.selections else [],
         "candidates": problem.measurable,
     }
+
+
+def _who_is_missing(problem: Problem) -> list[str]:
+    """What the graph says of the gaps, and of what leads to them."""
+    hidden: dict[tuple[str, ...], list[str]] = {}
+    if problem.selections:
+        hidden[problem.selections] = [problem.response]
+    for node, indicator in problem.seen_if.items():
+        hidden.setdefault((indicator,), []).append(node)
+    graph, texts = problem.graph, []
+    for indicators, listed in hidden.items():
+        nodes = list(dict.fromkeys(listed))
+        causes = sorted({p for node in indicators for p in graph.parents(node)} - set(indicators))
+        shared = sorted({other for node in indicators for other in graph.spouses(node)})
+        if shared:
+            causes.append(f"something unmeasured that also affects {listing(shared, most=5)}")
+        texts.append(
+            f"{listing(nodes, most=5)} {'is' if len(nodes) == 1 else 'are'} known only where "
+            f"{listing(f'{node} = 1' for node in indicators)}. In the graph, that "
+            + (f"depends on {listing(causes, most=7)}." if causes else "has no cause.")
+        )
+    return texts
 
 
 def _unlinked(verdict: Verdict) -> str:

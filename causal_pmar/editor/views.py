@@ -11,6 +11,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.editor.edits import Workbench
 from causal_pmar.editor.fields import Fields, Point
 from causal_pmar.editor.places import places_of
+from causal_pmar.editor.settings import stated
 from causal_pmar.editor.source import Source
 from causal_pmar.editor.verdicts import judgement
 from causal_pmar.errors import collected_warnings
@@ -38,6 +39,7 @@ def view(request: Fields) -> dict[str, Any]:
         "doubts": doubts,
         "subject": subject,
         "meaning": meaning(diagram),
+        "options": stated(diagram.annotations.graph),
         **_drawing(diagram, places),
         **judgement(diagram),
     }

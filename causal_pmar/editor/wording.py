@@ -1,23 +1,21 @@
-"""The package's messages name options of the command line. The page has boxes for them."""
+"""The package's messages name options of the command line. The page has boxes and buttons."""
 
 from __future__ import annotations
 
 import re
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
 
-_CONTROLS = {
-    "--na-values": "Codes for missing",
-    "--categorical": "Categorical columns",
-    "--missing": "Gaps in X or Z",
-    "--positive": "Label that counts as 1",
-    "--weights": "Survey weights",
-    "--cluster": "Clusters",
-    "--propensity": "Known chance of selection",
-    "--decimal": "Decimal mark",
-    "--date-order": "Order in dates",
-    "--sheet": "Sheet",
-    "--encoding": "Encoding",
+from causal_pmar.analysis.options import OPTIONS
+from causal_pmar.errors import Message
+
+#: The options that have a box. The page reads no external table, which the others describe.
+BOXES = {n: o for n, o in OPTIONS.items() if "external" not in o.name + o.help}
+
+_CONTROLS = {option.flag: option.label for option in BOXES.values()} | {
     "--effect": "The causal effect of",
     "--features": "Feature X",
 }
@@ -26,10 +24,20 @@ _BOUNDS = re.compile(r"`?(?:causal-pmar )?estimate --bounds`?")
 _OPTION = re.compile(r"(?<![\w-])(?:([Pp]ass) )?(--[a-z][a-z-]+)( (?=\S))?")
 
 
-def reworded(message: str) -> str:
-    message = _BOUNDS.sub("“Bounds”, on the Data tab,", _FOR_PYTHON.sub("", message))
-    message = _OPTION.sub(_control, message)
-    return message + " That option is the command line's." * bool(_OPTION.search(message))
+def changed(said: object, change: Callable[[str], str]) -> Message:
+    """A message with a change to each of its parts, and with its mends."""
+    message = Message.of(said)
+    return Message(change(message.finding), change(message.advice), message.mends)
+
+
+def reworded(said: object) -> Message:
+    return changed(said, _reworded)
+
+
+def _reworded(text: str) -> str:
+    text = _BOUNDS.sub("“Bounds”, on the Data tab,", _FOR_PYTHON.sub("", text))
+    text = _OPTION.sub(_control, text)
+    return f"{text} That option is the command line's." if _OPTION.search(text) else text
 
 
 def _control(found: re.Match[str]) -> str:
@@ -43,14 +51,21 @@ def _control(found: re.Match[str]) -> str:
     return words[0].upper() + words[1:] if verb == "Pass" else words
 
 
+def with_mends(value: Any) -> Any:
+    """An answer for JSON, in which each message that has mends is an object of its parts."""
+    if isinstance(value, Message) and value.mends:
+        mends = list(map(asdict, value.mends))
+        return {"finding": value.finding, "advice": value.advice, "mends": mends}
+    if isinstance(value, dict):
+        return {key: with_mends(item) for key, item in value.items()}
+    return list(map(with_mends, value)) if isinstance(value, list | tuple) else value
+
+
 def listed(text: str) -> list[str]:
-    """The values in a box: parted by semicolons, or as a message spells them for a shell."""
-    values = []
-    for piece in filter(None, map(str.strip, text.split(";"))):
-        words = [piece]
-        with suppress(ValueError):
-            split = shlex.split(piece)
-            if piece[0] == "'" or (len(split) > 1 and all("=" in word for word in split)):
-                words = split
-        values += words
-    return values
+    """The values in a box: as a statement lists them, or as a message spells them for a shell."""
+    with suppress(ValueError):
+        words = shlex.split(text)
+        if len(words) > 1 and all("=" in word and word[-1] not in ",;" for word in words):
+            return words
+    commas = re.sub(r"(?<!\w)'.*?'(?!\w)|(;)", lambda found: "," if found[1] else found[0], text)
+    return OPTIONS["na_values"].read(commas) if commas.strip() else []

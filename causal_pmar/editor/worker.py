@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import multiprocessing
 import os
+import shutil
 import signal
 import threading
 import traceback
@@ -17,9 +18,13 @@ from causal_pmar.errors import PmarError
 
 
 class Worker:
-    """Runs one task at a time. Its process starts when needed, and stays for the next task."""
+    """Runs one task at a time. Its process starts when needed, and stays for the next task.
 
-    def __init__(self) -> None:
+    If the server is killed outright, the process removes the folder of `uploads` as it ends.
+    """
+
+    def __init__(self, uploads: str) -> None:
+        self._uploads = uploads
         self._process: Any = None
         self._pipe: Any = None
         self._turn = asyncio.Lock()
@@ -35,7 +40,9 @@ class Worker:
         if self._process is None or not self._process.is_alive():
             context = multiprocessing.get_context("spawn")
             self._pipe, theirs = context.Pipe()
-            self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+            self._process = context.Process(
+                target=_serve, args=(theirs, self._uploads), daemon=True
+            )
             self._process.start()
             theirs.close()
             self.warm = False
@@ -82,14 +89,15 @@ class Worker:
         return message[1]
 
 
-def _serve(pipe: Any) -> None:
+def _serve(pipe: Any, uploads: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which ends this
     if hasattr(os, "nice"):
         os.nice(10)  # on few cores, the page and the verdict come first
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    (watcher := threading.Thread(target=_die_with_parent, args=(uploads,), daemon=True)).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(_outcome(pipe, *pipe.recv()))
+    watcher.join(5)  # the pipe breaks before the parent's death shows
 
 
 def _outcome(pipe: Any, task: str, arguments: tuple[Any, ...], reports: bool) -> tuple[str, Any]:
@@ -107,7 +115,8 @@ def _outcome(pipe: Any, task: str, arguments: tuple[Any, ...], reports: bool) ->
         return "error", f"This is a fault in causal-pmar ({error!r}); the terminal has the details."
 
 
-def _die_with_parent() -> None:
+def _die_with_parent(uploads: str) -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
+        shutil.rmtree(uploads, ignore_errors=True)
         os._exit(1)

@@ -32,7 +32,12 @@ class Editor:
         self.process = subprocess.Popen(
             [sys.executable, "-m", "causal_pmar", "edit", "--no-browser", *arguments],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(folder / "temp")},
+            env=os.environ
+            | {
+                "PYTHONPATH": str(ROOT),
+                "TMPDIR": str(folder / "temp"),
+                "XDG_STATE_HOME": str(folder / "state"),
+            },
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
@@ -102,7 +107,8 @@ def running(tmp_path_factory):
 def editor(running):
     """That editor, with no file yet and no draft."""
     (running.folder / "study.dag").unlink(missing_ok=True)
-    running.ask("draft", {})
+    for draft in running.ask("drafts"):
+        running.ask("discard", draft)
     return running
 
 

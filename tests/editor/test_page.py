@@ -1,6 +1,7 @@
 """The page in a real browser, used as a person would: by what its controls are called."""
 
 import json
+import random
 import re
 
 import pytest
@@ -8,6 +9,8 @@ from playwright.sync_api import expect
 
 import causal_pmar as pmar
 from causal_pmar.cli import main
+from causal_pmar.editor.wording import with_mends
+from causal_pmar.errors import Mend, Message
 from causal_pmar.formats.gallery import gallery_file
 
 LOAN = gallery_file("loan").read_text("utf-8")
@@ -294,3 +297,64 @@ def test_a_table_gives_nodes_estimates_and_the_report(editor, page, tmp_path, ca
     expect(popup.value.get_by_text(mean.inner_text()).first).to_be_visible()
     node(page, "advice").press("Delete")
     expect(page.get_by_text("These are for an earlier graph")).to_be_visible()
+
+
+def test_sets_and_paths_are_stepped_through_and_no_button_drops_the_focus(loan, page):
+    def press(control):
+        control.press("Enter")
+        expect(page.locator("[aria-busy=true]")).to_have_count(0)
+
+    text(page).fill("dag { X -> Y; a -> Y; a -> b -> S; c -> Y; c -> S; a [cost=5] }")
+    expect(page.get_by_text("Open path 1 of 2")).to_be_visible()
+    press(button(page, "Next"))
+    expect(button(page, "b → S, on the open path")).to_be_attached()
+    expect(button(page, "Next")).to_be_focused()
+    press(page.get_by_text("All 2 minimal sets"))
+    press(button(page, "a, c"))
+    expect(node(page, "a")).to_have_accessible_name("a, in Z")
+    expect(button(page, "a, c")).to_be_focused()
+    press(button(page, "Use the suggested Z"))
+    expect(page.get_by_role("tabpanel", name="Why")).to_be_focused()
+    node(page, "a").click()
+    press(button(page, "Delete node"))
+    expect(page.get_by_role("region", name="Details")).to_be_focused()
+
+
+def test_a_message_is_a_sentence_and_a_button(editor, page):
+    said = Message("'score' holds 999.", "Or type it.", [Mend("It is a gap", {"na_values": "999"})])
+    page.route("**/api/headers", lambda r: r.fulfill(status=400, json=with_mends({"error": said})))
+    editor.ask("upload?name=t.csv", b"score\n999\n")
+    page.goto(editor.address)
+    page.get_by_role("tab", name="Data").click()
+    expect(page.get_by_text("Or type it.")).to_be_hidden()
+    button(page, "It is a gap").click()
+    page.get_by_text("Reading and study design").click()
+    expect(page.get_by_label("Codes for missing")).to_have_value("999")
+    expect(page.locator("#text")).to_have_value(re.compile('na_values="?999'))
+
+
+CROSSED = """() => {
+  const item = (element) => JSON.parse(element.dataset.item);
+  const nodes = [...document.querySelectorAll("#drawing > .node")];
+  const boxes = nodes.map((n) => [item(n), n.querySelector(".shape").getBoundingClientRect()]);
+  return [...document.querySelectorAll("#drawing > .edge")].flatMap((edge) => {
+    const line = edge.querySelector(".line");
+    const [length, onScreen] = [line.getTotalLength(), line.getScreenCTM()];
+    const points = Array.from({ length: 100 }, (_, i) =>
+      line.getPointAtLength((i * length) / 100).matrixTransform(onScreen));
+    const holds = (box) =>
+      points.some(({ x, y }) => x > box.left && x < box.right && y > box.top && y < box.bottom);
+    return boxes.filter(([name, box]) => !item(edge).includes(name) && holds(box)).map(([n]) => n);
+  });
+}"""
+
+
+def test_after_tidy_no_edge_runs_through_a_node_and_names_can_be_read(loan, page):
+    rng = random.Random(0)
+    edges = [(j, i) for i in range(2, 30) for j in (0, rng.randrange(1, 1 + i // 2))]
+    text(page).fill("dag {\n" + "".join(f"gene{a} -> gene{b}\n" for a, b in edges) + "}")
+    expect(node(page, "gene29")).to_be_attached()
+    button(page, "Tidy").click()
+    expect_text(page, "pos=")
+    assert page.evaluate(CROSSED) == []
+    assert 14 * page.evaluate("document.getElementById('drawing').getScreenCTM().a") >= 10

@@ -1,12 +1,14 @@
 """The command, and whom its server answers."""
 
 import base64
+import signal
 import socket
 
 import pytest
 
 import causal_pmar as pmar
 from causal_pmar.cli import main
+from causal_pmar.editor.drafts import Drafts
 from causal_pmar.editor.routes import MOST_JSON, MOST_TABLE
 from causal_pmar.editor.server import serve
 from causal_pmar.editor.session import Session
@@ -65,7 +67,7 @@ def test_no_request_names_a_file(editor):
         assert editor.request(path)[0] == 404
     editor.ask("save", SAVE | {"path": "other.dag", "name": "other.dag"})
     editor.ask("upload?name=../other.csv", b"a\n1\n")
-    assert {path.name for path in editor.folder.iterdir()} == {"study.dag", "temp"}
+    assert {path.name for path in editor.folder.iterdir()} <= {"study.dag", "temp", "state"}
     assert not list(editor.folder.rglob("other*"))
 
 
@@ -95,13 +97,38 @@ def test_every_format_is_exported(editor):
         assert base64.b64decode(content).startswith(start)
 
 
-def test_stopping_prints_unsaved_work_and_removes_uploads(start_editor):
-    editor = start_editor()
-    editor.ask("draft", {"text": "a -> b", "saved": ""})
+@pytest.mark.parametrize("how", ["SIGINT", "SIGHUP", "SIGKILL"])
+def test_however_it_ends_the_drafts_stay_and_the_uploads_go(start_editor, how, monkeypatch):
+    editor = start_editor("study.dag")
+    for tab, text in (("1", "a -> b"), ("2", "a -> c")):
+        editor.ask("draft", {"tab": tab, "text": text, "saved": ""})
+    editor.ask("draft", {"tab": "3", "text": "", "saved": ""})
     editor.ask("upload?name=t.csv", b"a\n1\n")
     assert list((editor.folder / "temp").glob("causal-pmar-*/*"))
-    assert "not saved:\n\na -> b" in editor.stop()
+    editor.process.send_signal(getattr(signal, how))
+    errors = editor.process.communicate(timeout=60)[1]  # its children hold the pipe until they end
+    assert ("not saved:\n\na -> b" in errors) == (how != "SIGKILL")
+    assert "Traceback" not in errors
     assert not list((editor.folder / "temp").iterdir())
+    monkeypatch.setenv("XDG_STATE_HOME", str(editor.folder / "state"))
+    later = Session(str(editor.folder / "study.dag")).drafts
+    assert [draft.text for draft in later.newest_first()] == ["a -> c", "a -> b"]
+    assert not Session(str(editor.folder / "other.dag")).drafts.newest_first()
+    later.saved("a -> c", "renamed")
+    assert [draft.text for draft in Drafts("renamed").newest_first()] == ["a -> b"]
+
+
+def test_save_as_makes_only_a_new_graph_file_in_the_same_folder(start_editor):
+    editor = start_editor("study.dag")
+    editor.ask("save", SAVE)
+    for name in ("", "../up.dag", "temp/in.dag", ".hidden", "study.dag", "study"):
+        assert "name" in editor.ask("save_as", {"text": "a -> b", "name": name}, 400)["error"]
+    made = editor.ask("save_as", {"text": "a -> b", "name": "second.json"})
+    assert '"directed"' in (editor.folder / made["name"]).read_text("utf-8")
+    stale = SAVE | {"revision": made["revision"], "shown_as": "study.dag"}
+    assert "Another tab" in editor.ask("save", stale, 400)["error"]
+    editor.ask("save", stale | {"shown_as": "second.json"})
+    assert pmar.load(editor.folder / "second.json") == pmar.load(editor.folder / "study.dag")
 
 
 def test_bad_arguments_get_one_message(tmp_path, capsys, monkeypatch):

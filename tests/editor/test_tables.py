@@ -32,6 +32,8 @@ def test_the_advice_about_an_inverted_selection_can_be_typed_as_it_stands(tmp_pa
     ("text", "values"),
     [
         ("-99; body mass=999;", ["-99", "body mass=999"]),
+        ("-99, 'a, b', 'c; d'", ["-99", "a, b", "c; d"]),
+        ("a=1, b=2", ["a=1", "b=2"]),
         ("a=-9 a=-8", ["a=-9", "a=-8"]),
         ("'body mass=9' 'body mass=8'", ["body mass=9", "body mass=8"]),
         ("don't know; not asked", ["don't know", "not asked"]),

@@ -2,20 +2,21 @@
 
 export class Refusal extends Error {
   /**
-   * @param {string} message
+   * @param {Remark} remark
    * @param {number} status
    * @param {string} revision of the file, if it has changed on disk
    */
-  constructor(message, status, revision = "") {
-    super(message);
+  constructor(remark, status, revision = "") {
+    super(typeof remark === "string" ? remark : `${remark.finding} ${remark.advice}`);
+    this.remark = remark;
     this.status = status;
     this.revision = revision;
   }
 }
 
-const GONE =
-  "The editor's server does not answer. Your graph is still under Text: copy it from there, " +
-  "and start `causal-pmar edit` again.";
+export class Gone extends Error {
+  message = "The editor has stopped. Download your graph, then start `causal-pmar edit` again.";
+}
 
 /**
  * @param {string} name
@@ -27,7 +28,7 @@ export async function ask(name, body) {
   const response = await fetch(`api/${name}`, body && { method: "POST", body: content }).catch(
     () => null,
   );
-  if (!response || response.status === 403) throw new Error(GONE);
+  if (!response || response.status === 403) throw new Gone();
   const answer = await response.json().catch(() => ({
     error: "This is a fault in causal-pmar; the terminal has the details.",
   }));

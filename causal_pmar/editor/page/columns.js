@@ -1,9 +1,8 @@
 // Making nodes from a table's columns: one for each, or one for a group.
 
-import { ask } from "./api.js";
 import { button, byId, checkbox, chooseFile, dialog, h } from "./dom.js";
 import { edit, state } from "./store.js";
-import { load, options, table } from "./table.js";
+import { headers, load, table } from "./table.js";
 
 const FEW = 15; // up to so many columns start ticked
 
@@ -11,7 +10,7 @@ const FEW = 15; // up to so many columns start ticked
 export async function nodesFromTable() {
   byId("tab-data").click();
   if (!table.name) return chooseFile(async (file) => (await load(file)) && nodesFromTable());
-  table.headers ??= await ask("headers", { options }).catch(() => null); // the panel says why
+  await headers().catch(() => null); // the panel says why
   if (!table.headers) return;
   const names = table.headers.names.filter((name) => !Object.hasOwn(state.now.places, name));
   dialog("Nodes from columns", (close) =>

@@ -1,14 +1,16 @@
 // The Data tab: how the table's columns were read, the estimates and the report.
 
 import { nodesFromTable } from "./columns.js";
-import { button, byId, checkbox, choice, chooseFile, field, h, input, warnings } from "./dom.js";
+import { button, byId, checkbox, choice, chooseFile, field, h } from "./dom.js";
+import { editBox } from "./drafts.js";
 import { fill } from "./redraw.js";
-import { arrows, state, watch } from "./store.js";
-import { cancel, estimate, label, load, options, set, table } from "./table.js";
+import { remark, warnings } from "./remarks.js";
+import { edit, setup, state, watch } from "./store.js";
+import { cancel, estimate, label, load, questions, set, table } from "./table.js";
 
 const panel = byId("data");
-const [about, reading, questions, results] = [0, 1, 2, 3].map(() => h("div"));
-panel.append(about, reading, questions, results);
+const [about, reading, asking, results] = [0, 1, 2, 3].map(() => h("div"));
+panel.append(about, reading, asking, results);
 
 /**
  * @param {string} caption
@@ -25,50 +27,69 @@ function gridOf(caption, { head, rows, notes, warnings: doubts }) {
   );
   return [
     rows.length > 0 && h("div", { class: "grid", tabindex: 0 }, grid),
-    ...warnings(doubts.map(arrows)),
-    ...notes.map((note) => h("p", { class: "aside" }, note)),
+    ...warnings(doubts),
+    ...notes.map((note) => remark(note, "aside")),
   ];
 }
 
-/** @type {(key: string, title: string, names: string[], none?: string) => HTMLElement} */
-function pick(key, title, names, none = "none") {
-  const value = `${options[key] ?? ""}`;
-  const all = [...new Set([...names, value])].filter(Boolean).map((name) => [name]);
-  return field(title, choice([["", none], ...all], value, set(key)));
+/** @type {(names: string[], value: string, none: string) => string[][]} */
+const among = (names, value, none) => [
+  ["", none],
+  ...[...new Set([...names, value])].filter(Boolean).map((name) => [name]),
+];
+
+/** @type {(key: string, title: string, names: string[]) => HTMLElement} */
+function pick(key, title, names) {
+  const value = `${questions[key] ?? ""}`;
+  return field(title, choice(among(names, value, "none"), value, set(key)));
 }
 
-/** @type {(key: string, title: string, placeholder: string) => HTMLElement} */
-const typed = (key, title, placeholder) =>
-  field(title, input(`${options[key] ?? ""}`, set(key), { placeholder }));
+/** @param {OptionView} option */
+function setting({ name, form, label, help, choices }) {
+  const value = state.view.options[name] ?? "";
+  /** @type {(value: string) => Edit} */
+  const change = (value) => ({ op: "set_option", name, value });
+  const props = { title: help };
+  if (form !== "column" && !choices.length) {
+    const placeholder = { list: "parted by commas", share: "between 0 and 1" }[form] ?? "";
+    return field(label, editBox(value, change, { ...props, placeholder }));
+  }
+  const all =
+    form === "column"
+      ? among(table.headers?.names ?? [], value, "none")
+      : among(choices, value, "default");
+  return field(
+    label,
+    choice(all, value, (value) => edit(change(value)), props),
+  );
+}
+
+const STEPS = { columns: "The columns", design: "How the rows were sampled", file: "The file" };
 
 let unfolded = false;
 
-function readingOptions() {
-  const names = table.headers?.names ?? [];
+function settings() {
+  const { fault } = table;
+  const given = setup.options.filter(({ name }) => state.view.options[name]);
   return h(
     "details",
     {
-      open: unfolded || table.fault.includes("“"), // the mend is one of these boxes
+      open: unfolded || (typeof fault === "string" && fault.includes("“")), // it names a box
       ontoggle: (event) => {
         unfolded = event.target.open;
       },
     },
-    h("summary", { id: "reading-options" }, "Reading and study design"),
     h(
-      "div",
-      { class: "pairs" },
-      typed("na_values", "Codes for missing", "-99; age=999"),
-      typed("categorical", "Categorical columns", "region; site"),
-      pick("missing", "Gaps in X or Z", ["drop", "impute"], "refuse"),
-      typed("positive", "Label that counts as 1", "yes; lost=0"),
-      pick("weights", "Survey weights", names),
-      pick("cluster", "Clusters", names),
-      pick("propensity", "Known chance of selection", names),
-      pick("decimal", "Decimal mark", [".", ","], "from the file"),
-      pick("date_order", "Order in dates", ["dmy", "mdy"], "from the file"),
-      typed("sheet", "Sheet", ""),
-      typed("encoding", "Encoding", ""),
+      "summary",
+      { id: "reading-options" },
+      "Reading and study design",
+      given.length > 0 && h("small", {}, ` ${given.length} set`),
     ),
+    h("p", { class: "aside" }, "These are saved in the graph's file, so every command uses them."),
+    ...Object.entries(STEPS).flatMap(([step, title]) => [
+      h("h3", {}, title),
+      h("div", { class: "pairs" }, ...setup.options.filter((o) => o.step === step).map(setting)),
+    ]),
   );
 }
 
@@ -91,7 +112,7 @@ function outcome() {
   const start = button("Estimate and write the report", estimate, props);
   if (!run.result) {
     const words = run.state === "cancelled" ? "Cancelled." : !stale && run.error;
-    return [start, words && h("p", { class: run.error ? "refusal" : "", role: "alert" }, words)];
+    return [start, words && remark(words, run.error ? "refusal" : "", "alert")];
   }
   const [grid, ...remarks] = gridOf("Estimates", run.result);
   return [
@@ -138,13 +159,13 @@ function render() {
   fill(
     reading,
     name && h("h2", {}, "How the columns were read"),
-    fault && h("p", { class: "refusal", role: "alert" }, fault),
+    fault && remark(fault, "refusal", "alert"),
     ...(columns ? gridOf("Columns", columns) : [name && !fault && h("p", {}, waiting)]),
-    name && readingOptions(),
+    name && settings(),
   );
   if (!name) return;
   fill(
-    questions,
+    asking,
     h("h2", {}, "Besides the mean, estimate"),
     h(
       "div",
@@ -153,8 +174,8 @@ function render() {
       pick("contrast", "A contrast of", columns?.features ?? []),
       pick("effect", "The causal effect of", columns?.causes ?? []),
     ),
-    checkbox("Coefficients of the features", Boolean(options.coefficients), set("coefficients")),
-    checkbox("Bounds, which hold without any Z", Boolean(options.bounds), set("bounds")),
+    checkbox("Coefficients of the features", Boolean(questions.coefficients), set("coefficients")),
+    checkbox("Bounds, which hold without any Z", Boolean(questions.bounds), set("bounds")),
   );
   fill(results, ...outcome());
 }

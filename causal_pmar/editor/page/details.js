@@ -1,6 +1,7 @@
 // The form under the drawing, for the node or edge that is selected.
 
-import { button, byId, checkbox, choice, field, h, input, svg } from "./dom.js";
+import { button, byId, checkbox, choice, field, h, svg } from "./dom.js";
+import { editBox } from "./drafts.js";
 import { ROLES } from "./drawing.js";
 import { outline } from "./geometry.js";
 import { remove } from "./gestures.js";
@@ -9,9 +10,9 @@ import { arrows, edit, keyOf, setup, spelt, state, update, watch } from "./store
 
 /** @type {Record<string, string[]>} */
 const MEANINGS = {
-  features: ["Feature X", "what you predict from"],
-  response: ["Response Y", "what you predict"],
-  selection: ["Selection S", "1 where Y is seen"],
+  features: ["Feature X", "to compare or predict by"],
+  response: ["Response Y", "the outcome under study"],
+  selection: ["Selection S", "whose outcome is seen"],
   privileged: ["In Z", "used to correct the bias"],
   latent: ["Latent", "cannot be measured"],
   "": ["No role", "could be measured"],
@@ -46,13 +47,16 @@ function browse(event) {
 function nodeForm(node) {
   // A click that ends the typing of a new name reaches this form before it is drawn anew.
   let { name } = node;
-  /** @param {string} value */
-  async function rename(value) {
-    const done = await edit({ op: "rename", node: name, name: value });
-    if (done && typeof state.view.subject === "string") name = state.view.subject;
-  }
+  /** @type {(value: string) => Edit} */
+  const renaming = (value) => ({ op: "rename", node: name, name: value });
+  const renamed = () => {
+    if (typeof state.view.subject === "string") name = state.view.subject;
+  };
   /** @type {(key: string) => (value: string) => unknown} */
   const set = (key) => (value) => edit(() => ({ op: "set_node", node: name, [key]: value }));
+  /** @type {(key: "description" | "columns" | "cost", props?: Record<string, string>) => HTMLElement} */
+  const box = (key, props) =>
+    editBox(node[key], (value) => ({ op: "set_node", node: name, [key]: value }), props);
   const others = state.view.nodes.filter((other) => other !== node).map((other) => [other.name]);
   if (!others.some(([other]) => other === next.other)) next.other = others[0]?.[0] ?? "";
   const roles = Object.entries(MEANINGS).map(([role, [label, meaning]]) =>
@@ -85,7 +89,7 @@ function nodeForm(node) {
   const types = [["", "automatic"], ...setup.types.map((type) => [type])];
   return [
     row(
-      field("Name", input(name, rename)),
+      field("Name", editBox(name, renaming, {}, renamed)),
       h(
         "div",
         { class: "roles", role: "radiogroup", "aria-label": "Role", onkeydown: browse },
@@ -93,10 +97,10 @@ function nodeForm(node) {
       ),
     ),
     row(
-      field("Description", input(node.description, set("description"))),
+      field("Description", box("description")),
       field(
         "Columns",
-        input(node.columns, set("columns"), {
+        box("columns", {
           placeholder: "a, b, bureau_*",
           title: "The table's columns that this node stands for, if not its own name",
         }),
@@ -107,11 +111,7 @@ function nodeForm(node) {
         choice([["", "always"], ...others], node.seen_if, set("seen_if")),
         "medium",
       ),
-      field(
-        "Cost",
-        input(node.cost, set("cost"), { placeholder: "1", title: "The cost of measuring it" }),
-        "narrow",
-      ),
+      field("Cost", box("cost", { placeholder: "1", title: "The cost of measuring it" }), "narrow"),
     ),
     row(
       ...(others.length
@@ -151,7 +151,13 @@ function edgeForm({ edge, reason, uncertain, reversible }) {
   const claim = directed ? `${a} may cause ${b} directly` : "they may share an unmeasured cause";
   return [
     h("h2", {}, spelt(edge), " ", h("small", {}, claim)),
-    row(field("Why is this edge there?", input(reason, set("reason")), "wide")),
+    row(
+      field(
+        "Why is this edge there?",
+        editBox(reason, (reason) => ({ op: "set_edge", edge, reason })),
+        "wide",
+      ),
+    ),
     row(
       checkbox("Uncertain: it may be absent", uncertain, set("uncertain")),
       directed && checkbox("It may point either way", reversible, set("reversible")),
@@ -179,7 +185,7 @@ function absenceForm(edge) {
     row(
       field(
         "Why is this edge absent?",
-        input(reason, (reason) => edit({ op: "set_absent", edge, reason })),
+        editBox(reason, (reason) => ({ op: "set_absent", edge, reason })),
         "wide",
       ),
     ),

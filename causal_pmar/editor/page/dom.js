@@ -1,5 +1,8 @@
 // Building elements. Text only ever becomes text nodes and attribute values, never markup.
 
+import { Gone } from "./api.js";
+import { keepFocus } from "./focus.js";
+
 /** @typedef {Record<string, string | number | boolean | undefined | ((event: any) => unknown)>} Props */
 
 /**
@@ -104,9 +107,22 @@ export const checkbox = (label, checked, change, props = {}) =>
     label,
   );
 
-/** @param {string[]} texts */
-export const warnings = (texts) =>
-  texts.map((text) => h("p", { class: "warning" }, h("b", {}, "Warning: "), text));
+/**
+ * @param {BlobPart} content
+ * @param {string} name
+ */
+export function offer(content, name) {
+  const href = URL.createObjectURL(new Blob([content]));
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** The text as it stands in its box, mistakes and all. This needs no server. */
+export function downloadText() {
+  const name = byId("file-name").textContent ?? "";
+  const { value } = /** @type {HTMLTextAreaElement} */ (byId("text"));
+  offer(value, name.includes(".") ? name : `${name}.dag`);
+}
 
 /**
  * A modal dialog. The content's buttons end it by calling `close`.
@@ -115,7 +131,10 @@ export const warnings = (texts) =>
  */
 export function dialog(title, content) {
   const box = h("dialog", { "aria-label": title });
-  box.onclose = () => box.remove();
+  box.onclose = () => {
+    box.remove();
+    keepFocus();
+  };
   const close = () => box.close();
   const cross = button("×", close, { class: "close", "aria-label": "Close" });
   box.append(h("h2", {}, title), ...present(content(close)), cross);
@@ -139,16 +158,23 @@ let fading = 0;
  * Show a message over the drawing. A refusal stays until the next change.
  * @param {string} text
  * @param {"note" | "refusal"} kind
+ * @param {HTMLElement} [action] a button, with which a note stays too
  */
-export function say(text, kind = "note") {
+export function say(text, kind = "note", action = undefined) {
   clearTimeout(fading);
   const cross = button("×", () => say(""), { class: "close", "aria-label": "Dismiss" });
-  byId("message").replaceChildren(...(text ? [h("p", { class: kind }, text, cross)] : []));
-  if (kind === "note") fading = setTimeout(() => say(""), 4000 + 60 * text.length);
+  byId("message").replaceChildren(...(text ? [h("p", { class: kind }, text, action, cross)] : []));
+  keepFocus();
+  if (text && kind === "note" && !action) {
+    fading = setTimeout(() => say(""), 4000 + 60 * text.length);
+  }
 }
 
 /** @param {unknown} error */
-export const complain = (error) => say(messageOf(error), "refusal");
+export function complain(error) {
+  const action = error instanceof Gone ? button("Download the text", downloadText) : undefined;
+  say(messageOf(error), "refusal", action);
+}
 
 /** @param {unknown} error */
 export const messageOf = (error) => (error instanceof Error ? error.message : `${error}`);

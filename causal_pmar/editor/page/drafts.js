@@ -1,20 +1,24 @@
-// Unsaved work outlives a reload in the tab's own storage, and a closed tab on the server.
+// Unsaved work outlives a reload in the tab's own storage, and all else on the server's disk.
 
-import { ask } from "./api.js";
-import { say } from "./dom.js";
-import { resume, setup, state, watch } from "./store.js";
+import { ask, Gone } from "./api.js";
+import { byId, complain, input } from "./dom.js";
+import { edit, latestText, setup, state, watch } from "./store.js";
 
 const KEY = `causal-pmar ${setup.key}`;
 const STEPS_KEPT = 30;
 
+/** New at each loading, since a duplicated tab inherits the storage of the first. */
+export const tab = crypto.randomUUID();
+
 function keepInTab() {
-  const { now, saved, revision } = state;
+  const { saved, revision, pending } = state;
+  const now = { ...state.now, text: latestText() };
   for (const steps of [STEPS_KEPT, 0]) {
     const [past, future] = [state.past, state.future].map((all) =>
       steps ? all.slice(-steps) : [],
     );
     try {
-      sessionStorage.setItem(KEY, JSON.stringify({ now, past, future, saved, revision }));
+      sessionStorage.setItem(KEY, JSON.stringify({ now, past, future, saved, revision, pending }));
       return;
     } catch {
       // The storage is full or forbidden. The server has the draft in any case.
@@ -22,8 +26,8 @@ function keepInTab() {
   }
 }
 
-/** @returns {Pick<typeof state, "now" | "past" | "future" | "saved" | "revision"> | null} */
-function keptInTab() {
+/** @returns {Pick<typeof state, "now" | "past" | "future" | "saved" | "revision" | "pending"> | null} */
+export function keptInTab() {
   try {
     return JSON.parse(sessionStorage.getItem(KEY) ?? "null");
   } catch {
@@ -31,33 +35,68 @@ function keptInTab() {
   }
 }
 
-/** Show unsaved work if there is any, or else the file. */
-export async function recover() {
-  const file = await ask("file");
-  const fresh = (/** @type {Draft} */ { text, saved, revision }) => ({
-    now: { text, drawn: "", places: {} },
-    saved,
-    revision,
-  });
-  const kept = keptInTab() ?? (setup.draft && fresh(setup.draft));
-  const unsaved = kept && kept.now.text !== kept.saved;
-  const usable = kept && (unsaved || kept.revision === file.revision);
-  await resume(usable ? kept : fresh({ ...file, saved: file.text }));
-  say(unsaved ? "Your unsaved changes are back." : file.notes.join(" "));
+function draft() {
+  const { saved, revision, pending, now } = state;
+  return { tab, text: latestText(), saved, revision, edit: pending, places: pending && now.places };
+}
 
-  let [timer, sent] = [0, JSON.stringify(setup.draft)];
-  const keep = () => {
+let [timer, sent, started, stranded] = [0, "", false, false];
+
+export async function keep() {
+  keepInTab();
+  const news = JSON.stringify(draft());
+  if (news === sent) return;
+  sent = news;
+  try {
+    await ask("draft", draft());
+    stranded = false;
+  } catch (error) {
+    if (error instanceof Gone && !stranded) complain(error);
+    [sent, stranded] = ["", true];
+  }
+}
+
+function keepSoon() {
+  clearTimeout(timer);
+  if (started) timer = setTimeout(keep, 150);
+}
+
+/** Until this is called, the page does not hold the user's work yet. */
+export function startKeeping() {
+  started = true;
+  watch(keepSoon);
+  addEventListener("pagehide", () => {
     keepInTab();
-    const draft = { text: state.now.text, saved: state.saved, revision: state.revision };
-    // A tab that has changed nothing must not clear another's draft.
-    const news = JSON.stringify(draft.text === draft.saved ? null : draft);
-    if (news !== sent) ask("draft", draft).catch(() => {});
-    sent = news;
-  };
-  if (!unsaved) sent = "null";
-  watch(() => {
-    clearTimeout(timer);
-    timer = setTimeout(keep, 150);
+    const whole = JSON.stringify(draft());
+    navigator.sendBeacon("api/leave", whole === sent ? JSON.stringify({ tab }) : whole);
   });
-  addEventListener("pagehide", keep);
+  addEventListener("beforeunload", (event) => {
+    if (stranded && latestText() !== state.saved) event.preventDefault();
+  });
+  return keep();
+}
+
+/** @param {Edit | null} pending what a box will send once it is left */
+export function intend(pending) {
+  state.pending = pending;
+  if (pending) byId("file-state").textContent = "● Unsaved changes";
+  keepSoon();
+}
+
+/**
+ * A box whose value changes the graph when it is left, and is part of the draft before that.
+ * @param {string} value
+ * @param {(value: string) => Edit} change
+ * @param {Record<string, string>} props
+ * @param {() => void} [done] called if the change was made
+ */
+export function editBox(value, change, props = {}, done = undefined) {
+  async function send(/** @type {string} */ value) {
+    const { pending } = state;
+    if (await edit(() => change(value))) done?.();
+    if (state.pending === pending) intend(null);
+  }
+  /** @param {{ target: HTMLInputElement }} event */
+  const oninput = ({ target }) => intend(target.value === value ? null : change(target.value));
+  return input(value, send, { ...props, oninput });
 }

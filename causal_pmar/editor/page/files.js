@@ -1,8 +1,19 @@
 // Starting from something, saving and exporting.
 
-import { ask, Refusal } from "./api.js";
+import { ask, Gone, Refusal } from "./api.js";
 import { nodesFromTable } from "./columns.js";
-import { button, chooseFile, complain, dialog, field, h, say } from "./dom.js";
+import {
+  button,
+  chooseFile,
+  complain,
+  dialog,
+  downloadText,
+  field,
+  h,
+  messageOf,
+  offer,
+  say,
+} from "./dom.js";
 import { inTurn, replace, setup, state, update } from "./store.js";
 
 /** @type {Record<string, string>} */
@@ -18,6 +29,7 @@ const FORMATS = {
 };
 
 function requireReadable() {
+  if (state.gone) throw new Gone();
   if (state.mistake) throw new Error("The text has a mistake. Mend it or undo it first.");
 }
 
@@ -27,24 +39,29 @@ async function download(format) {
   const { text, places } = state.now;
   const { content, notes } = await ask("export", { text, places, format });
   const bytes = Uint8Array.from(atob(content), (sign) => sign.charCodeAt(0));
-  const href = URL.createObjectURL(new Blob([bytes]));
   const name = (setup.name.replace(/\.[^.]*$/, "") || "graph") + setup.formats[format];
-  h("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  offer(bytes, name);
   say([`${name} is among your downloads.`, ...notes].join(" "));
 }
 
+/** Send what has been typed in the box that has the focus, which then gets it back. */
+function commit() {
+  const box = document.activeElement;
+  if (!(box instanceof HTMLInputElement && box.type === "text")) return;
+  box.blur();
+  box.focus();
+}
+
 /** @param {string} [over] the revision on disk that the user has agreed to overwrite */
-export const save = (over) =>
-  inTurn(async () => {
+export function save(over) {
+  commit();
+  return inTurn(async () => {
     requireReadable();
+    if (!setup.name) return askName();
     const { text } = state.now;
-    if (!setup.name) {
-      await download("dagitty");
-      return update({ saved: text }, "file");
-    }
     try {
-      const { revision } = await ask("save", { text, revision: over ?? state.revision });
+      const request = { text, revision: over ?? state.revision, shown_as: setup.name };
+      const { revision } = await ask("save", request);
       say("");
       update({ saved: text, revision }, "file");
     } catch (error) {
@@ -52,8 +69,54 @@ export const save = (over) =>
       askAboutConflict(error);
     }
   });
+}
 
-async function loadFromDisk() {
+export function saveAs() {
+  commit();
+  return inTurn(async () => {
+    requireReadable();
+    askName();
+  });
+}
+
+function askName() {
+  const value = setup.name ? setup.name.replace(/(\.[^.]*)?$/, "-2$1") : "study.dag";
+  const box = h("input", { value, autocomplete: "off" });
+  const fault = h("p", { class: "refusal", role: "alert", hidden: true });
+  dialog("Save as", (close) => {
+    async function write() {
+      const { text } = state.now;
+      try {
+        const { name, revision } = await ask("save_as", { text, name: box.value });
+        setup.name = name;
+        close();
+        say("");
+        update({ saved: text, revision }, "file");
+      } catch (error) {
+        Object.assign(fault, { hidden: false, textContent: messageOf(error) });
+      }
+    }
+    box.onkeydown = (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      void write();
+    };
+    return [
+      h("p", {}, `A new file in ${setup.folder}. To put it elsewhere, download it.`),
+      h(
+        "div",
+        { class: "row" },
+        field("File name", box, "wide"),
+        button("Save the file", write, { class: "primary" }),
+        button("Download the text", closing(close, downloadText)),
+      ),
+      fault,
+    ];
+  });
+  box.select();
+}
+
+export async function loadFromDisk() {
   const { text, revision } = await ask("file");
   await replace(text);
   update({ saved: text, revision }, "file");

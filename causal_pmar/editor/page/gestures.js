@@ -2,6 +2,7 @@
 
 import { aim, camera, centre, fromFile, onScreen, toFile, under, zoomBy } from "./camera.js";
 import { byId } from "./dom.js";
+import { intend } from "./drafts.js";
 import { boxes, litPath, paint, showAll, sketch } from "./drawing.js";
 import { covers } from "./geometry.js";
 import { arrows, edit, keyOf, state, update, watch } from "./store.js";
@@ -49,6 +50,7 @@ function askName(at, name, change) {
   byId("welcome").hidden = true;
   nameBox.focus();
   nameBox.select();
+  nameBox.oninput = () => intend(change(nameBox.value));
   naming = (name) => edit(change(name));
 }
 
@@ -61,6 +63,7 @@ async function endNaming(keep) {
   nameBox.hidden = true;
   if (keep && name) await finish(name);
   else update({});
+  intend(null);
   if (document.activeElement === element && typeof state.selected === "string") {
     focusNode(state.selected);
   }

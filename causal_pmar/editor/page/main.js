@@ -3,10 +3,10 @@
 import { zoomBy } from "./camera.js";
 import "./data.js";
 import { byId, complain, dialog } from "./dom.js";
-import { recover } from "./drafts.js";
 import { showAll } from "./drawing.js";
-import { chooseExport, chooseStart, save } from "./files.js";
+import { chooseExport, chooseStart, save, saveAs } from "./files.js";
 import { addNode, useTool } from "./gestures.js";
+import { chooseDraft, recover } from "./recovery.js";
 import { edit, redo, setup, state, undo, watch } from "./store.js";
 import { refresh } from "./table.js";
 import { reveal } from "./text.js";
@@ -41,6 +41,8 @@ const clicks = {
   undo,
   redo,
   save,
+  "save-as": saveAs,
+  drafts: chooseDraft,
   export: chooseExport,
   help: () => dialog("Help", () => [help.content.cloneNode(true)]),
   arrange: () => edit({ op: "arrange" }),
@@ -67,10 +69,8 @@ addEventListener("keydown", (event) => {
   const inBox = target instanceof HTMLInputElement && target.type === "text";
   // A box that is being typed in keeps its own undo.
   const typing = inBox && target.value !== target.defaultValue;
-  if (key === "s") {
-    if (inBox) target.blur();
-    void save();
-  } else if (key === "z" && !typing) void (event.shiftKey ? redo() : undo());
+  if (key === "s") void (event.shiftKey ? saveAs() : save());
+  else if (key === "z" && !typing) void (event.shiftKey ? redo() : undo());
   else if (key === "y" && !typing) void redo();
   else return;
   event.preventDefault();

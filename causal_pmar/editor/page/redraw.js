@@ -1,6 +1,7 @@
 // Drawing a part of the page anew without disturbing the person who is using it.
 
 import { present } from "./dom.js";
+import { keepFocus } from "./focus.js";
 
 /** @type {WeakMap<Element, string>} */
 const madeFrom = new WeakMap();
@@ -62,8 +63,12 @@ export function fill(parent, ...children) {
   parent.replaceChildren(...present(children));
   replacing = false;
   if (!inside) return;
-  const now = (old?.id && document.getElementById(old.id)) || parent;
-  /** @type {HTMLElement} */ (now).focus({ preventScroll: true });
+  const twin = (/** @type {Element} */ other) => other.textContent === old?.textContent;
+  const now = old?.id
+    ? document.getElementById(old.id)
+    : [...parent.querySelectorAll(old?.localName ?? "button")].find(twin);
+  if (now instanceof HTMLElement) now.focus({ preventScroll: true });
+  keepFocus();
   if (typing && now instanceof HTMLInputElement) {
     if (unsent) {
       now.value = old.value;

@@ -1,7 +1,8 @@
 // The page's state. The graph's text is the truth; the server turns it, or an edit of it, into a view.
 
-import { ask, Refusal } from "./api.js";
+import { ask, Gone, Refusal } from "./api.js";
 import { complain, messageOf, say } from "./dom.js";
+import { keepFocus } from "./focus.js";
 
 const MOST_STEPS = 200;
 const PAUSE = 1200; // milliseconds without typing that end one step of the history
@@ -17,6 +18,10 @@ export const state = {
   /** @type {View} */ view: await ask("view", { text: "" }),
   /** Why the text cannot be read, if it cannot. */
   mistake: "",
+  /** Whether the server failed to answer for the text. */
+  gone: false,
+  /** What a box that has the focus will send once it is left. @type {Edit | null} */
+  pending: null,
   /** @type {Advice | null} */ advice: null,
   /** Whether `advice` is still that of an earlier graph. */
   advising: false,
@@ -27,7 +32,7 @@ export const state = {
   ghosts: false,
 };
 
-/** @typedef {"graph" | "typed" | "layout" | "advice" | "focus" | "file" | "table"} Change */
+/** @typedef {"graph" | "typed" | "layout" | "advice" | "focus" | "file" | "table" | "question"} Change */
 /** @type {((change: Change) => void)[]} */
 const listeners = [];
 
@@ -41,6 +46,7 @@ export const watch = (listener) => listeners.push(listener);
 export function update(changes, change = "focus") {
   Object.assign(state, changes);
   for (const listener of listeners) listener(change);
+  keepFocus();
 }
 
 /** @param {Item | null} item */
@@ -116,9 +122,11 @@ async function advise(view) {
  * @param {Change} change
  */
 async function display({ text, drawn, places }, change) {
+  state.gone = false;
   try {
     show(await ask("view", { text, places, typed: change === "typed" }), change);
   } catch (error) {
+    state.gone = error instanceof Gone;
     const answered = error instanceof Refusal && drawn !== state.view.text;
     const view = answered ? await ask("view", { text: drawn, places }) : state.view;
     show({ ...view, subject: null }, change, { text, mistake: messageOf(error) });
@@ -132,6 +140,7 @@ async function display({ text, drawn, places }, change) {
  */
 export const edit = (change, kind = "") =>
   inTurn(async () => {
+    if (state.gone) throw new Gone();
     if (state.mistake) throw new Error("The text has a mistake. Mend it or undo it, then draw on.");
     const edit = typeof change === "function" ? change() : change;
     const { text, places } = state.now;
@@ -148,6 +157,9 @@ export const edit = (change, kind = "") =>
 let unread = null;
 
 export const isTyping = () => unread !== null;
+
+/** The text with all that has been typed, although the server may not have read it yet. */
+export const latestText = () => unread ?? state.now.text;
 
 /** @param {string} text */
 export function type(text) {

@@ -1,11 +1,11 @@
-// The table, the choices about it, and the fit that runs on the server. data.js shows them.
+// The table, the questions about it, and the fit that runs on the server. data.js shows them.
 
-import { ask } from "./api.js";
+import { ask, Refusal } from "./api.js";
 import { byId, messageOf } from "./dom.js";
 import { inTurn, setup, state, update, watch } from "./store.js";
 
 const POLL = 300;
-const STORED = `causal-pmar ${setup.key} options`;
+const STORED = `causal-pmar ${setup.key} questions`;
 
 const announce = () => update({}, "table");
 
@@ -16,54 +16,69 @@ export const table = {
   /** What `columns`, or `fault`, was asked for. */
   label: "",
   busy: false,
-  fault: "",
+  /** @type {Remark} */ fault: "",
   /** @type {Run} */ run: { state: "idle" },
 };
 
 /** @type {Record<string, string | boolean>} */
-export let options = {};
+export let questions = {};
 try {
-  options = JSON.parse(sessionStorage.getItem(STORED) ?? "{}");
+  questions = JSON.parse(sessionStorage.getItem(STORED) ?? "{}");
 } catch {
-  // Without storage, the choices last until a reload.
-}
-const QUESTIONS = ["by", "contrast", "effect", "bounds", "coefficients"];
-
-/** What an answer depends on, apart from the options `ignored`. */
-export function label(ignored = /** @type {string[]} */ ([])) {
-  const used = Object.entries(options).filter(([key, value]) => value && !ignored.includes(key));
-  return JSON.stringify([state.view.meaning, used.sort()]);
+  // Without storage, the questions last until a reload.
 }
 
-/** @param {typeof options} chosen */
+/** The settings, which stand in the graph, and the questions. */
+export const options = () => ({ ...state.view.options, ...questions });
+
+/** What an estimate depends on. */
+export function label() {
+  const asked = Object.entries(questions).filter(([, value]) => value);
+  return JSON.stringify([state.view.meaning, asked.sort()]);
+}
+
+/** @param {typeof questions} chosen */
 function choose(chosen) {
-  options = chosen;
+  questions = chosen;
   try {
-    sessionStorage.setItem(STORED, JSON.stringify(options));
+    sessionStorage.setItem(STORED, JSON.stringify(questions));
   } catch {
     // As above.
   }
+  update({}, "question");
   void refresh();
 }
 
 /** @type {(key: string) => (value: string | boolean) => void} */
-export const set = (key) => (value) => {
-  if (["sheet", "encoding"].includes(key)) table.headers = null;
-  choose({ ...options, [key]: value });
-};
+export const set = (key) => (value) => choose({ ...questions, [key]: value });
+
+let openedWith = "";
+
+/** The table's headers, read again if a setting for opening the file has changed. */
+export async function headers() {
+  const ofFile = setup.options.filter(({ step }) => step === "file");
+  const now = JSON.stringify(ofFile.map(({ name }) => state.view.options[name]));
+  if (now !== openedWith) table.headers = null;
+  openedWith = now;
+  table.headers ??= await ask("headers", { options: options() });
+  return table.headers;
+}
 
 /** Read the table as the graph and the options now say, if anyone is looking. */
 export async function refresh() {
-  while (table.name && !byId("data").hidden && !table.busy && table.label !== label(QUESTIONS)) {
-    Object.assign(table, { busy: true, label: label(QUESTIONS) });
+  while (table.name && !byId("data").hidden && !table.busy && table.label !== state.view.meaning) {
+    Object.assign(table, { busy: true, label: state.view.meaning });
     announce();
     const { text, verdict } = state.view;
     try {
-      table.headers ??= await ask("headers", { options });
-      table.columns = verdict && (await ask("columns", { text, options }));
+      await headers();
+      table.columns = verdict && (await ask("columns", { text, options: options() }));
       table.fault = "";
     } catch (error) {
-      Object.assign(table, { columns: null, fault: messageOf(error) });
+      Object.assign(table, {
+        columns: null,
+        fault: error instanceof Refusal ? error.remark : messageOf(error),
+      });
     }
     table.busy = false;
   }
@@ -102,7 +117,7 @@ async function follow(answer) {
 }
 
 export const estimate = () =>
-  inTurn(() => follow(ask("fit", { text: state.view.text, options, label: label() })));
+  inTurn(() => follow(ask("fit", { text: state.view.text, options: options(), label: label() })));
 
 export const cancel = () => follow(ask("cancel", {}));
 

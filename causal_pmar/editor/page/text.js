@@ -1,7 +1,8 @@
 // The graph's text, beside the drawing.
 
-import { button, byId, h, warnings } from "./dom.js";
+import { button, byId, downloadText, h } from "./dom.js";
 import { fill } from "./redraw.js";
+import { warnings } from "./remarks.js";
 import { isTyping, replace, state, type, watch } from "./store.js";
 
 const box = /** @type {HTMLTextAreaElement} */ (byId("text"));
@@ -22,7 +23,9 @@ function mistake() {
     { class: "refusal" },
     h("p", {}, state.mistake),
     line > 0 && button(`Go to line ${line}`, () => goTo(line)),
-    state.now.drawn && button("Back to the drawing's text", () => replace(state.now.drawn)),
+    state.gone
+      ? button("Download the text", downloadText)
+      : state.now.drawn && button("Back to the drawing's text", () => replace(state.now.drawn)),
   );
 }
 

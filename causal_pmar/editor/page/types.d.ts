@@ -10,6 +10,25 @@ type Item = string | Edge;
 type Edit = { op: string; [field: string]: unknown };
 type Child = Node | string | false | null | undefined;
 
+/** A change that answers a message; see `Mend` in errors.py. */
+interface Mend {
+  label: string;
+  options: Record<string, string>;
+  lines: string;
+  columns: Record<string, string>;
+}
+type Remark = string | { finding: string; advice: string; mends: Mend[] };
+
+/** How a data setting is shown; see `Option` in analysis/options.py. */
+interface OptionView {
+  name: string;
+  step: string;
+  form: string;
+  label: string;
+  help: string;
+  choices: string[];
+}
+
 interface NodeView {
   name: string;
   at: Point;
@@ -48,9 +67,10 @@ interface Condition {
 interface Verdict {
   status: string;
   headline: string;
+  who: string[];
   summary: string;
   advice: string;
-  warnings: string[];
+  warnings: Remark[];
   /** A remark, if the verdict is good only because a node has no edges. */
   unlinked: string;
   conditions: Condition[];
@@ -64,9 +84,10 @@ interface Verdict {
 interface View {
   text: string;
   notes: string[];
-  doubts: string[];
+  doubts: Remark[];
   subject: Item | null;
   meaning: string;
+  options: Record<string, string>;
   nodes: NodeView[];
   edges: EdgeView[];
   absent: { edge: Edge; reason: string }[];
@@ -83,6 +104,10 @@ interface Advice {
   notes: string[];
   fragile: { edge: Edge; status: string; path: PathView }[];
   more_fragile: boolean;
+  sets: { nodes: string[]; cost: string }[];
+  more_sets: boolean;
+  paths: PathView[];
+  more_paths: boolean;
 }
 
 /** One step of the history. `drawn` is the last text that could be read. */
@@ -93,6 +118,9 @@ interface Snapshot {
 }
 
 interface Draft {
+  tab: string;
+  time: number;
+  state: "open" | "closed" | "earlier";
   text: string;
   saved: string;
   revision: string;
@@ -101,7 +129,8 @@ interface Draft {
 interface Setup {
   name: string;
   key: string;
-  draft: Draft | null;
+  folder: string;
+  options: OptionView[];
   gallery: { name: string; about: string; text: string }[];
   formats: Record<string, string>;
   types: string[];
@@ -112,15 +141,15 @@ interface Setup {
 interface Grid {
   head: string[];
   rows: string[][];
-  notes: string[];
-  warnings: string[];
+  notes: Remark[];
+  warnings: Remark[];
 }
 
 interface Run {
   state: "idle" | "running" | "done" | "failed" | "cancelled";
   label?: string;
   step?: string;
-  error?: string;
+  error?: Remark;
   result?: Grid;
 }
 
@@ -131,3 +160,16 @@ interface Box {
   w: number;
   h: number;
 }
+
+/** A place at which an edge may turn, in the search of detours.js. */
+interface Stop {
+  key: string;
+  at: Point;
+  toll: number;
+  cost: number;
+  ahead: number;
+  from: Stop | null;
+}
+
+/** An edge's way from centre to centre: a parabola's control point, or the turns of a detour. */
+type Way = { control: Point } | { turns: Point[] };

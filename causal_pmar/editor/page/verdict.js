@@ -1,23 +1,35 @@
 // The verdict, its conditions, the choice of Z and the fragile edges.
 
 import { explain } from "./details.js";
-import { button, byId, checkbox, h, warnings } from "./dom.js";
+import { button, byId, checkbox, h } from "./dom.js";
 import { addNode } from "./gestures.js";
 import { fill } from "./redraw.js";
+import { warnings } from "./remarks.js";
 import { arrows, edit, keyOf, spelt, state, update, watch } from "./store.js";
 
 /** @type {Record<string, string>} */
 const SIGNS = { pmar: "✓", ignorable: "✓", nonignorable: "✕", uninformative: "!", unlinked: "?" };
 const QUESTIONS = [
-  ["response", "Response Y", "What do you want to predict?"],
+  ["response", "Response Y", "Which outcome do you study?"],
   ["selection", "Selection S", "What says whether you get to see it? The table need not have it."],
-  ["features", "Feature X", "What will you predict it from?"],
+  ["features", "Feature X", "What will you compare it by, or predict it from?"],
 ];
+
+const NOTATION =
+  "A ⊥ B | C says that A tells nothing about B once C is known. An open path is a chain of edges " +
+  "along which it could. The verdict “pmar”, privilegedly missing at random, means that Z closes " +
+  "every such path from the response to the selection.";
 
 function banner() {
   const { verdict, fault } = state.view;
   const known = state.mistake ? null : verdict;
-  const waiting = state.mistake ? "The text has a mistake" : fault ? "The roles conflict" : "";
+  const waiting = state.gone
+    ? "The editor has stopped"
+    : state.mistake
+      ? "The text has a mistake"
+      : fault
+        ? "The roles conflict"
+        : "";
   const element = byId("banner");
   const headline = known?.headline ?? (waiting || "No verdict yet");
   const proviso = known?.unlinked ? "but are all edges drawn?" : "if the graph is true";
@@ -55,6 +67,9 @@ function checklist() {
       missing.includes(role)
         ? h("div", { class: "chips", role: "group", "aria-label": label }, ...offers)
         : h("p", { class: "holds" }, `✓ ${holders.join(", ") || "none"}`),
+      role === "selection" &&
+        missing.includes(role) &&
+        h("small", {}, "If the outcome is always seen, set “Recorded only if” on what has gaps."),
       role === "features" && !holders.length && featureless(),
     );
   });
@@ -85,6 +100,61 @@ function conditionItem({ label, meaning, statement, holds, needed, path }, index
   );
 }
 
+let setsShown = false;
+
+/**
+ * @param {Advice} advice
+ * @param {Set<string>} inZ
+ */
+function minimalSets({ sets, more_sets }, inZ) {
+  if (sets.length < 2) return null;
+  const items = sets.map(({ nodes, cost }) => {
+    const use = () => state.advising || edit({ op: "set_z", nodes });
+    const chosen = nodes.length === inZ.size && nodes.every((node) => inZ.has(node));
+    const props = { id: `set ${JSON.stringify(nodes)}`, class: "link", "aria-pressed": chosen };
+    return h("li", {}, button(nodes.join(", "), use, props), h("small", {}, `cost ${cost}`));
+  });
+  const title = `${more_sets ? "The first" : "All"} ${sets.length} minimal sets`;
+  return h(
+    "details",
+    {
+      open: setsShown,
+      ontoggle: (event) => {
+        setsShown = event.target.open;
+      },
+    },
+    h("summary", { id: "sets" }, title),
+    h("p", { class: "aside" }, "Each is enough, and has nothing to spare. Click one to use it."),
+    h("ul", { class: "absent" }, ...items),
+  );
+}
+
+/** Steps through the paths that Z leaves open, lighting each in the drawing. */
+function openPaths() {
+  const { advice, advising, spotlight } = state;
+  if (advising || !advice || advice.paths.length < 2) return null;
+  const { paths, more_paths } = advice;
+  const at = Math.max(
+    paths.findIndex(({ text }) => text === spotlight?.text),
+    0,
+  );
+  const step = (/** @type {number} */ by) => () =>
+    update({ spotlight: paths.at((at + by) % paths.length) });
+  const count = `Open path ${at + 1} of ${more_paths ? "at least " : ""}${paths.length}`;
+  return h(
+    "div",
+    { role: "group", "aria-label": "Open paths" },
+    h(
+      "div",
+      { class: "row" },
+      h("b", { class: "gap" }, count),
+      button("Previous", step(-1), { id: "previous-path" }),
+      button("Next", step(1), { id: "next-path" }),
+    ),
+    h("p", { role: "status" }, arrows(paths[at].text)),
+  );
+}
+
 /** @param {Verdict} verdict */
 function choiceOfZ({ candidates }) {
   const { advice, advising, adviceFault, view } = state;
@@ -95,7 +165,7 @@ function choiceOfZ({ candidates }) {
   const nodes = advice?.suggested;
   const apply = () => state.advising || edit({ op: "set_z", nodes });
   return [
-    h("h2", {}, "Choose Z"),
+    h("p", {}, "Tick what the correction should use. These variables are called Z."),
     chips.length > 0 && h("div", { class: "chips", role: "group", "aria-label": "Z" }, ...chips),
     h(
       "div",
@@ -105,12 +175,13 @@ function choiceOfZ({ candidates }) {
         button(nodes.length ? "Use the suggested Z" : "Use no Z", apply, {
           id: "use-z",
           class: view.verdict?.open ? "primary" : "",
-          disabled: advising,
+          "aria-disabled": advising,
         }),
       ...(advice?.members ?? []).map(({ name, effect, reason }) =>
         h("p", {}, h("b", {}, `${name} is ${effect}`), `: ${arrows(reason)}.`),
       ),
       ...(advice?.notes ?? []).map((note) => h("p", {}, note)),
+      advice && minimalSets(advice, inZ),
     ),
   ];
 }
@@ -154,23 +225,29 @@ function absences() {
 /** @param {Verdict} verdict */
 const reasons = (verdict) => [
   verdict.unlinked && h("p", { class: "warning" }, verdict.unlinked),
+  ...warnings(verdict.warnings),
+  h("h2", {}, "Who is missing"),
+  ...verdict.who.map((text) => h("p", {}, text)),
+  h("h2", {}, "Why it matters"),
   h("p", {}, arrows(verdict.summary)),
-  ...warnings(verdict.warnings.map(arrows)),
+  openPaths(),
   state.view.featureless && featureless(),
+  h("h2", {}, "What to do"),
+  h("p", {}, verdict.advice),
   ...choiceOfZ(verdict),
   ...absences(),
   h("h2", {}, "Conditions"),
+  h("p", { class: "aside" }, NOTATION),
   h("ul", { class: "conditions" }, ...verdict.conditions.map(conditionItem)),
   verdict.caveat && h("p", { class: "aside" }, verdict.caveat),
-  h("h2", {}, "What to do"),
-  h("p", {}, verdict.advice),
 ];
 
 watch((change) => {
   if (change === "table") return;
   const { verdict } = state.view;
   banner();
-  if (state.mistake)
+  if (state.gone) fill(byId("why"), h("p", {}, state.mistake));
+  else if (state.mistake)
     fill(byId("why"), h("p", {}, "The verdict returns once the text can be read."));
   else fill(byId("why"), ...(verdict ? reasons(verdict) : [...checklist(), ...absences()]));
 });
