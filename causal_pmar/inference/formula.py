@@ -90,9 +90,11 @@ class Formula:
                 part = mark(words.expression(part))
             elif "|" in part or "~" in part:
                 raise ValueError("it has several parts")
-            parts.append("%in%" if part == "in" else part)
+            parts.append(":" if part == "in" else part)  # in R, a %in% b adds no term for b
         terms: Any = formulaic.Formula(" ".join(parts))
         used = {factor.expr for term in terms for factor in term.factors}
+        if numbers := used - {"1", *(name for name, _ in found.values())}:
+            raise ValueError(f"{min(numbers)} is no term; put arithmetic inside I()")
         for name, factor in found.values():
             if name not in used and (strays := factor.variables - set(columns)):
                 raise unknown("variable", min(strays), columns, where="in the formula")

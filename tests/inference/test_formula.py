@@ -39,9 +39,12 @@ bs(age, df=5, include_intercept=True) - 1; bs(age, df=4, lower_bound=0, upper_bo
 cr(age, df=4) - 1; cr(x, df=3, constraints='center'); cc(age, df=4) - 1; center(age) * g
 standardize(age); np.log(age) + I(x ** 2); np.maximum(age - 40, 0); C(g, Treatment('b'))
 C(g, Treatment(reference=2)); C(g, Sum); C(g, Helmert); C(smoker, Poly); C(smoker, Diff)
-C(g, levels=['c', 'a', 'b']); C(x > 0); Q('net pay'); x.clip(0, 1); I((x > 0).astype(int))"""
+C(g, levels=['c', 'a', 'b']); C(x > 0); Q('net pay'); x.clip(0, 1); I((x > 0).astype(int))
+I(x / x.std()) + I(age / np.std(age))"""
 TRANSLATED = {
     "y ~ I(age^2 + 1) + I(-(x + 1)^2)": "I(age**2 + 1) + I(-(x + 1)**2)",
+    "pmax(x, 0, k - 2)": "np.maximum(np.maximum(x, 0), k - 2)",
+    "x %in% g": "x:g",
     "(age + x)^2": "age * x",
     "abs(x) + sqrt(age) + log(age, 2)": "np.abs(x) + np.sqrt(age) + np.log2(age)",
     "scale(age) + scale(x, scale=FALSE)": "standardize(age, ddof=1) + center(x)",
@@ -138,6 +141,8 @@ def test_a_trend_along_the_alphabet_is_questioned():
         "I(g == 'z')": "no row has the level 'z'",
         "relevel(factor(k - 1), 2)": "both a level and",
         "cut(age, c(30, 50))": "none of its intervals",
+        "exp(x, age)": "takes 1 argument",
+        "2:x": "inside I",
         "log(g)": "needs numbers",
         "log(x)": "empty or infinite",
         "bs(age, df=2)": "at least 3",

@@ -137,7 +137,8 @@ class Words(ast.NodeTransformer):
         if isinstance(node.func, ast.Attribute):
             name, values = self.restored(node.func.attr), [self.visit(node.func.value)]
         else:
-            name, values = re.sub(r"^(np|numpy)\.", "", self.restored(ast.unparse(node.func))), []
+            name, values = self.restored(ast.unparse(node.func)), []
+            name = name if name in WEIGHTED else name.removeprefix("np.")
         known = PLAIN.keys() | WEIGHTED.keys()
         owner, _, method = name.rpartition(".")
         if name not in known and method in known and self._variable(owner).id in self._columns:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from causal_pmar.errors import counted
 from causal_pmar.inference.terms import factors, transforms
 from causal_pmar.inference.terms.factors import Factor
 
@@ -35,6 +36,15 @@ def _logical(function: Function) -> Function:
         return _unless(reduce(np.logical_or, map(np.isnan, values)), function(*values))
 
     return apply
+
+
+def _elementwise(function: np.ufunc) -> Function:
+    def apply(*values: Any) -> Any:
+        if len(values) != function.nin:  # NumPy would write its result into a further one
+            raise ValueError(f"{function.__name__} takes {counted(function.nin, 'argument')}")
+        return function(*values)
+
+    return (_logical if function.types[0].endswith("?") else _numeric)(apply)
 
 
 def _unless(unknown: Any, result: Any) -> Any:
@@ -112,7 +122,7 @@ OPERATORS: dict[type, Function] = {
 #: Each row's result depends on that row alone, or on the levels that there are.
 PLAIN: dict[str, Function] = {
     **{
-        name: (_logical if function.types[-1].endswith("?") else _numeric)(function)
+        name: _elementwise(function)
         for name, function in vars(np).items()
         if isinstance(function, np.ufunc)
     },
@@ -125,13 +135,14 @@ PLAIN: dict[str, Function] = {
     "ceiling": _numeric(np.ceil),
     "round": _numeric(lambda x, digits=0: np.round(x, int(digits))),
     "clip": _numeric(lambda x, lower=-np.inf, upper=np.inf: np.clip(x, lower, upper)),
-    "pmin": _numeric(np.minimum),
-    "pmax": _numeric(np.maximum),
+    "pmin": _numeric(lambda *values: reduce(np.minimum, values)),
+    "pmax": _numeric(lambda *values: reduce(np.maximum, values)),
     "qlogis": _numeric(special.logit),
     "plogis": _numeric(special.expit),
     "digitize": _logical(np.digitize),
     "between": _logical(lambda x, low, high: (low <= x) & (x <= high)),
     "isin": _among,
+    "fillna": _numeric(lambda x, value: np.where(np.isnan(x), value, x)),
     **dict.fromkeys(("ifelse", "where"), _ifelse),
     **dict.fromkeys(
         ("is.na", "isna", "isnan"), lambda x: x.codes < 0 if isinstance(x, Factor) else pd.isna(x)
@@ -150,7 +161,9 @@ PLAIN: dict[str, Function] = {
 WEIGHTED: dict[str, Function] = {
     "mean": transforms.mean,
     "sd": transforms.sd,
-    "std": partial(transforms.sd, ddof=0),
+    "std": transforms.sd,
+    "np.std": partial(transforms.sd, ddof=0),
+    "np.var": lambda w, x: transforms.sd(w, x, 0) ** 2,
     "var": lambda w, x: transforms.sd(w, x) ** 2,
     "quantile": transforms.quantile,
     "percentile": lambda w, x, q: transforms.quantile(w, x, numbers(q) / 100),

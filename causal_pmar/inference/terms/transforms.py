@@ -66,7 +66,7 @@ def standardize(
 def poly(w: np.ndarray, x: np.ndarray, degree: float = 1, raw: bool = False) -> Basis:
     count = _count("degree", degree, 1, x)
     if raw:
-        return Basis(x[:, None] ** np.arange(1, count + 1), first=0)
+        return Basis(x[:, None] ** np.arange(1, count + 1))
     x, columns = x - mean(w, x), [np.full(len(x), w.sum() ** -0.5)]
     for _ in range(count):
         column = x * columns[-1]
