@@ -32,11 +32,6 @@ def _foreign(value: Any) -> Any:
     return wrapped if isinstance(wrapped, nw.DataFrame | nw.LazyFrame | nw.Series) else None
 
 
-def is_frame(value: Any) -> bool:
-    """Whether this is a table with named columns, of any library."""
-    return isinstance(value, pd.DataFrame) or hasattr(_foreign(value), "columns")
-
-
 def as_pandas(value: Any) -> Any:
     """Another library's frame or column, or a masked array, in pandas; anything else as it is.
 

@@ -61,11 +61,36 @@ def xls_formula(rows):
     return data.replace(b"\x03\0\0\0\0\0\xff\xff", b"\x02\0\x07\0\0\0\xff\xff")
 
 
-def ods(rows):
+def xls_in_small_sectors(rows):
+    """As LibreOffice packs a workbook of under 4,096 bytes. Here they are in reverse order."""
+    if len(rows) > 10:
+        return xls(rows)
+    book = xls(rows)[512 : 512 + 4032]
+
+    def entry(name, kind, child, start, size):
+        named = name.encode("utf-16-le")
+        return struct.pack(
+            "<64sHBB3i36xiQ", named, len(named) + 2, kind, 1, -1, -1, child, start, size
+        )
+
+    def links(*numbers):
+        return struct.pack(f"<{len(numbers)}i", *numbers)
+
+    sectors = [
+        xls(rows)[:44] + links(1, 1, 0, 4096, 2, 1, -2, 0, 0, *[-1] * 108),
+        links(-3, -2, -2, *range(4, 11), -2, *[-1] * 117),
+        entry("Root Entry", 5, 1, 3, 4032) + entry("Workbook", 2, -1, 62, 4032) + bytes(256),
+        links(-2, *range(62), *[-1] * 65),
+        *(book[at : at + 64] for at in reversed(range(0, 4032, 64))),
+    ]
+    return b"".join(sectors) + bytes(64)
+
+
+def ods(rows, error='office:value-type="string" office:string-value="" calcext:value-type="error"'):
     def cell(value):
         kind = f'office:value-type="float" office:value="{value}"'
         if value == "#DIV/0!":
-            kind = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
+            kind = error
         elif isinstance(value, str):
             kind = 'office:value-type="string"'
         return f"<table:table-cell {kind}><text:p>{value}</text:p></table:table-cell>"
@@ -124,7 +149,19 @@ ROOT_LINK = (
 )
 
 
-@pytest.mark.parametrize("write", [xlsx, partial(xlsx, change=strict), xls, xls_formula, ods, xlsb])
+@pytest.mark.parametrize(
+    "write",
+    [
+        xlsx,
+        partial(xlsx, change=strict),
+        xls,
+        xls_formula,
+        xls_in_small_sectors,
+        xlsb,
+        ods,
+        partial(ods, error='table:formula="of:=1/0" office:value-type="float" office:value="0"'),
+    ],
+)
 @pytest.mark.parametrize("size", [4, 900])
 def test_an_error_cell_is_the_same_in_every_format(tmp_path, write, size):
     rows = [["x", "y"], *([i, 2.5] for i in range(size)), [9, "#DIV/0!"]]
@@ -165,13 +202,16 @@ def test_a_reader_that_crashes_is_an_error(monkeypatch, spawned):
 def test_damaged_bytes_give_a_table_or_a_message(tmp_path, name):
     sound, refused = (Path(__file__).parent / "samples" / name).read_bytes(), 0
     random = np.random.default_rng(0)
+    assert len(
+        read_table(Path(__file__).parent / "samples" / name, categorical="id", optional="id")
+    )
     for _ in range(15):
         data = np.frombuffer(sound, np.uint8).copy()
         data[random.integers(20, len(data), 8)] = random.integers(256, size=8)
         (tmp_path / name).write_bytes(data.tobytes())
         try:
             with collected_warnings():
-                read_table(tmp_path / name)
+                read_table(tmp_path / name, categorical="id", optional="id")
         except PmarError:
             refused += 1
     assert refused

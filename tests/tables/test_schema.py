@@ -11,7 +11,7 @@ import causal_pmar as pmar
 from causal_pmar.errors import PmarError, collected_warnings
 from causal_pmar.tables.columns.likely_codes import missing_codes
 from causal_pmar.tables.columns.schema import Schema, decide
-from causal_pmar.tables.frames import aligned, as_pandas, is_frame, node_columns
+from causal_pmar.tables.frames import aligned, as_pandas, node_columns
 from tests.tables.test_files import rows
 from tests.tables.test_formats import SAMPLES
 
@@ -142,11 +142,9 @@ def test_frames_of_other_libraries():
     arrow = frame.with_columns(pl.col("k").cast(pl.String)).to_arrow()
     backed = pd.DataFrame({n: pd.arrays.ArrowExtensionArray(arrow[n]) for n in frame.columns})
     for table in (frame, frame.lazy(), arrow, backed):
-        assert is_frame(table)
         expected = [[1.5, None, None], ["a", None, "b"], [pd.Timestamp(day)] * 3]
         assert rows(as_pandas(table).T) == expected
     for column in (frame["x"], pa.array([1.5, np.nan, None]), np.ma.masked_equal([1.5, 9, 9], 9)):
-        assert not is_frame(column)
         assert as_pandas(column).isna().tolist() == [False, True, True]
 
 

@@ -15,30 +15,35 @@ from xml.etree import ElementTree
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 _ERRORS |= {42: "#N/A", 43: "#GETTING_DATA"}
 _CODE = b"[%s]" % re.escape(bytes(_ERRORS))
-_AS_TEXT = {
-    "ods": (
-        re.compile(rb'<table:table-cell\b[^<>]*?calcext:value-type="error"[^<>]*>'),
-        lambda tag: re.sub(rb'\soffice:(\w+-)?value(-type)?="[^"]*"', b"", tag[0]).replace(
-            b'calcext:value-type="error"', b'office:value-type="string"'
-        ),
-    ),
-    "xlsx": (re.compile(rb'(<(?:\w+:)?c\s[^<>]*?\bt=)"e"'), lambda tag: tag[1] + b'"str"'),
-}
+# Some programs mark no error in an ods, and store a 0 beside its text.
+_ODS_ERROR = re.compile(
+    rb'(<table:table-cell)(\s[^<>]*?value-type="error"[^<>]*>'
+    rb"|\s[^<>]*?table:formula=[^<>]*>(?=\s*<text:p>(?:#[A-Z/0]+[!?]?|Err:\d+)<))"
+)
+_ODS_VALUE = re.compile(rb'\s(office|calcext):(\w+-)?value(-type)?="[^"]*"')
+_XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c\s[^<>]*?\bt=)"e"')
 
 #: A row, a column and the text.
 Cell = tuple[int, int, str]
 
 
 def with_errors_as_text(data: bytes, kind: str) -> bytes:
-    if kind not in _AS_TEXT:
+    if kind not in ("ods", "xlsx"):
         return data
-    (tag, as_text), archive = _AS_TEXT[kind], zipfile.ZipFile(io.BytesIO(data))
+    archive = zipfile.ZipFile(io.BytesIO(data))
     parts = {name: archive.read(name) for name in archive.namelist()}
-    if kind == "ods" and b'value-type="error"' not in parts["content.xml"]:
+    if kind == "xlsx":
+        parts = {name: _XLSX_ERROR.sub(rb'\1"str"', part) for name, part in parts.items()}
+    elif any(sign in parts["content.xml"] for sign in (b'="error"', b">#", b">Err:")):
+        parts["content.xml"] = _ODS_ERROR.sub(
+            lambda tag: tag[1] + b' office:value-type="string"' + _ODS_VALUE.sub(b"", tag[2]),
+            parts["content.xml"],
+        )
+    else:
         return data
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
         for name, part in parts.items():
-            copy.writestr(name, tag.sub(as_text, part) if name.endswith(".xml") else part)
+            copy.writestr(name, part)
     return packed.getvalue()
 
 

@@ -75,10 +75,10 @@ def read_package(data: bytes, kind: str, encoding: str | None, source: str) -> G
         options["user_missing"] = True
     if encoding and kind != "SPSS portable":
         options["encoding"] = encoding
+    reader = getattr(pyreadstat, _READERS[kind])
 
     def read(**more: str) -> Any:
-        reader = getattr(pyreadstat, _READERS[kind])
-        return isolated(partial(reader, io.BytesIO(data), **options, **more), len(data))
+        return isolated(partial(_read, reader, data, options | more), len(data))
 
     with reading(kind):
         try:
@@ -101,6 +101,18 @@ def read_package(data: bytes, kind: str, encoding: str | None, source: str) -> G
             for name, values in columns.items()
         }
         return grid_of(list(variables.items()))
+
+
+def _read(reader: Any, data: bytes, options: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Arrays pass between processes faster than lists. The system's memory is safe after a fork."""
+    columns, about = reader(io.BytesIO(data), **options)
+    if None in columns:
+        raise ValueError("a column has no name")
+    for name in columns.keys() - about.missing_user_values.keys():
+        columns[name] = pa.array(
+            columns[name], from_pandas=True, memory_pool=pa.system_memory_pool()
+        )
+    return columns, about
 
 
 def _is_cut_short(data: bytes, kind: str, width: int) -> bool:
