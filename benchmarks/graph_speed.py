@@ -151,6 +151,40 @@ def stages() -> None:
         show(f"suggest, ten stages on 200 nodes, {kind}", figure, "under 1 s", max(times) < 1)
 
 
+def with_gaps(seed: int, kind: str) -> pmar.Problem:
+    """Ten variables with gaps among 200 nodes, the response being one.
+
+    Besides on complete variables, each one's gaps depend on the one before in a "chain", on that in
+    a "ring" too, and in a "broken ring" one of them depends on its own value.
+    """
+    rng, names = random.Random(seed), [f"v{i}" for i in range(180)]
+    gappy, marks = ["Y", *(f"x{k}" for k in range(9))], [f"R{k}" for k in range(10)]
+    rng.shuffle(marks)
+    directed = [(rng.choice(names[:i]), name) for i, name in enumerate(names) if i]
+    directed += [(name, node) for node in gappy + marks for name in rng.sample(names, 4)]
+    directed += [(node, "Y") for node in gappy[1:]]
+    directed += [(gappy[k - 1], marks[k]) for k in range(kind == "chain", 10)]
+    if kind == "broken ring":
+        directed.append((gappy[5], marks[5]))
+    seen_if = dict(zip(gappy[1:], marks[1:], strict=True))
+    return pmar.Problem(pmar.ADMG(directed), gappy[1:], "Y", marks[0], seen_if=seen_if)
+
+
+def recovery() -> None:
+    families = dict.fromkeys(["in time", "unordered", "deadlocked"], in_stages)
+    families |= dict.fromkeys(["chain", "ring", "broken ring"], with_gaps)
+    for kind, family in families.items():
+        times, cut_short = [], 0
+        for problem in (family(seed, kind) for seed in range(5)):
+            for question in ([["Y", *problem.features]], ["Y", problem.features]):
+                route = pmar.recover(problem, *question)
+                assert route.found == (kind not in ("deadlocked", "broken ring")) or route.given
+                times.append(seconds(partial(pmar.recover, problem, *question), 1))
+                cut_short += route.cut_short
+        figure = f"{min(times):.2f} to {max(times):.2f} s, {cut_short} of 10 cut short"
+        show(f"recover, ten indicators on 200 nodes, {kind}", figure, "under 1 s", max(times) < 1)
+
+
 def counting() -> None:
     nodes = {"privileged": ["Z1", "Z2"]}
     graphs = [p.graph for p in pmar.sample_graphs(500, status="any", random_state=0, **nodes)]
@@ -188,5 +222,6 @@ if __name__ == "__main__":
     against_peers()
     growth()
     stages()
+    recovery()
     counting()
     start_up()

@@ -10,7 +10,7 @@ from causal_pmar.analysis.downstream import caution, downstream, needless_downst
 from causal_pmar.analysis.problem import Problem, with_privileged
 from causal_pmar.analysis.search.choices import Choices
 from causal_pmar.analysis.search.stages import Staging, arrange
-from causal_pmar.analysis.suggestion import suggest
+from causal_pmar.analysis.suggestion import suggest_for_pmar
 from causal_pmar.analysis.wording.phrases import paragraphs
 from causal_pmar.errors import listing
 from causal_pmar.graph.admg import Names
@@ -158,7 +158,7 @@ def _by_trial(problem: Problem, works: bool) -> tuple[list[Member], frozenset[st
         for name in sorted(problem.privileged, key=lambda n: (n not in core, n in problem.seen_if)):
             if Choices(problem, kept | {name}, (), timely=False).exist():
                 kept.add(name)
-        missing = (suggest(problem, include=kept).privileged or missing) - kept
+        missing = (suggest_for_pmar(problem, include=kept).privileged or missing) - kept
         for name in set(problem.privileged) - kept:
             path = blamed(kept | missing | {name})
             members.append(Member(name, "harmful", path, problem.seen_if.get(name)))
@@ -177,7 +177,7 @@ def _by_separation(problem: Problem, works: bool) -> tuple[list[Member], frozens
     if not works:
         # Ancestors of X, Y and S never spoil a set that could otherwise be completed.
         core = kept & graph.ancestors([*x, y, s])
-        completed = suggest(problem, include=core).privileged
+        completed = suggest_for_pmar(problem, include=core).privileged
         missing = None if completed is None else completed - core
         opened_anyway = graph.ancestors(x.union(completed or ()))
         while path := graph.open_path(y, s, x.union(kept, missing or ())):

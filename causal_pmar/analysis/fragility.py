@@ -8,7 +8,7 @@ from typing import Any
 
 from causal_pmar.analysis.problem import Problem, with_privileged
 from causal_pmar.analysis.search.stages import Separation, arrange
-from causal_pmar.analysis.suggestion import Suggestion, suggest
+from causal_pmar.analysis.suggestion import Suggestion, suggest_for_pmar
 from causal_pmar.analysis.verdict import Condition, Verdict, check
 from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, counted
@@ -156,7 +156,7 @@ def robustness(problem: Problem, privileged: Names | None = None) -> Robustness:
     (1, 2)
     """
     problem = with_privileged(problem, privileged)
-    total, suggestion = 2 ** len(problem.uncertain), suggest(problem)
+    total, suggestion = 2 ** len(problem.uncertain), suggest_for_pmar(problem)
     holds = (
         problem.orientations.are_all_acyclic
         or suggestion.privileged is None

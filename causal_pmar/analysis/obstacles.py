@@ -22,8 +22,8 @@ Nodes = tuple[str, ...]
 class Obstacle:
     """Why no Z exists."""
 
-    #: A path from Y to S that stays open.
-    path: Path
+    #: A path from Y to S that stays open. For an effect, it is only named in the `reason`.
+    path: Path | None
     #: Things to measure for a Z to exist, the fewest for each stage; empty if that cannot help.
     to_measure: tuple[str, ...]
     reason: str
@@ -58,7 +58,7 @@ def _among_orientations(problem: Problem, exclude: Nodes) -> Obstacle:
             found = _Survey(one, exclude).obstacle()
             edges = listing(Edge(edge.head, DIRECTED, edge.tail) for edge in turned)
             where = f"in the orientation {edges}" if turned else "with the edges as drawn"
-            path = replace(found.path, turned=turned)
+            path = found.path and replace(found.path, turned=turned)
             return Obstacle(path, found.to_measure, f"None works {where}. {found.reason}")
     z = Choices(fixed, (), exclude, timely=False).cheapest()[0] or frozenset()
     path = _blamed(problem, z)

@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from causal_pmar._notebook import Displayable
 from causal_pmar.analysis.obstacles import Obstacle, find_obstacle
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.analysis.search.choices import Choices
 from causal_pmar.analysis.search.stages import StageCondition, against_time, arrange
-from causal_pmar.analysis.wording.explanation import order_in_words, out_of_time
+from causal_pmar.analysis.wording.explanation import biased_mean, order_in_words, out_of_time
 from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.graph.separators import Separators
 
+if TYPE_CHECKING:
+    from causal_pmar.analysis.questions import Questions
+
 # Pickles of the first release name Obstacle in this module.
-__all__ = ["Obstacle", "Suggestion", "minimal_sets", "suggest"]
+__all__ = ["Obstacle", "Suggestion", "minimal_sets", "suggest", "suggest_for_pmar"]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Suggestion(Displayable):
             )
         if not self.privileged:
             given = f" given {listing(problem.features)}" if problem.features else ""
-            return f"No Z is needed: selection is ignorable{given}."
+            return f"No Z is needed: selection is ignorable{given}.{biased_mean(problem)}"
         limits = [f"includes {listing(self.include)}"] if self.include else []
         limits += [f"leaves out {listing(self.exclude, word='and')}"] if self.exclude else []
         texts = [
@@ -91,7 +94,7 @@ class Suggestion(Displayable):
     def _cautions(self) -> Iterator[str]:
         effects = _effects(self.problem, self.include)
         if risky := sorted(effects.intersection(self.privileged or ())):
-            other = suggest(self.problem, self.include, effects.union(self.exclude))
+            other = suggest_for_pmar(self.problem, self.include, effects.union(self.exclude))
             if other.privileged is not None:
                 yield (
                     f"But a consequence of the response ({listing(risky)}) makes the estimate lean "
@@ -107,7 +110,7 @@ class Suggestion(Displayable):
             "is_cheapest": self.is_cheapest,
             "stages": [stage.to_dict() for stage in self.stages],
             "summary": self.summary,
-            "path": self.obstacle and str(self.obstacle.path),
+            "path": self.obstacle and self.obstacle.path and str(self.obstacle.path),
             "to_measure": list(self.obstacle.to_measure) if self.obstacle else [],
         }
 
@@ -115,7 +118,17 @@ class Suggestion(Displayable):
         return paragraphs(self.summary)
 
 
-def suggest(problem: Problem, include: Names = (), exclude: Names = ()) -> Suggestion:
+def suggest(
+    problem: Problem,
+    include: Names = (),
+    exclude: Names = (),
+    *,
+    mean: bool = False,
+    by: Names = (),
+    contrast: str | None = None,
+    effect: str | None = None,
+    coefficients: bool | str = False,
+) -> Suggestion:
     """Find the cheapest Z with Y ⊥ S | X, Z and, if selection has stages, their order.
 
     With one stage that is a minimum cut, and exact. With several, or with reversible edges, a Z is
@@ -124,11 +137,16 @@ def suggest(problem: Problem, include: Names = (), exclude: Names = ()) -> Sugge
     then the smallest. Removing an edge never opens a path, so the set works whichever uncertain
     edges are absent.
 
+    If variables have gaps and PMAR cannot hold, or if a question is asked, the Z is one with which
+    the rules of `recover` answer every question. For an effect, it includes what to adjust for.
+
     Parameters
     ----------
     problem : Problem
     include : nodes that Z must hold
     exclude : nodes that Z may not hold, besides the latent ones
+    mean : ask for the response's mean
+    by, contrast, effect, coefficients : ask as in `estimate`
 
     Examples
     --------
@@ -136,6 +154,18 @@ def suggest(problem: Problem, include: Names = (), exclude: Names = ()) -> Sugge
     >>> sorted(pmar.suggest(pmar.gallery("privileged")).privileged)
     ['Z']
     """
+    include, exclude = _constraints(problem, include, exclude)
+    if asked := _asked(mean, by, contrast, effect, coefficients):
+        return _questions(problem, asked).suggest(include, exclude)
+    suggestion = suggest_for_pmar(problem, include, exclude)
+    if suggestion.privileged is None and problem.seen_if and not include:
+        other = _questions(problem, {}).suggest(include, exclude)
+        return suggestion if other.privileged is None else other
+    return suggestion
+
+
+def suggest_for_pmar(problem: Problem, include: Names = (), exclude: Names = ()) -> Suggestion:
+    """The cheapest Z with which PMAR holds."""
     include, exclude = _constraints(problem, include, exclude)
     exact = True
     if problem.is_staged or problem.reversible:
@@ -149,7 +179,15 @@ def suggest(problem: Problem, include: Names = (), exclude: Names = ()) -> Sugge
 
 
 def minimal_sets(
-    problem: Problem, include: Names = (), exclude: Names = ()
+    problem: Problem,
+    include: Names = (),
+    exclude: Names = (),
+    *,
+    mean: bool = False,
+    by: Names = (),
+    contrast: str | None = None,
+    effect: str | None = None,
+    coefficients: bool | str = False,
 ) -> Iterator[frozenset[str]]:
     """Lazily list every Z that works and from which nothing but `include` could be dropped.
 
@@ -159,7 +197,7 @@ def minimal_sets(
 
     Parameters
     ----------
-    problem, include, exclude : as for `suggest`
+    problem, include, exclude, mean, by, contrast, effect, coefficients : as for `suggest`
 
     Examples
     --------
@@ -168,9 +206,25 @@ def minimal_sets(
     [['Z']]
     """
     include, exclude = _constraints(problem, include, exclude)
+    if asked := _asked(mean, by, contrast, effect, coefficients):
+        return _questions(problem, asked).minimal(include, exclude)
     if problem.is_staged or problem.reversible:
-        return Choices(problem, include, exclude, timely=False).minimal()
+        choices = Choices(problem, include, exclude, timely=False)
+        if problem.seen_if and not include and not choices.exist():
+            return _questions(problem, {}).minimal(include, exclude)
+        return choices.minimal()
     return (cut.union(include) for cut in _separators(problem, include, exclude).minimal())
+
+
+def _asked(*values: Any) -> dict[str, Any]:
+    names = "mean", "by", "contrast", "effect", "coefficients"
+    return {name: value for name, value in zip(names, values, strict=True) if value}
+
+
+def _questions(problem: Problem, asked: dict[str, Any]) -> Questions:
+    from causal_pmar.analysis.questions import Questions  # its plans are made from suggestions
+
+    return Questions(problem, **asked)
 
 
 def _effects(problem: Problem, include: tuple[str, ...]) -> frozenset[str]:

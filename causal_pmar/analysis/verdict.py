@@ -4,16 +4,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from causal_pmar._notebook import Displayable
+from causal_pmar.analysis.names import misspellings
 from causal_pmar.analysis.problem import Problem, with_privileged
-from causal_pmar.analysis.search.stages import GapCondition, StageCondition, Staging, arrange
+from causal_pmar.analysis.route import Route
+from causal_pmar.analysis.search.rules import Recovery, needless_mark
+from causal_pmar.analysis.search.stages import (
+    GapCondition,
+    StageCondition,
+    Staging,
+    against_time,
+    arrange,
+)
 from causal_pmar.analysis.suggestion import Suggestion, suggest
-from causal_pmar.analysis.wording import explanation
-from causal_pmar.analysis.wording.phrases import paragraphs, statement
+from causal_pmar.analysis.wording import explanation, routes
+from causal_pmar.analysis.wording.phrases import paragraphs, sentence, statement
 from causal_pmar.graph.admg import Names
 from causal_pmar.graph.edges import Path
+
+if TYPE_CHECKING:
+    from causal_pmar.analysis.answers import Answer
 
 STATUSES = ("ignorable", "nonignorable", "uninformative", "pmar")
 
@@ -112,24 +124,56 @@ class Verdict(Displayable):
         """For a nonignorable graph, the cheapest Z that would mend it, or why none can."""
         return suggest(self.problem) if self.status == "nonignorable" else None
 
+    @cached_property
+    def route(self) -> Route | None:
+        """Where PMAR fails, how another rule recovers the regression with this Z, if one does."""
+        p = self.problem
+        if self.status != "nonignorable" or not p.is_staged:
+            return None
+        return Recovery(p, [p.response], p.features, free=p.privileged).find()
+
+    @cached_property
+    def answers(self) -> tuple[Answer, ...]:
+        """Whether the regression, the mean, coefficients and odds ratios can be had, and how.
+
+        Each has its `question`, a `status` and `words`.
+        """
+        from causal_pmar.analysis.answers import answers_of  # its plans are made from verdicts
+
+        return tuple(answers_of(self.problem))
+
     @property
     def summary(self) -> str:
         """What follows from the graph, in plain words."""
-        return explanation.summary(self.problem, self.status, self.staging, self.mcar)
+        text = explanation.summary(self.problem, self.status, self.staging, self.mcar)
+        return f"{text} But another rule than PMAR corrects it." if self.route else text
 
     @property
     def advice(self) -> str:
         """What to do next, in plain words."""
+        if self.route:
+            return (
+                f"{sentence(routes.how(self.route))}. `estimate` and `fit` do so. This needs "
+                "positivity: any row that reaches a step can pass it."
+            )
         if self.remedy is None:
             return explanation.advice(self.problem, self.status, self.staging)
         text = f"Do not trust a regression on the selected rows. {self.remedy.summary}"
-        how = " Declare it with --privileged, or mark its members [adjusted] in the graph."
-        return text + how * bool(self.remedy.privileged)
+        if self.remedy.privileged:
+            return (
+                f"{text} Declare it with --privileged, or mark its members [adjusted] in the graph."
+            )
+        return text + needless_mark(self.problem)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Ways in which the declared Z would do harm, and what an unusual order needs."""
-        return tuple(explanation.warnings(self.problem, self.status, self.staging))
+        """Ways in which the declared Z would do harm, what an unusual order needs, and typos."""
+        problem = self.problem
+        if self.route:
+            harms = [explanation.out_of_time(*p) for p in against_time(problem, self.route.stages)]
+        else:
+            harms = list(explanation.warnings(problem, self.status, self.staging))
+        return (*harms, *map(str, misspellings(problem)))
 
     @property
     def _shown(self) -> tuple[Condition, ...]:
@@ -153,21 +197,34 @@ class Verdict(Displayable):
             "advice": self.advice,
             "warnings": list(self.warnings),
             "remedy": self.remedy and self.remedy.to_dict(),
+            "route": self.route and self.route.to_dict(),
+            "answers": [answer.to_dict() for answer in self.answers],
         }
 
-    def __str__(self) -> str:
+    def describe(self, *more: Answer) -> str:
+        """The whole explanation, with `more` answers after the usual ones."""
+        from causal_pmar.analysis.answers import answer_list
+
         staged = len(self.staging.conditions) > 1
         shown = self._shown[:-1] if staged else self._shown
-        return "\n\n".join(
-            [
-                f"Verdict: {self.status}",
-                paragraphs(self.summary),
-                "Conditions for PMAR:\n" + "\n".join(map(str, shown)),
-                *[explanation.stage_list(self.staging), paragraphs(explanation.SUFFICIENT)]
-                * staged,
-                paragraphs(*(f"Warning: {w}" for w in self.warnings), f"What to do: {self.advice}"),
-            ]
-        )
+        answers = (*self.answers, *more)
+        parts = [
+            f"Verdict: {self.status}",
+            paragraphs(f"{explanation.missing(self.problem)} {self.summary}".strip()),
+            paragraphs(*(f"Warning: {w}" for w in self.warnings), f"What to do: {self.advice}"),
+            answer_list(answers),
+            "Conditions for PMAR (privilegedly missing at random):\n" + "\n".join(map(str, shown)),
+        ]
+        if staged:
+            parts.append(explanation.stage_list(self.staging))
+        if self.route:
+            parts.append(routes.step_list(self.route, "Conditions of the other rule:"))
+        if staged or any(answer.status == "not found" for answer in answers):
+            parts.append(paragraphs(explanation.SUFFICIENT))
+        return "\n\n".join(parts)
+
+    def __str__(self) -> str:
+        return self.describe()
 
 
 def check(problem: Problem, privileged: Names | None = None) -> Verdict:

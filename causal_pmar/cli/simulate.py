@@ -51,8 +51,9 @@ def run(args: Namespace) -> None:
     marks = [names[node][0] for node in problem.indicators]
     write_table(table.astype({n: "Int64" for n in marks if table[n].hasnans}), args.out)
     needed = problem.selections + problem.recorded_if(problem.selections)
+    needed, kind = (needed, "selected") if needed else (problem.indicators, "complete")
     selected_rows = (table[[names[node][0] for node in needed]] == 1).all(axis=1).sum()
-    note(f"Wrote {counted(len(table), 'row')} to {args.out}, {selected_rows:,} of them selected.")
+    note(f"Wrote {counted(len(table), 'row')} to {args.out}, {selected_rows:,} of them {kind}.")
     if args.complete:
         note(
             f"{MEAN_COLUMN} is {'exact' if simulator.mean_is_exact else 'a Monte Carlo estimate'}."

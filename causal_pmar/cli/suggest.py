@@ -8,13 +8,17 @@ from typing import Any
 
 from causal_pmar.analysis.assessment import assess, informative_note
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.questions import RouteSuggestion
 from causal_pmar.analysis.suggestion import minimal_sets, suggest
 from causal_pmar.analysis.verdict import check
 from causal_pmar.analysis.wording.explanation import order_in_words
 from causal_pmar.analysis.wording.phrases import braces, paragraphs
 from causal_pmar.cli import options
+from causal_pmar.cli.check import problem_for
 from causal_pmar.cli.console import print_json
 from causal_pmar.errors import counted
+
+_QUESTIONS = ("mean", "by", "contrast", "effect", "coefficients")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -28,23 +32,39 @@ def configure(parser: ArgumentParser) -> None:
         "--exclude", **options.SEVERAL, default=[], help="nodes that Z may not hold"
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
+    group = parser.add_argument_group("what Z must serve, if not the regression")
+    group.add_argument("--mean", action="store_true", help="the response's mean")
+    group.add_argument("--by", **options.SEVERAL, default=[], help="the mean at each level")
+    group.add_argument("--contrast", metavar="FEATURE", help="its levels against each other")
+    group.add_argument("--effect", metavar="NODE", help="its causal effect")
+    group.add_argument(
+        "--coefficients",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="FORMULA",
+        help="of a linear or logistic model (default: of all the features)",
+    )
 
 
 def run(args: Namespace) -> int:
-    problem = options.problem_from(args)
-    suggestion = suggest(problem, args.include, args.exclude)
-    helpful = []
-    if suggestion.privileged:
+    asked = {name: getattr(args, name) for name in _QUESTIONS}
+    problem = problem_for(args, needs_features=not any(asked.values()))
+    suggestion = suggest(problem, args.include, args.exclude, **asked)
+    helpful, under_pmar = [], not isinstance(suggestion, RouteSuggestion)
+    staged = under_pmar and problem.is_staged
+    if suggestion.privileged and under_pmar:
         informative = assess(problem, suggestion.privileged).informative
         helpful = [node for node in informative if node not in args.exclude]
     sets = []
     if args.all:
-        sets = list(islice(minimal_sets(problem, args.include, args.exclude), args.limit + 1))
+        found = minimal_sets(problem, args.include, args.exclude, **asked)
+        sets = list(islice(found, args.limit + 1))
     shown, truncated = sets[: args.limit], len(sets) > args.limit
     if args.json:
         record = suggestion.to_dict() | {"informative": helpful}
         if args.all:
-            listed = [_as_record(problem, z) for z in shown]
+            listed = [_as_record(problem, z, staged) for z in shown]
             record |= {"minimal_sets": listed, "truncated": truncated}
         print_json(record)
     else:
@@ -53,7 +73,7 @@ def run(args: Namespace) -> int:
             print(f"\n{paragraphs(informative_note(helpful))}")
         if shown and suggestion.privileged:
             aside = " but those included" if args.include else ""
-            lines = (_as_line(problem, z) for z in shown)
+            lines = (_as_line(problem, z, staged) for z in shown)
             print(
                 f"\nMinimal sets (no member{aside} can be dropped; not ordered by cost):",
                 *lines,
@@ -64,14 +84,14 @@ def run(args: Namespace) -> int:
     return int(suggestion.privileged is None)
 
 
-def _as_record(problem: Problem, z: frozenset[str]) -> dict[str, Any]:
+def _as_record(problem: Problem, z: frozenset[str], staged: bool) -> dict[str, Any]:
     record = {"privileged": sorted(z), "cost": problem.cost(z)}
-    if problem.is_staged:
+    if staged:
         record["stages"] = [stage.to_dict() for stage in check(problem, z).stages]
     return record
 
 
-def _as_line(problem: Problem, z: frozenset[str]) -> str:
-    stages = check(problem, z).stages if problem.is_staged else ()
+def _as_line(problem: Problem, z: frozenset[str], staged: bool) -> str:
+    stages = check(problem, z).stages if staged else ()
     order = f"; {order_in_words(stages)}" if len(stages) > 1 else ""
     return f"{braces(z)}  cost {problem.cost(z):,.10g}{order}"

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from causal_pmar.analysis.plan import Plan
-from causal_pmar.analysis.search.stages import Separation, StageCondition, stage_condition
+from causal_pmar.analysis.search.stages import GapCondition, Separation, stage_condition
 from causal_pmar.analysis.wording.phrases import ones
 from causal_pmar.drawing.canvas import INK, ORANGE, house_style, page, printable
 from causal_pmar.drawing.shapes import FONT_SIZE, Shape, arrow, text_width
@@ -45,7 +45,7 @@ class Flow:
         ]
         self._texts, number = [], 0
         for condition, before, after in zip(conditions, rows, rows[1:], strict=False):
-            number += isinstance(condition, StageCondition)
+            number += not isinstance(condition, GapCondition)
             title = f"Stage {number}" if number else "Gaps in the features"
             if before and after is not None:
                 title += f": {before - after:,} of {before:,} leave ({1 - after / before:.1%})"
@@ -88,7 +88,8 @@ def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
     ----------
     plan : Plan
     counts : the number of rows at the start and after each stage. If features have gaps, the start
-        is the rows that have them all, and the number of all rows may come before it.
+        is the rows that have them all, and the number of all rows may come before it. Or one
+        number for the start and one for each of `conditions_of(plan)`.
 
     Examples
     --------
@@ -97,26 +98,37 @@ def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
     >>> plan = pmar.build_estimator(pmar.gallery("two_phase")).plan
     >>> flow_figure(plan, [5000, 1200, 950]).savefig("flow.png")
     """
-    gaps = plan.verdict.feature_gaps
-    conditions: list[Separation] = [] if gaps is None else [gaps]
-    passed = () if gaps is None else gaps.indicators
-    for stage in plan.stages:
-        conditions.append(
-            stage_condition(plan.verdict.problem, stage.indicator, stage.privileged, passed)
-        )
-        passed += (stage.indicator,)
+    conditions = conditions_of(plan)
     rows: list[int | None] | None = None
     if counts is not None:
-        known = [int(count) for count in counts]
-        fits = len(known) in (len(plan.stages) + 1, len(conditions) + 1)
+        known, usual = [int(count) for count in counts], len(plan.stages) + 1
+        fits = len(known) in (usual, usual + bool(plan.feature_gaps), len(conditions) + 1)
         if not fits or known != sorted(known, reverse=True) or known[-1] < 0:
             raise PmarError(
-                f"counts must be {len(plan.stages) + 1} numbers of rows that never rise, one for "
-                f"the start and one after each stage, not {known}."
+                f"counts must be {usual} numbers of rows that never rise, one for the start and "
+                f"one after each stage, not {known}."
             )
-        rows = [*[None] * (len(conditions) + 1 - len(known)), *known]
+        rows = list(known)
+        if len(known) != len(conditions) + 1 or (plan.route is None and len(known) == usual):
+            start, later = rows[:-usual], rows[-usual:][: len(plan.response_stages) + 1]
+            rows = [*start, *[None] * (len(conditions) + 1 - len(start) - len(later)), *later]
     with house_style():
         flow = Flow(conditions, rows)
         figure, axes = page(*(flow.size + 2 * _MARGIN))
         flow.paint(axes, np.full(2, _MARGIN))
     return figure
+
+
+def conditions_of(plan: Plan) -> Sequence[Separation]:
+    """One for each step at which rows are lost."""
+    if plan.route is not None:
+        return plan.route.stages
+    gaps = plan.verdict.feature_gaps
+    conditions: list[Separation] = [] if gaps is None else [gaps]
+    passed = () if gaps is None else gaps.indicators
+    for stage in plan.response_stages:
+        conditions.append(
+            stage_condition(plan.verdict.problem, stage.indicator, stage.privileged, passed)
+        )
+        passed += (stage.indicator,)
+    return conditions

@@ -115,15 +115,18 @@ def draw(
     conditions: tuple[Separation, ...] = ()
     lines = {"uncertain edge": Stroke(dotted=True)} if diagram.uncertain else {}
     lines |= {"may point either way": Stroke(hollow=True)} if diagram.reversible else {}
+    shows_flow = False
     if isinstance(verdict, Verdict):
-        conditions = verdict.staging.conditions
+        assumed = tuple(c for c in verdict.staging.conditions if not c.is_trivial)
+        conditions = verdict.route.stages if verdict.route else assumed
+        shows_flow = verdict.route is not None or (len(verdict.staging.conditions) > 1)
         if shown := verdict.path or verdict.conditions.biased.path:
             edges = shown.edges + tuple(e for e in shown.turned if e[::-1] in shown.edges)
             lines[_meaning_of_bold(verdict) + " with an edge reversed" * bool(shown.turned)] = (
                 Stroke(True)
             )
     with house_style():
-        stages = Flow(conditions) if flow and len(conditions) > 1 else None
+        stages = Flow(conditions) if flow and shows_flow else None
         figure = _with_key(Sketch(diagram, edges), lines, stages)
     if path is not None:
         save_figure(figure, path)

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from causal_pmar.analysis.answers import STATUSES
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.plan import METHODS, Plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import Verdict
-from causal_pmar.analysis.wording.phrases import braces
-from causal_pmar.drawing.flow import flow_figure
+from causal_pmar.analysis.wording.explanation import missing
+from causal_pmar.analysis.wording.phrases import braces, sentence
+from causal_pmar.drawing.flow import conditions_of, flow_figure
 from causal_pmar.drawing.graphs import can_draw, draw
 from causal_pmar.drawing.shapes import LOOKS
 from causal_pmar.errors import listing
@@ -31,14 +33,19 @@ def aim_blocks(found: Findings) -> Iterator[Block]:
     verdict, p = found.verdict, found.verdict.problem
     known = f" Known in training only: {described(p, *p.privileged)}." if p.privileged else ""
     given = f" given {described(p, *p.features)}," if p.features else ""
+    seen = f"It is seen on every row. {missing(p)}".strip()
+    if p.selections:
+        verb = "is" if len(p.selections) == 1 else "are"
+        seen = f"It is seen only where {described(p, *p.selections)} {verb} 1."
     yield Text(
         f"The aim is the expected value of {described(p, p.response)}{given} in the whole "
-        f"population. It is seen only where {described(p, *p.selections)} "
-        f"{'is' if len(p.selections) == 1 else 'are'} 1.{known}"
+        f"population. {seen}{known}"
     )
     if (label := found.positive_label) is not None:
         yield Text(f"Estimates are the probability that {p.response} is {label!r}.")
     yield Text(verdict.advice)
+    rows = [[sentence(a.subject), STATUSES[a.status], a.words] for a in verdict.answers]
+    yield Table(["Question", "By the graph", "How, or why not"], rows)
 
 
 def stage_blocks(found: Findings) -> Iterator[Block]:
@@ -78,10 +85,11 @@ def graph_blocks(verdict: Verdict) -> Iterator[Block]:
 
 def condition_blocks(verdict: Verdict) -> Iterator[Block]:
     conditions: list[Any] = [*verdict.conditions[:2], *verdict.staging.conditions]
+    conditions += verdict.route.stages if verdict.route else ()
     rows = [
         [c.meaning, c.statement, "holds" if c.holds else "fails", str(c.path or "none")]
         for c in (conditions if verdict.problem.is_staged else verdict.conditions)
-        if c.left  # with no features, nothing is said of them
+        if c.left and c.right  # nothing is said of features or indicators that there are not
     ]
     yield Table(["Condition", "In symbols", "Result", "Open path"], rows)
     yield Text(
@@ -91,6 +99,9 @@ def condition_blocks(verdict: Verdict) -> Iterator[Block]:
 
 
 def choice_blocks(found: Findings) -> Iterator[Block]:
+    if found.verdict.route is not None:
+        yield Text(found.suggestion.summary)
+        return
     if members := found.assessment.members:
         yield Items([f"{m.name} is {m.effect}: {m.reason}." for m in members])
     yield from map(Text, found.assessment.notes)
@@ -122,6 +133,9 @@ def edge_blocks(found: Findings) -> Iterator[Block]:
         yield Table.compact(["Edges", "Reason", "Uncertain"], rows)
     if found.robustness:
         yield Text(found.robustness.summary)
+    if found.verdict.route is not None:
+        yield Text("The correction rests on the absence of edges that would break its conditions.")
+        return
     if not found.valid:
         yield Text("Adding an edge never blocks a path, so no further edge changes this verdict.")
         return
@@ -158,10 +172,17 @@ def _formula(plan: Plan) -> Formula:
 
 
 def plan_blocks(found: Findings) -> Iterator[Block]:
+    if (route := found.plan.route) is not None and route.found:
+        yield Text(f"{route.summary} The plan is {METHODS[found.plan.method]}:")
+        yield Items(found.plan.steps, numbered=True)
+        return
     if not found.valid:
         yield Text("With this Z none of this toolkit's corrections applies, so there is no plan.")
         return
     plan, p = found.plan, found.verdict.problem
+    if not conditions_of(plan):
+        yield Items(plan.steps, numbered=True)
+        return
     yield _formula(plan)
     roles = [f"X is {listing(p.features)}"] * bool(p.features) + [f"Y is {p.response}"]
     if len(plan.stages) > 1:
@@ -169,7 +190,7 @@ def plan_blocks(found: Findings) -> Iterator[Block]:
             roles.append(f"S{k} is {stage.indicator}, W{k} is {braces(stage.privileged)}")
     else:
         roles += [f"Z is {listing(plan.privileged)}"] * bool(plan.privileged)
-        roles.append(f"S is {listing(p.selections)}")
+        roles.append(f"S is {listing(p.selections or p.recorded_if(p.features))}")
     plain = plan.method == "naive" and plan.verdict.status != "ignorable"
     yield Text(
         f"Here {listing(roles, most=30)}. The plan is "
@@ -182,7 +203,7 @@ def assumptions(found: Findings) -> list[str]:
     """What must be true and cannot be tested."""
     p = found.verdict.problem
     inputs = listing(p.features + found.plan.privileged)
-    if not found.valid:
+    if not found.plan.is_valid:
         return [
             f"A fit with this Z assumes that the path {found.verdict.path} carries no "
             "dependence, although the graph says that it may."
@@ -192,12 +213,14 @@ def assumptions(found: Findings) -> list[str]:
     conditions = [
         f"{among} unselected ones have the same distribution of {p.response} as the selected ones"
     ]
-    if p.is_staged:
-        conditions = [condition.meaning for condition in found.plan.verdict.staging.conditions]
+    unseen = f"{p.response} is never seen on unselected rows"
+    if p.is_staged or found.plan.route:
+        conditions = [c.meaning for c in conditions_of(found.plan)] or ["No row is lost"]
+    if not p.selections:
+        unseen = "what is missing is never seen"
     units = "rows" if data is None or data.clusters is None else "clusters"
     texts = [
-        f"{'. '.join(conditions)}. No data can test this, since {p.response} is never seen on "
-        "unselected rows.",
+        f"{'. '.join(conditions)}. No data can test this, since {unseen}.",
         f"Positivity: rows {f'with any values of {inputs}' if inputs else 'of every kind'} have "
         "some chance of being selected. Data can cast doubt on this but cannot prove it; where it "
         "fails, the estimate is an extrapolation.",

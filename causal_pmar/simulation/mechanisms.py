@@ -161,13 +161,22 @@ class Custom:
 class Gate:
     """The probability of selection: ∏ σ(20 std(parent)), mapped onto [overlap, 1].
 
-    A requested selection rate is met by moving all the sigmoids' thresholds together.
+    A requested selection rate is met by moving all the sigmoids' thresholds together. The chance
+    falls with every parent but the `favoured` one.
     """
 
     def __init__(
-        self, parents: Sequence[str], overlap: float, rate: float | None, pilot: Columns
+        self,
+        parents: Sequence[str],
+        overlap: float,
+        rate: float | None,
+        pilot: Columns,
+        favoured: str | None = None,
     ) -> None:
         self._inputs = {name: Standardiser.of(pilot[name]) for name in parents}
+        if favoured is not None:
+            usual = self._inputs[favoured]
+            self._inputs[favoured] = Standardiser(usual.mean, -usual.scale)
         self._floor = overlap if parents else rate or max(overlap, 1 / 3)
         self._threshold, self._peak = 0.0, 1.0
         if parents and rate is None:

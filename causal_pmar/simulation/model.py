@@ -29,6 +29,8 @@ _ATTEMPTS = 10
 _FALLBACK_RATE = 1 / 3
 #: For an indicator that only leaves gaps in a variable: the lowest chance of 1, and the average.
 _GAP_OVERLAP, _GAP_RATE = 0.25, 0.75
+#: The chance of a control, which would otherwise never be selected.
+_CONTROL_OVERLAP = 0.1
 
 
 class StructuralModel:
@@ -93,11 +95,18 @@ class StructuralModel:
 
     def _gate(self, node: str, rate: float | None, pilot: Columns, reaching: np.ndarray) -> Gate:
         parents = [name for name in self.dag.parents(node) if name not in self._indicators]
+        overlap, y = self.settings.overlap, self.problem.response
+        cases = y if y in parents and y in self.settings.binary else None
         if node not in self._selecting:
-            return Gate(parents, _GAP_OVERLAP, _GAP_RATE, pilot)
+            if self.problem.selections or not (overlap or rate):
+                return Gate(parents, _GAP_OVERLAP, _GAP_RATE, pilot, cases)
+            floor = overlap or min(_GAP_OVERLAP, (rate or 1) / 2)
+            return Gate(parents, floor, rate, pilot, cases)
+        if cases and not overlap:
+            overlap = min(_CONTROL_OVERLAP, (rate or 1) / 2)
         share = 1 / len(self._selecting)
         rows = {name: pilot[name][reaching] for name in parents} if reaching.sum() > 20 else pilot
-        return Gate(parents, self.settings.overlap**share, rate and rate**share, rows)
+        return Gate(parents, overlap**share, rate and rate**share, rows, cases)
 
     def _variable(self, node: str, pilot: Columns, rng: np.random.Generator) -> Mechanism:
         settings = self.settings

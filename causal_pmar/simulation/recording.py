@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from causal_pmar.analysis.plan import make_plan
+from causal_pmar.analysis.planning.from_verdict import choose_z
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.search.rules import with_known_chance
 from causal_pmar.errors import PmarError
 
 _PER_PATTERN = 3
@@ -22,11 +23,11 @@ class Recording:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        #: The indicators that are all 1 where every feature is recorded, and the plan's stages.
+        #: The indicators that are all 1 where every feature is recorded, and PMAR's stages.
         self.gate, self.stages = problem.recorded_if(problem.features), problem.selections
         if problem.is_staged:
-            plan = make_plan(problem, method="aipw", force=True)
-            self.stages = tuple(s.indicator for s in plan.stages if s.indicator not in self.gate)
+            verdict, _ = choose_z(problem, None, ())
+            self.stages = tuple(s.indicator for s in verdict.stages if not s.is_trivial)
         needs = {node: {indicator} for node, indicator in problem.seen_if.items()}
         needs[problem.response] = set(problem.selections)
         selections = [node for node in self.gate + self.stages if node in problem.selections]
@@ -34,8 +35,11 @@ class Recording:
             if node not in self.gate:
                 needs.setdefault(node, set()).update(selections[:place])
         self._needs = {node: indicators for node, indicators in needs.items() if indicators}
-        #: The indicators whose chances multiply to that of passing every stage.
+        #: The indicators whose chances multiply to that of passing every stage. If having the
+        #: features leaves no stage, they are those to which known probabilities refer.
         self.weighed = self.with_their_causes(self.stages, but=self.gate)
+        if not self.stages:
+            self.weighed = self.with_their_causes(with_known_chance(problem))
 
     def with_their_causes(self, nodes: Collection[str], but: Collection[str] = ()) -> set[str]:
         """These indicators and, in turn, their parents among the indicators, which must be 1."""

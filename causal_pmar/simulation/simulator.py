@@ -28,7 +28,8 @@ def weights_are_valid(problem: Problem) -> bool:
     """Whether none of X, Y and the features' indicators descends from a stage."""
     recording = Recording(problem)
     downstream = problem.graph.descendants(recording.weighed)
-    return downstream.isdisjoint([*problem.features, problem.response, *recording.gate])
+    gate = set(recording.gate).difference(recording.weighed)
+    return downstream.isdisjoint([*problem.features, problem.response, *gate])
 
 
 def as_observed(problem: Problem, complete: pd.DataFrame) -> pd.DataFrame:
@@ -64,7 +65,9 @@ class Simulator:
         names to arrays and includes hidden causes, as `"hidden:A<->B"`. The equation of a
         selection or `seen_if` node returns probabilities.
 
-    With stages, `overlap` and `selection_rate` are those of passing every selection node.
+    With stages, `overlap` and `selection_rate` are those of passing every selection node; without
+    a selection node, those of each `seen_if` node. Where a binary response decides on being seen,
+    the cases are favoured, and with no `overlap` the others keep a chance of 0.1.
 
     Examples
     --------
@@ -109,7 +112,8 @@ class Simulator:
         A variable is empty where its `seen_if` node is 0, and a selection node where an earlier one
         is. With `complete=True`, all is revealed and the ground truth is added: latent nodes,
         hidden causes, `"E[Y|X]"` and `"P(S=1|parents)"`, which is the chance that a row with its
-        features recorded passes every stage. The rows drawn are the same either way.
+        features recorded passes every stage, or if there is no such stage, that it is complete.
+        The rows drawn are the same either way.
         """
         rng = self._rows if random_state is None else generator(random_state)
         if complete:
@@ -134,16 +138,22 @@ class Simulator:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Draw the two-table shape: the selected rows among n, and a separate population table.
 
-        The population table has `n_external` rows, by default n, and no response. Neither table
-        has a selection column; with stages, they keep those of all but the last.
+        The population table has `n_external` rows, by default n, and lacks what the last stage
+        hides, such as the response. Neither table has that stage's column.
         """
         rng = self._rows if random_state is None else generator(random_state)
-        last = (self._model.recording.stages or self.problem.selections)[-1]
-        (selection,), (response,) = self._names[last], self._names[self.problem.response]
+        problem, recording = self.problem, self._model.recording
+        last = (recording.stages or problem.selections or recording.gate or problem.indicators)[-1]
+        hidden = [node for node in problem.features if last in recording.required(node)]
+        hidden += [problem.response] if problem.selections else []
         size = n if n_external is None else require_count("n_external", n_external)
         first, second = (self.sample(rows, random_state=rng) for rows in (n, size))
-        selected = first[first[response].notna()].drop(columns=selection).reset_index(drop=True)
-        return selected, second.drop(columns=[selection, response])
+        (selection,), (response,) = self._names[last], self._names[problem.response]
+        kept = first[response].notna() & (first[selection] == 1)
+        selected = first[kept].drop(columns=selection).reset_index(drop=True)
+        return selected, second.drop(
+            columns=[selection, *(c for n in hidden for c in self._names[n])]
+        )
 
     def conditional_mean(self, rows: pd.DataFrame) -> np.ndarray:
         """The true E[Y|X] at these rows, which need the feature columns only; NaN at their gaps."""

@@ -7,6 +7,7 @@ from itertools import permutations
 import pytest
 
 import causal_pmar as pmar
+from causal_pmar.analysis.questions import RouteSuggestion
 from causal_pmar.analysis.search.stages import against_time
 from tests import oracles
 from tests.analysis.test_staged_plans import staged
@@ -49,8 +50,12 @@ def test_suggestions_agree_with_trying_every_z(reversible):
         working = [z for z in working if oracle.works(z)]
         minimal = [z for z in working if not any(other < z for other in working)]
         listed = pmar.minimal_sets(problem, include, exclude)
-        assert sorted(map(sorted, listed)) == sorted(map(sorted, minimal)), seed
         suggestion = pmar.suggest(problem, include, exclude)
+        if isinstance(suggestion, RouteSuggestion):  # see test_answers
+            assert not working
+            assert pmar.check(problem, suggestion.privileged).route
+            continue
+        assert sorted(map(sorted, listed)) == sorted(map(sorted, minimal)), seed
         assert suggestion.summary.startswith("No Z exists") == (not working)
         if working:
             assert suggestion.privileged in working

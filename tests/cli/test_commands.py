@@ -207,7 +207,7 @@ def test_report_hashes_the_input_files(run):
 
 def test_convert_draw_and_gallery(run):
     assert run("gallery loan").out == Path("loan.dag").read_text()
-    assert len(run("gallery").out.splitlines()) == 10
+    assert len(run("gallery").out.splitlines()) == 12
     run("convert loan.dag --out loan.dot")
     assert pmar.parse(run("convert loan.dot --to json").out) == pmar.load("loan.dag")
     Path("bare.dag").write_text("a -> b <-> c")

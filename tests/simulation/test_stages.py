@@ -82,3 +82,28 @@ def test_without_features_the_truth_is_the_mean(mechanism):
     problem = staged("Z -> Y; Z -> S", "Z", "S", features=[])
     table = pmar.Simulator(problem, 0, mechanism=mechanism).sample(40_000, complete=True)
     assert table[MEAN_COLUMN].to_numpy() == pytest.approx(table["Y"].mean(), abs=0.02)
+
+
+def test_a_case_control_sample_has_both_and_its_chances_recover_the_prevalence():
+    simulator = pmar.Simulator(pmar.gallery("case_control"), 0)
+    table = simulator.sample(20_000, complete=True)
+    seen = table[table.enrolled == 1]
+    assert 0.8 < seen.disease.mean() < 0.95
+    weighted = np.average(seen.disease, weights=1 / seen["P(S=1|parents)"])
+    assert weighted == pytest.approx(table.disease.mean(), abs=0.03)
+
+
+def test_without_a_selected_node_the_response_is_on_every_row():
+    problem = pmar.parse("dag { x [exposure, seen_if=R]; y [outcome]; x -> y -> R }")
+    simulator = pmar.Simulator(problem, 0, selection_rate=0.3)
+    table, complete = simulator.sample(5000), simulator.sample(5000, complete=True)
+    assert table.y.notna().all()
+    assert table.x.notna().equals(table.R == 1)
+    assert [table.R.mean(), complete["P(S=1|parents)"].mean()] == pytest.approx([0.3] * 2, abs=0.04)
+    first, population = simulator.sample_external(500)
+    assert (first.notna().all(axis=None), list(population)) == (True, ["y"])
+
+
+def test_a_trials_target_has_neither_treatment_nor_outcome():
+    trial, target = pmar.Simulator(pmar.gallery("trial"), 0).sample_external(500)
+    assert (sorted(trial), list(target)) == (["recovery", "severity", "treatment"], ["severity"])

@@ -11,7 +11,7 @@ from causal_pmar.analysis.planning.request import Request
 from causal_pmar.analysis.problem import Problem, asking
 from causal_pmar.analysis.search.recording import Recording, Sources
 from causal_pmar.analysis.search.stages import against_time, arrange
-from causal_pmar.analysis.suggestion import Suggestion, suggest
+from causal_pmar.analysis.suggestion import Suggestion, suggest_for_pmar
 from causal_pmar.errors import listing
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.graph.edges import DIRECTED
@@ -50,7 +50,7 @@ class Fitting:
         problem = self.problem
         free = dict.fromkeys(problem.features + problem.privileged, 0.0)
         priced = self.declared(held).replace(costs={**problem.costs, **free})
-        return suggest(priced, exclude=self.absent)
+        return suggest_for_pmar(priced, exclude=self.absent)
 
     def under_pmar(self, held: frozenset[str]) -> Problem | None:
         fitted = self.declared(held)

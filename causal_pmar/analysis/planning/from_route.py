@@ -11,9 +11,9 @@ from causal_pmar.analysis.route import Route, Step
 from causal_pmar.analysis.search.choices import Choices
 from causal_pmar.analysis.search.pruning import Pruning
 from causal_pmar.analysis.search.recording import Recording
-from causal_pmar.analysis.search.rules import Recovery, with_known_chance
+from causal_pmar.analysis.search.rules import Recovery, needless_mark, with_known_chance
 from causal_pmar.analysis.search.stages import Staging, passed_already, stage_condition
-from causal_pmar.analysis.suggestion import suggest
+from causal_pmar.analysis.suggestion import suggest_for_pmar
 from causal_pmar.analysis.verdict import check
 from causal_pmar.analysis.wording.phrases import braces
 from causal_pmar.errors import listing
@@ -52,7 +52,7 @@ def cheapest_route(request: Request, *, known: bool = False) -> tuple[Route, lis
     """A route with further variables, the cheapest that the table has."""
     problem, exact = request.problem, True
     absent = set(problem.measurable).difference(_present(request))
-    chosen = None if problem.is_staged else suggest(problem, exclude=absent).privileged
+    chosen = None if problem.is_staged else suggest_for_pmar(problem, exclude=absent).privileged
     if chosen is None or search_for(request, chosen, known=known).find() is None:
         choices = Choices(problem, (), absent, search=search_for(request, known=known))
         chosen, exact = choices.cheapest()
@@ -164,7 +164,7 @@ def explanation(request: Request, route: Route) -> str:
         texts.append(
             f"It could be with Z = {braces(z)}: record that, and declare it with --privileged."
         )
-    return " ".join(texts)
+    return " ".join(texts) + needless_mark(problem)
 
 
 def uncovered(request: Request) -> list[str]:

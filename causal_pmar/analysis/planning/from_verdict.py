@@ -10,9 +10,11 @@ from causal_pmar.analysis.planning.request import OVERRIDE, Request
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.pruning import Pruning
 from causal_pmar.analysis.search.recording import Recording
+from causal_pmar.analysis.search.rules import needless_mark
 from causal_pmar.analysis.search.stages import Staging, arrange
-from causal_pmar.analysis.suggestion import suggest
+from causal_pmar.analysis.suggestion import suggest_for_pmar
 from causal_pmar.analysis.verdict import Verdict, verdict_of
+from causal_pmar.analysis.wording import explanation
 from causal_pmar.analysis.wording.phrases import braces
 from causal_pmar.errors import listing
 
@@ -20,7 +22,8 @@ from causal_pmar.errors import listing
 def plan_of_verdict(request: Request, verdict: Verdict, reasons: list[str]) -> tuple[Plan, Staging]:
     """The plan, whether or not the verdict allows it, and the conditions that it rests on."""
     problem, first, valid = request.problem, request.first, verdict.path is None
-    reasons = [*reasons, verdict.summary]
+    summary = explanation.summary(verdict.problem, verdict.status, verdict.staging, verdict.mcar)
+    reasons = [*reasons, summary]
     needless = (
         needless_downstream(verdict.problem) if valid and verdict.status != "ignorable" else ()
     )
@@ -49,9 +52,9 @@ def suits(plan: Plan, request: Request) -> bool:
     problem, outside, gaps = request.problem, request.sources.outside, plan.feature_gaps
     if request.joint and not plan.is_joint:
         return False
-    recording = Recording(problem, request.sources)
-    if not recording.entry:
+    if request.sources.entry is None or (outside is None and not request.sources.known):
         return True
+    recording = Recording(problem, request.sources)
     (entry,), passed = recording.entry, set(gaps.indicators if gaps else ())
     if outside is None:
         return entry in passed or any(stage.indicator == entry for stage in plan.stages)
@@ -84,12 +87,13 @@ def choose_z(
             reasons = [f"Z is not needed, so what has gaps is left out: {listing(gappy)}."]
             verdict = tried(set(problem.privileged).difference(gappy))
         if verdict.path:
-            why = verdict.warnings[0] if verdict.warnings else f"Z opens the path {verdict.path}."
+            harms = explanation.warnings(verdict.problem, verdict.status, verdict.staging)
+            why = next(harms, f"Z opens the path {verdict.path}.")
             return tried(()), [f"{why} Z is therefore left out."]
         return verdict, reasons
     if verdict.status == "nonignorable" and not problem.privileged:
         absent = () if columns is None else set(problem.measurable).difference(columns, first)
-        suggestion = suggest(problem, include=first, exclude=absent)
+        suggestion = suggest_for_pmar(problem, include=first, exclude=absent)
         if chosen := suggestion.privileged:
             which = "the cheapest" if suggestion.is_cheapest else "one that works"
             among = "" if columns is None else " among the table's columns"
@@ -107,7 +111,7 @@ def refusal(verdict: Verdict, first: tuple[str, ...]) -> str:
             f"that opens the path {verdict.path}. {override}"
         )
     if remedy.privileged is None:
-        return f"{verdict.summary} {remedy.summary} {override}"
+        return f"{verdict.summary} {remedy.summary}{needless_mark(verdict.problem)} {override}"
     lacking = not verdict.problem.privileged
     return (
         f"None of this toolkit's corrections applies as things stand. {verdict.summary} "

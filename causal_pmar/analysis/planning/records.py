@@ -135,6 +135,11 @@ class Plan:
         return tuple(stage for stage in self.stages if stage.indicator not in passed)
 
     @property
+    def is_valid(self) -> bool:
+        """Whether the graph supports it; one that was forced is not."""
+        return self.verdict.path is None if self.route is None else self.route.found
+
+    @property
     def is_joint(self) -> bool:
         """Whether the population's features are recovered, as well as the regression on them."""
         return self.feature_gaps is None or self.feature_gaps.inputs is not None

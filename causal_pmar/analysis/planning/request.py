@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from causal_pmar.analysis.planning.records import METHODS, FeatureGaps, Plan, Refusal, Stage
 from causal_pmar.analysis.problem import Problem
@@ -31,9 +32,11 @@ class Request:
     joint: bool = False
     sources: Sources = ONE_TABLE
 
-    @property
+    @cached_property
     def first(self) -> tuple[str, ...]:
         """The members of Z that every stage must hold."""
+        if not self.keep:
+            return ()
         kept = set(self.keep).intersection(self.problem.measurable)
         return tuple(sorted(kept.difference(self.problem.seen_if)))
 

@@ -123,7 +123,10 @@ class OrderSearch:
 
     def _sides(self, passed: int) -> tuple[int, int, int]:
         """After these stages: what is still unseen, what is given, and what else is available."""
-        waiting = sum(nodes for needs, nodes in self._hidden.items() if needs & ~passed)
+        waiting = 0
+        for needs, nodes in self._hidden.items():
+            if needs & ~passed:
+                waiting |= nodes
         left = self._wanted & waiting | self._unseen
         return left, self._wanted & ~waiting | passed, self._allowed & ~waiting
 

@@ -42,6 +42,7 @@ class PmarSearch(OrderSearch):
         wanted = problem.response, *problem.features
         super().__init__(problem.orientations, Recording(problem), wanted)
         self._problem, self._first, self._timely = problem, self._of(first), timely
+        self._y = self._of([problem.response])
 
     def find(self, allowed: Collection[str], required: Collection[str] = ()) -> Order | None:
         """An order that uses only `allowed` variables, and all the `required` at its last stage."""
@@ -52,13 +53,13 @@ class PmarSearch(OrderSearch):
 
     def _sides(self, passed: int) -> tuple[int, int, int]:
         """No stage may use the response, even where it is recorded."""
-        y, (_, given, available) = self._of([self._problem.response]), super()._sides(passed)
-        return y, given & ~y, available
+        _, given, available = super()._sides(passed)
+        return self._y, given & ~self._y, available
 
     def _starts(self) -> Iterator[tuple[int, int]]:
         """The variables that explain the features' gaps, and those that this binds stages to."""
         problem, of = self._problem, self._of
-        y, x = of([problem.response]), of(problem.features)
+        y, x = self._y, of(problem.features)
         gappy = x & of(problem.seen_if)
         if not gappy or any(self._separators(y, self._gate, x, 0, 0)):
             yield 0, self._first

@@ -21,6 +21,7 @@ from causal_pmar.analysis.search.ordering import OrderSearch, TooManyOrders
 from causal_pmar.analysis.search.recording import ONE_TABLE, Recording, Sources
 from causal_pmar.analysis.search.stages import against_time
 from causal_pmar.analysis.search.weighting import WeightSearch
+from causal_pmar.errors import listing
 from causal_pmar.graph.hidden import with_chances
 
 Nodes = tuple[str, ...]
@@ -33,6 +34,20 @@ def with_known_chance(problem: Problem) -> Nodes:
     """The indicators to which known probabilities refer."""
     selections = problem.selections
     return tuple(sorted({*selections, *problem.recorded_if(selections)})) or problem.indicators
+
+
+def needless_mark(problem: Problem) -> str:
+    """A sentence for a graph that would have a route if a `seen_if` node did not hide Y too."""
+    marks = set(problem.selections).intersection(problem.recorded_if(problem.features))
+    if marks:
+        other = problem.replace(selection=set(problem.selections) - marks)
+        if Recovery(other, [other.response], other.features).find(other.measurable):
+            names = listing(sorted(marks))
+            return (
+                f" If {problem.response} is recorded on every row, drop the "
+                f"[selected] mark of {names}: the gaps in the features can then be corrected."
+            )
+    return ""
 
 
 class Recovery:

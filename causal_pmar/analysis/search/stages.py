@@ -212,10 +212,10 @@ def against_time(
             causes = graph.ancestors(indicator).difference(direct)
             yield from ((indicator, stage) for stage in later if stage in causes)
     waiting = [s for c in conditions if not c.is_trivial for s in c.right]
-    for condition in conditions if problem.seen_if else ():
-        for node in condition.left + condition.privileged:
-            if node in problem.indicators:
-                yield from ((node, s) for s in waiting if s != node and s in graph.ancestors(node))
+    indicators = set(problem.indicators)
+    for condition in conditions:
+        for node in sorted(indicators.intersection(condition.left + condition.privileged)):
+            yield from ((node, s) for s in waiting if s != node and s in graph.ancestors(node))
         waiting = [stage for stage in waiting if stage not in condition.right]
 
 

@@ -7,13 +7,36 @@ from collections.abc import Iterator
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.stages import Separation, StageCondition, Staging, against_time
-from causal_pmar.analysis.wording.phrases import among, braces
+from causal_pmar.analysis.wording.phrases import among, braces, ones
 from causal_pmar.errors import listing
 
 SUFFICIENT = (
-    "These conditions are sufficient, not necessary: where they fail, another method may still "
-    "identify the regression."
+    "These rules are sufficient, not necessary: where they fail, another method may still give an "
+    "answer."
 )
+
+
+def missing(problem: Problem) -> str:
+    """Who lacks what."""
+    hidden: dict[tuple[str, ...], list[str]] = {}
+    if problem.selections:
+        hidden[problem.selections] = [problem.response]
+    for node in problem.features + problem.privileged:
+        if node in problem.seen_if:
+            hidden.setdefault((problem.seen_if[node],), []).append(node)
+    parts = [
+        f"{listing(nodes)} {'is' if len(nodes) == 1 else 'are'} seen only where {ones(indicators)}"
+        for indicators, nodes in hidden.items()
+    ]
+    return f"In the table, {listing(parts, most=4)}." if parts else ""
+
+
+def biased_mean(problem: Problem) -> str:
+    """A sentence to follow the news that the regression needs no correction, if the mean does."""
+    y, s = problem.response, problem.selections + problem.recorded_if(problem.selections)
+    if problem.orientations.is_separated(y, s):
+        return ""
+    return f" That serves the regression; the plain mean of {y} may still be biased."
 
 
 def summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
@@ -35,7 +58,10 @@ def _summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str
         )
     if status == "ignorable":
         being = "having every feature and the response" if staging.gaps else "being selected"
-        return f"Selection is ignorable: {among(problem.features)}, {being} says nothing about {y}."
+        return (
+            f"Selection is ignorable: {among(problem.features)}, {being} says nothing about {y}."
+            + biased_mean(problem)
+        )
     if (failure := staging.failure) is not None:
         fault = _fault(staging, failure)
         return f"Selection is not ignorable{fault}. The path to blame is {failure.path}."
@@ -115,6 +141,8 @@ def advice(problem: Problem, status: str, staging: Staging) -> str:
     x, y = listing(problem.features), problem.response
     staged = len(staging.conditions) > 1
     rows = "the complete rows" if staging.gaps else "the selected rows"
+    if not (problem.selections or staging.gaps):
+        return f"Regress {y} on {x} over all rows." if x else f"Average {y} over all rows."
     if status == "ignorable":
         if not x:
             return f"Average {y} over {rows}."

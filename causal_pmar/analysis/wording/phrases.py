@@ -39,12 +39,24 @@ def braces(names: Iterable[str]) -> str:
     return "{" + ", ".join(sorted(names)) + "}"
 
 
-def paragraphs(*texts: str) -> str:
+def hanging(text: str) -> str:
+    """An item of a list, wrapped for a terminal."""
+    return paragraphs(text, indents=("  ", "    "))
+
+
+def paragraphs(*texts: str, indents: tuple[str, str] = ("", "")) -> str:
     """Prose wrapped for a terminal. An arrow stays on one line with the names at its ends."""
     wrapped = []
     for text in texts:
         for arrow in ("<->", "->", "<-"):
             text = text.replace(f" {arrow} ", f"\0{arrow}\0")
-        lines = textwrap.fill(text, 88, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.fill(
+            text,
+            88,
+            initial_indent=indents[0],
+            subsequent_indent=indents[1],
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
         wrapped.append(lines.replace("\0", " "))
     return "\n\n".join(wrapped)

@@ -60,11 +60,13 @@ def _action(step: Step) -> str:
         return f"weight {rows} by their known probabilities"
     if step.rule == "restriction" or not step.propensity_inputs:
         return f"use {rows} as they are"
-    verb = "weight" if step.rule == "weight" else "correct"
-    return f"{verb} {rows} for {listing(step.propensity_inputs)}"
+    inputs = listing(step.propensity_inputs)
+    if step.rule == "weight":
+        return f"weight {rows} by their chance given {inputs}"
+    return f"make up for the rows lost at {listing(step.right)}, using {inputs}"
 
 
-def step_list(route: Route) -> str:
+def step_list(route: Route, title: str = "Conditions:") -> str:
     lines = []
     for step in route.stages:
         text = f"{'holds' if step.holds else 'fails'}  {step.meaning}"
@@ -74,7 +76,7 @@ def step_list(route: Route) -> str:
         if step.is_assumed:
             evidence = f"open path: {step.path}" if step.path else "no open path"
             lines.append(f"         {step.statement}; {evidence}")
-    return "\n".join(["Conditions:", *lines]) if lines else ""
+    return "\n".join([title, *lines]) if lines else ""
 
 
 def formula(route: Route) -> str:
