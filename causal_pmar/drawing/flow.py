@@ -51,7 +51,7 @@ class Flow:
                 title += f": {before - after:,} of {before:,} leave ({1 - after / before:.1%})"
             self._texts.append([_Line(title, weight="bold"), *_assumption(condition)])
         self._spine = max(box.size[0] for box in self._boxes) / 2
-        widest = max(text_width(line.text) for lines in self._texts for line in lines)
+        widest = max((text_width(line.text) for lines in self._texts for line in lines), default=0)
         self._steps = [_LINE * len(lines) + 16 for lines in self._texts]
         height = sum(self._steps) + sum(box.size[1] for box in self._boxes)
         self.size = np.array(

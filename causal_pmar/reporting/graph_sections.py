@@ -203,6 +203,8 @@ def assumptions(found: Findings) -> list[str]:
     """What must be true and cannot be tested."""
     p = found.verdict.problem
     inputs = listing(p.features + found.plan.privileged)
+    if (route := found.plan.route) is not None:
+        inputs = listing(dict.fromkeys(n for step in route.stages for n in step.propensity_inputs))
     if not found.plan.is_valid:
         return [
             f"A fit with this Z assumes that the path {found.verdict.path} carries no "

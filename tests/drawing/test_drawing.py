@@ -134,3 +134,17 @@ def test_only_nodes_with_one_role_and_the_same_edges_share_a_box():
     assert set(shapes) == {"x0", "x1", "x2", "x3", "other", "Y", "S", "Z"}
     assert set(re.findall(r"\w+", shapes["x0"].label)) == set(features) - {"x1", "x2", "x3"}
     assert "37 nodes with the same edges, and ↔" in words_of(pmar.draw(problem))
+
+
+@pytest.mark.parametrize(
+    ("text", "counts", "words"),
+    [
+        ("x [exposure, seen_if=R]; y [outcome]; x -> y -> R", [100, 60, 60], "40 of 100 leave"),
+        ("x [exposure]; y [outcome]; z [seen_if=R]; R; x -> y", [100, 100], "100 rows"),
+    ],
+)
+def test_a_graph_without_a_selected_node_is_drawn_with_its_flow(text, counts, words):
+    problem = pmar.parse(f"dag {{ {text} }}")
+    assert pmar.draw(problem).axes
+    shown = [item.get_text() for item in flow_figure(make_plan(problem), counts).axes[0].texts]
+    assert words in " ".join(shown)
