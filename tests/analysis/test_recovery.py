@@ -287,6 +287,12 @@ def test_a_two_phase_plan_keeps_what_predicts_and_drops_what_only_selects():
     assert pickle.loads(pickle.dumps(plan)) == plan
 
 
+def test_a_mean_is_weighted_for_an_entry_that_does_not_hide_the_response():
+    mean = asking(graph("X [exposure, seen_if=R]; Y [outcome]; X -> Y -> R"), [])
+    plan = make_plan(mean, joint=True, sources=Sources("R", known=True))
+    assert (plan.method, plan.feature_gaps.stages) == ("iw", (GapStage(("R",), ("Y",), ("Y",)),))
+
+
 def test_a_mean_does_without_features_that_harm_or_have_gaps():
     collider = graph("X [exposure]; Y [outcome]; S [selected]; Y -> X; S -> X")
     assert make_plan(asking(collider, []), joint=True).privileged == ()

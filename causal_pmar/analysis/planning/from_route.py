@@ -93,13 +93,12 @@ def _require_usable_sources(request: Request) -> None:
 
 
 def plan_of_route(request: Request, route: Route, reasons: list[str]) -> Plan:
-    """The steps up to the last that hides a feature are `GapStage`s, and the rest `Stage`s."""
+    """The steps up to the last that hides a feature or uses Y are `GapStage`s, then `Stage`s."""
     problem, x, y = request.problem, request.problem.features, request.problem.response
-    recording = Recording(problem, request.sources)
-    hiding = recording.of(x + request.first)
-    if recording.has_response:
-        hiding = hiding.union(recording.entry)
-    early = [s.rule != "stage" or not hiding.isdisjoint(s.right) for s in route.stages]
+    hiding = Recording(problem, request.sources).of(x + request.first)
+    early = [
+        s.rule != "stage" or y in s.inputs or not hiding.isdisjoint(s.right) for s in route.stages
+    ]
     cut = max((k + 1 for k, is_early in enumerate(early) if is_early), default=0)
     gaps = _feature_gaps(request, route, route.stages[:cut])
     passed = gaps.indicators if gaps else ()
