@@ -16,11 +16,6 @@ from joblib import Parallel, delayed
 from scipy.stats import wilcoxon
 
 import causal_pmar as pmar
-from causal_pmar.estimation.from_graph import configured
-from causal_pmar.inference.contrasts import contrast_of
-from causal_pmar.inference.linearised import interval
-from causal_pmar.inference.quantity import Evidence
-from causal_pmar.inference.study import Source, Study
 
 ROWS, METHODS = 1500, ("rr", "iw", "aipw")
 _SHARED = "A [exposure]; C [exposure]; Y [outcome]; Z [adjusted]; S [selected]; C -> {A Y}; A -> Y"
@@ -35,15 +30,13 @@ def trial(mechanism, overlap, seed):
     table, others = simulator.sample(ROWS), simulator.sample(4000)
     means = [simulator.conditional_mean(others.assign(A=a)).mean() for a in (0, 1)]
     with warnings.catch_warnings(action="ignore"):
-        model = configured(problem, {"method": "aipw", "random_state": seed})
-        study = Study(Source.of(model, table, None, {}, 1), problem, ["A"], lenient=False)
-        effect = contrast_of(study.data, study.fit.recipe, "A", "effect")
-        solved = {method: effect.solve(Evidence(study.splits[0], method)) for method in METHODS}
+        options = {"effect": "A", "repeats": 1, "random_state": seed}
+        solved = {m: pmar.estimate(problem, table, method=m, **options).table for m in METHODS}
     truth, rows = means[1] - means[0], []
     for method, found in solved.items():
-        value, _, lower, upper = interval(found, study.data, 0.95, "plain")
+        value, lower, upper, naive = found.iloc[-1][["estimate", "lower", "upper", "naive"]]
         rows.append([seed, method, value - truth, lower <= truth <= upper])
-    return [*rows, [seed, "naive", effect.terms[0].naive - truth, np.nan]]
+    return [*rows, [seed, "naive", naive - truth, np.nan]]
 
 
 def main():

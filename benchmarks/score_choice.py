@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 import causal_pmar as pmar
+from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import GraphSource
 from causal_pmar.correction.methods import Correction
-from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.specification import Specification
 from causal_pmar.evaluation.scores import Scorer
 from causal_pmar.simulation.simulator import as_observed
-from causal_pmar.study.graph_columns import as_table
-from causal_pmar.study.intake import gather
+from causal_pmar.study.assignment import assign
+from causal_pmar.study.intake import read_data
+from causal_pmar.study.study import Study
 
 SEED = 2026  # development used smaller seeds
 GRAPHS, ROWS, FRESH = 150, 1000, 10_000
@@ -33,10 +35,10 @@ def errors(problem: pmar.Problem, learner: str, overlap: float, seed: list[int])
     """For each method its scores on held-out rows, and its `true` error on many revealed ones."""
     source = GraphSource(problem, 2 * ROWS + FRESH, {"overlap": overlap})
     drawn, plan = source.draw(np.random.default_rng(seed)), make_plan(problem, method="aipw")
-    table = as_table(plan, as_observed(problem, drawn))
-    data, part = gather(table, missing="error"), np.minimum(np.arange(len(drawn)) // ROWS, 2)
+    table = assign(Study(problem, Options(), as_observed(problem, drawn)), plan)
+    data, part = read_data(table, Options()), np.minimum(np.arange(len(drawn)) // ROWS, 2)
     train, test, fresh = (data.take(part == k) for k in range(3))
-    fit = Correction.of(train, Recipe.of(plan, table, learner=learner))
+    fit = Correction.of(train, Specification.of(table, learner=learner).suited_to(train))
     scorer, y, found = Scorer(fit.judge, test), drawn[problem.response][part == 2], {}
     for method in METHODS:
         curve = fit.curve(method)

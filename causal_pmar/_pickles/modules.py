@@ -29,6 +29,12 @@ _MOVED = {
     "estimation.stage": "learners.regression",
 }
 _RENAMED = {"Stage": "Regression"}
+#: The classes whose fields have changed. `estimators` rebuilds them from what was stored.
+_RESHAPED = ("Correction", "Curve", "Data", "FirstStage", "Recipe", "Split")
+
+
+class Stored:
+    """The fields of an object whose class has changed."""
 
 
 class _Finder:
@@ -46,6 +52,8 @@ class _Finder:
         def find(name: str) -> Any:
             if name.startswith("__"):
                 raise AttributeError(name)
+            if name in _RESHAPED and ".estimation." in module.__name__:
+                return Stored
             home = _PACKAGE + _MOVED[module.__name__.removeprefix(_PACKAGE)]
             return getattr(import_module(home), _RENAMED.get(name, name))
 

@@ -184,8 +184,10 @@ class Options:
         return cls(**{n: OPTIONS[n].read(text) for n, text in statements.items() if n in OPTIONS})
 
     def overridden(self, values: Mapping[str, Any]) -> Options:
-        """With those of the `values` that are options, and are not None, in place of its own."""
-        return replace(self, **{n: v for n, v in values.items() if n in OPTIONS and v is not None})
+        """With the options among `values` in place of its own. An empty text switches one off."""
+        given = {n: v for n, v in values.items() if n in OPTIONS and v is not None}
+        off = [name for name, value in given.items() if isinstance(value, str) and not value]
+        return replace(self, **given | dict.fromkeys(off))
 
     def given(self, *steps: Step) -> dict[str, Any]:
         """The options that have a value: all, or those of some steps."""

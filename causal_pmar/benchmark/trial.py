@@ -16,17 +16,20 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar._parallel import one_thread
+from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
 from causal_pmar.correction.methods import Correction
-from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.specification import Specification
 from causal_pmar.correction.weights import require_clip
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.evaluation.scores import Scorer
 from causal_pmar.learners.third_party import Learner, copied, require_learner, seeded
 from causal_pmar.simulation.simulator import PROBABILITY_COLUMN, as_observed
-from causal_pmar.study.graph_columns import as_table
-from causal_pmar.study.intake import gather
+from causal_pmar.study.assignment import assign
+from causal_pmar.study.data import Stage
+from causal_pmar.study.intake import read_data
+from causal_pmar.study.study import Study
 
 #: -t weights by the simulator's probabilities, and -e by estimated ones.
 METHODS = ("naive", "rr", "iw-t", "iw-e", "dr-t", "dr-e", "oracle")
@@ -118,8 +121,9 @@ class _Trial:
         rng = np.random.default_rng(seed)
         self._table = source.draw(rng)
         self._seed = int(rng.integers(2**31))
-        rows = self._rows = as_table(self._plan, self._table, propensity=PROBABILITY_COLUMN)
-        data = gather(rows, missing="error", revealed=True)
+        study = Study(self._problem, Options(propensity=PROBABILITY_COLUMN), self._table)
+        self._rows = assign(study, self._plan)
+        data = read_data(self._rows, study.options, revealed=True)
         first_half = np.arange(len(data)) < len(data) // 2
         self._revealed, self._test = data.take(first_half), data.take(~first_half)
         y = np.where(self._revealed.selected, self._revealed.y, np.nan)
@@ -130,8 +134,8 @@ class _Trial:
 
     def _correction(self, learner: Learner) -> Correction:
         options = {"learner": learner, "clip": self._contenders.clip, "seed": self._seed}
-        recipe = Recipe.of(self._plan, self._rows, **options)
-        return Correction.of(self._train, recipe.suited_to(self._train))
+        spec = Specification.of(self._rows, **options)
+        return Correction.of(self._train, spec.suited_to(self._train))
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -155,8 +159,9 @@ class _Trial:
         if method == "oracle" and isinstance(self._source, Example1):
             return self._source.mean(test.columns["X"])
         if method == "oracle":
-            everything = replace(self._revealed, selected=np.ones_like(self._train.selected))
-            curve = Correction.of(everything, correction.recipe).baseline
+            passed = Stage("", np.ones_like(self._train.selected))
+            everything = replace(self._revealed, stages=(passed,) * len(self._train.stages))
+            curve = Correction.of(everything, correction.spec).baseline
         elif method == "naive":
             curve = correction.baseline
         else:
@@ -180,6 +185,6 @@ class _Trial:
             model.fit(train[x], y, **{keyword: train[z] if z else None})
         else:
             model.fit(train.loc[y.notna(), x], y.dropna())
-        if self._train.binary and hasattr(model, "predict_proba"):
+        if self._train.response.has_events and hasattr(model, "predict_proba"):
             return np.asarray(model.predict_proba(test[x]))[:, -1]
         return model.predict(test[x])

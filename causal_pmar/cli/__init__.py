@@ -11,11 +11,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from causal_pmar._version import __version__
 from causal_pmar.analysis.plan import Refusal
 from causal_pmar.cli.console import note, prepare_streams, show_warning
-from causal_pmar.errors import PmarError, PmarWarning, unknown
+from causal_pmar.errors import PmarError, PmarWarning, unknown, warn
 
 COMMANDS = {
     "check": "say whether selection is ignorable, and whether Z corrects it",
@@ -23,7 +24,7 @@ COMMANDS = {
     "enumerate": "list, count or sample the graphs that have a given status",
     "simulate": "draw a table from a graph",
     "fit": "fit the estimator that the graph calls for, and predict",
-    "estimate": "give means, contrasts, effects and coefficients, with intervals",
+    "estimate": "give means, quantiles, effects and coefficients, with intervals",
     "predict": "apply a saved model to new rows, however many",
     "benchmark": "compare estimators on data with ground truth",
     "report": "write the assumptions up as HTML, Markdown, LaTeX or JSON",
@@ -32,6 +33,16 @@ COMMANDS = {
     "gallery": "list the example graphs, or copy one to start from",
     "edit": "draw a graph in the browser, and watch the verdict change",
 }
+
+
+class _Once(argparse.Action):
+    """Stores a flag's value, and says so if that replaces another."""
+
+    def __call__(self, _: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        seen = vars(namespace).setdefault("_seen", {})
+        if flag not in (None, "--selection") and seen.setdefault(flag, value) != value:
+            warn(f"{flag} is given twice, and takes one value: only the last, {value}, counts.")
+        setattr(namespace, self.dest, value)
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -52,6 +63,7 @@ def _dispatch(words: Sequence[str]) -> int:
             allow_abbrev=False,
         )
         if name in words[:1]:
+            command.register("action", None, _Once)
             module = import_module(f"{__name__}.{name}")
             module.configure(command)
             command.set_defaults(run=module.run)

@@ -6,7 +6,10 @@ import codecs
 import io
 import json
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from causal_pmar._files import write_atomic
@@ -51,6 +54,17 @@ class Steps:
     def __call__(self, step: str) -> None:
         if time.monotonic() - self._start > _PATIENCE:
             note(f"{step}...")
+
+    @contextmanager
+    def during(self, step: str) -> Iterator[None]:
+        """Names one long step as soon as the work has gone on for that while."""
+        wait = max(_PATIENCE - (time.monotonic() - self._start), 0)
+        timer = threading.Timer(wait, note, [f"{step}..."])
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
 
 def print_json(value: object) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
-from causal_pmar.cli import inputs, modelling, options, questions
+from causal_pmar.cli import modelling, options, questions
 from causal_pmar.cli.console import Steps, note, print_json, show_warning
 from causal_pmar.diagnostics.summary import implication_tests
 from causal_pmar.errors import collected_warnings, counted
-from causal_pmar.estimation.from_graph import configured
-from causal_pmar.inference.estimate import estimate
+from causal_pmar.inference.asked import Asked
+from causal_pmar.inference.estimate import Inquiry, read_study
 from causal_pmar.inference.quantity import METHODS
 from causal_pmar.tables.files import table_suffix, write_table
 
@@ -22,6 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="TABLE", help="also write the estimates as a table")
     modelling.add_checks(parser)
     modelling.add_model(parser, METHODS, "default: aipw")
+    modelling.add_workers(parser)
 
 
 def run(args: Namespace) -> None:
@@ -29,16 +31,14 @@ def run(args: Namespace) -> None:
     options.require_output(args, args.out)
     if args.out:
         table_suffix(args.out)
-    asked, settings = questions.questions_from(args), modelling.model_from(args)
-    rate, design = modelling.selection_rate_from(args), inputs.design_from(args)
-    model = configured(problem, settings)
+    asked, settings = Asked(**questions.questions_from(args)), modelling.settings_from(args)
+    workers, tables = modelling.workers_from(args), (args.data, args.external, args.totals)
     with collected_warnings() as raised:
-        data, external = inputs.tables_from(args, problem, also=args.by or ())
-        assert data is not None
-        given = {"external": external, "selection_rate": rate, **design, **asked, **settings}
-        result = estimate(problem, data.table, force=args.force, progress=Steps(), **given)
+        study, model = read_study(problem, *tables, asked, settings | {"force": args.force})
+        result = Inquiry(study, model, asked).answer(Steps(), replace(workers, progress=False))
+    raised += [text for text in result.warnings if text not in raised]
     if not args.no_diagnostics:
-        raised += implication_tests(model, data.table, external, design).warnings
+        raised += implication_tests(model, study).warnings
     if args.out:
         write_table(result.table, args.out)
     if args.json:

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
-from causal_pmar.cli.console import note, show_warning
+from causal_pmar.cli.console import Steps, note, show_warning
 from causal_pmar.correction.methods import WEIGHTING
 from causal_pmar.deployment.drift import question_range
 from causal_pmar.diagnostics.summary import headlines
-from causal_pmar.errors import PmarError, counted
+from causal_pmar.errors import PmarError, collected_warnings, counted
 from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator
+from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings
 from causal_pmar.evaluation.bands import require_level
 from causal_pmar.evaluation.cross_validation import Validation, cross_validated
+from causal_pmar.study.files import load_rows
+from causal_pmar.study.study import Study
 from causal_pmar.tables.files import Loaded, table_suffix, write_table
 
 
@@ -49,25 +52,47 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FOLDS",
         help="print cross-validated scores, and compare the methods",
     )
+    parser.add_argument(
+        "--no-comparison", action="store_true", help="with --cv, score the chosen method alone"
+    )
+    signed: dict[str, Any] = options.SEVERAL | {"metavar": "FEATURE=SIGN", "type": _direction}
+    parser.add_argument("--monotone", **signed, help="+ if the prediction may only rise, - if fall")
     modelling.add_checks(parser)
     modelling.add_model(parser)
     modelling.add_workers(parser)
 
 
+def _direction(text: str) -> tuple[str, str]:
+    name, _, sign = text.rpartition("=")
+    if not name:
+        raise ArgumentTypeError(f"expected FEATURE=+ or FEATURE=-, not {text!r}")
+    return name, sign
+
+
 def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     _require_outputs(args)
-    modelling.selection_rate_from(args)
-    workers = modelling.workers_from(args)
-    design = inputs.design_from(args)
+    workers, settings = modelling.workers_from(args), modelling.settings_from(args)
     if args.bands is not None:
         require_level(args.bands)
-    model = build_estimator(problem, force=args.force, **modelling.model_from(args))
-    data, external = inputs.tables_from(args, problem)
-    assert data is not None
-    table = data.table
-    rows = inputs.rows_to_predict(args, args.predict, problem) if args.predict else data
-    model.fit(table, external=external, **design)
+    monotone = dict(args.monotone) if args.monotone else None
+    model = configured(
+        problem, model_settings(settings) | {"force": args.force, "monotone": monotone}
+    )
+    given = problem.options.overridden(settings)
+    if given.propensity is None and given.prevalence is None and not args.totals:
+        _ = model.plan  # refuses before any table is read
+    progress = Steps()
+    rows = data = load_rows(args.data, problem, given, [*problem.features, problem.response])
+    study = Study.of(problem, data.table, args.external, args.totals, given=settings)
+    if args.predict:
+        rows = load_rows(args.predict, problem, given, problem.features, training=False)
+    with progress.during("Fitting"), collected_warnings() as raised:
+        model._fit_study(study)
+    # The diagnostics judge positivity more closely than the fit does.
+    for text in raised:
+        if args.no_diagnostics or not text.startswith("Positivity fails"):
+            show_warning(text)
     try:
         if args.save is not None:
             model.save(args.save)
@@ -78,15 +103,19 @@ def run(args: Namespace) -> None:
 
     fit = fitted(model)
     print(f"{fit.data.schema}\n\n{model.plan_}", flush=True)
+    if given.given():
+        print(f"\nOptions in force: {given}")
     if model.method_ in WEIGHTING:
         share = fit.nuisances(model.method_).clipped_share()
         print(f"\nClipping removed {share:.1%} of the weight.")
     if args.cv:
-        others = [] if fit.data.selected.all() else METHODS
+        others = [] if fit.data.selected.all() or args.no_comparison else METHODS
         methods = list(dict.fromkeys([model.method_, *others]))
         _print_validation(cross_validated(fit, methods, args.cv, workers), args.cv)
     if not args.no_diagnostics:
-        for text in headlines(model, table, external, design):
+        with progress.during("Checking the overlap and the graph"):
+            found = headlines(model, study)
+        for text in found:
             show_warning(text)
 
 
@@ -120,15 +149,17 @@ def _write_predictions(
         band = {"level": args.bands, "n_resamples": args.resamples, **vars(workers)}
         added = model.predict_interval(rows.table, **band)
     if args.predict:
-        question_range(fitted(model).data, fitted(model).recipe.final_inputs, rows.table)
+        question_range(fitted(model).data, fitted(model).spec.final_inputs, rows.table)
     write_table(inputs.with_predictions(rows, added), args.out)
     note(f"Wrote {counted(added['prediction'].count(), 'prediction')} to {args.out}.")
 
 
 def _print_validation(result: Validation, folds: int) -> None:
     print(f"\nScores over {folds} folds, with standard errors:")
-    for name, (value, error, relies_on) in result.scores.iterrows():
-        print(f"  {name}: {value:.4g} ({error:.2g})\n    relies on {relies_on}")
+    for name, row in result.scores.iterrows():
+        print(
+            f"  {name}: {row.value:.4g} ({row.standard_error:.2g})\n    relies on {row.relies_on}"
+        )
     if result.calibration is not None:
         print("\nCalibration, by tenths of the predicted risk (predicted: observed):")
         for rows, curve in result.calibration.groupby("rows"):
@@ -137,5 +168,5 @@ def _print_validation(result: Validation, folds: int) -> None:
     if len(result.folds) > 1:
         print("\nThe methods by their doubly robust loss (mse_doubly_robust), the best first:")
         for rank, (method, (loss, behind, error)) in enumerate(result.comparison.iterrows()):
-            gap = f"  behind by {behind:.2g} (standard error {error:.2g})" * (rank > 0)
+            gap = f"  behind by {behind:.2g} (standard error {error:.2g})" if rank else ""
             print(f"  {method:<6}{loss:.4g}{gap}")

@@ -9,9 +9,7 @@ from typing import Any
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, options
-from causal_pmar.correction.departures import require_selection_rate
 from causal_pmar.correction.weights import CLIPS
-from causal_pmar.errors import PmarError
 from causal_pmar.learners.catalog import LEARNERS
 
 
@@ -30,7 +28,6 @@ def add_model(
     default: str = "default: what the graph calls for",
 ) -> None:
     inputs.add_data(parser)
-    add_selection_rate(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--method", choices=list(methods), help=default)
     model.add_argument("--learner", metavar="NAME", help=f"{', '.join(LEARNERS)} (default: auto)")
@@ -52,7 +49,7 @@ def add_model(
 
 def add_workers(parser: ArgumentParser) -> None:
     options.add_jobs(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="refit on a Dask cluster instead")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="fit on a Dask cluster instead")
 
 
 def workers_from(args: Namespace) -> Workers:
@@ -62,23 +59,8 @@ def workers_from(args: Namespace) -> Workers:
         return workers
 
 
-def model_from(args: Namespace) -> dict[str, Any]:
+def settings_from(args: Namespace) -> dict[str, Any]:
+    """The estimator's settings, and the study's options."""
     names = ["method", "learner", "outer_learner", "propensity_learner", "clip", "clip_level"]
     names += ["residual_learner", "cross_fit", "prune"]
-    return options.given(args, names) | inputs.reading_from(args) | {"random_state": args.seed}
-
-
-def add_selection_rate(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--selection-rate",
-        type=float,
-        metavar="SHARE",
-        help="with --external, the share that is selected",
-    )
-
-
-def selection_rate_from(args: Namespace) -> float | None:
-    require_selection_rate(args.selection_rate)
-    if args.selection_rate and not args.external:
-        raise PmarError("--selection-rate goes with --external; one table shows its own rate.")
-    return args.selection_rate
+    return options.given(args, names) | inputs.options_from(args) | {"random_state": args.seed}

@@ -10,12 +10,14 @@ from typing import Any
 
 from causal_pmar._files import about, check_output
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.options import OPTIONS, Step
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.errors import warn
 from causal_pmar.formats.graphs import read_diagram
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
 ANY_NUMBER: dict[str, Any] = SEVERAL | {"nargs": "*"}
+_TABLE_FORMAT = ("encoding", "decimal", "sheet")
 _JOINT = "\0"  # no argument can hold it
 _FILE_LIKE = re.compile(r"[/\\]|\.(dag|dot|gv|json|txt|csv|tsv|xlsx|parquet)$", re.IGNORECASE)
 
@@ -106,7 +108,8 @@ def graph_from(args: Namespace) -> Problem | Diagram:
     diagram = read_diagram(args.graph)
     settled = diagram.with_roles(**given(args, ROLES))
     single = len(settled.roles.get("response", ())) == 1
-    if args.cost or (single and {"features", "selection"} <= settled.roles.keys()):
+    hidden = "selection" in settled.roles or settled.seen_if
+    if args.cost or (single and hidden and "features" in settled.roles):
         return _problem_of(diagram, args, args.graph)
     return settled if given(args, ROLES) else diagram
 
@@ -115,6 +118,7 @@ def require_output(args: Namespace, *outputs: str | None) -> None:
     """Refuse, before any work, an output that cannot be written or is one of the inputs."""
     names = ("graph", "data", "external", "predict")
     inputs = [path for name in names if (path := getattr(args, name, None))]
+    inputs += getattr(args, "totals", None) or ()
     for path in outputs:
         if path is not None:
             check_output(path, inputs)
@@ -146,14 +150,25 @@ def simulation_from(args: Namespace) -> dict[str, Any]:
     return options | ({"categorical": dict(args.categorical)} if args.categorical else {})
 
 
+def named(*steps: Step) -> list[str]:
+    """The study's options of some steps."""
+    return [name for name, option in OPTIONS.items() if option.step in steps]
+
+
+def add_options(group: Any, names: Iterable[str]) -> None:
+    """A flag for each of these options of a study."""
+    for option in map(OPTIONS.__getitem__, names):
+        shape: dict[str, Any] = {"choices": option.choices or None}
+        if option.form == "list":  # a label may hold anything, so it takes a flag of its own
+            shape = {"action": "append"} if option.name == "positive" else SEVERAL
+        elif option.form == "share":
+            shape = {"type": float}
+        group.add_argument(option.flag, **shape | {"metavar": option.metavar}, help=option.help)
+
+
 def add_table_format(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("tables, if they are ambiguous")
-    group.add_argument("--encoding", help="such as cp1250 or shift_jis")
-    group.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
-    )
-    group.add_argument("--sheet", help="a workbook's sheet")
+    add_options(parser.add_argument_group("tables, if they are ambiguous"), _TABLE_FORMAT)
 
 
 def table_format_from(args: Namespace) -> dict[str, Any]:
-    return given(args, ["encoding", "decimal", "sheet"])
+    return given(args, _TABLE_FORMAT)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 from typing import Any
 
 from causal_pmar.analysis.problem import ROLES, Problem
 from causal_pmar.cli import options
 from causal_pmar.errors import collected_warnings
-from causal_pmar.evaluation.bands import require_level
 from causal_pmar.formats.graphs import read_diagram
+from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.bounds import require_bounds
 
 
@@ -17,6 +18,9 @@ def add_questions(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what to estimate, besides the population's mean")
     columns: dict[str, Any] = options.SEVERAL | {"metavar": "COLUMN"}
     group.add_argument("--by", **columns, help="the mean at each level")
+    shares: dict[str, Any] = options.SEVERAL | {"metavar": "SHARE", "type": float}
+    group.add_argument("--quantiles", **shares, help="such as 0.5 for the median")
+    group.add_argument("--total", action="store_true", help="the population's total")
     group.add_argument(
         "--contrast",
         metavar="FEATURE[=LEVEL]",
@@ -39,6 +43,9 @@ def add_questions(parser: ArgumentParser) -> None:
         metavar="LIMIT",
         help="ranges without PMAR or positivity; optionally the response's LOW HIGH",
     )
+    group.add_argument(
+        "--tipping", action="store_true", help="the contrast or effect over a δ in each arm"
+    )
     group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
     group.add_argument(
         "--repeats", type=options.count(), metavar="N", help="splits into folds (default: 2)"
@@ -46,10 +53,10 @@ def add_questions(parser: ArgumentParser) -> None:
 
 
 def questions_from(args: Namespace) -> dict[str, Any]:
-    asked = options.given(args, ["by", "contrast", "effect", "coefficients", "level", "repeats"])
-    require_level(asked.get("level", 0.5))
+    asked = options.given(args, [field.name for field in fields(Asked)])
     if args.bounds is not None:
         asked["bounds"] = require_bounds(args.bounds or None) or True
+    Asked(**asked)
     return asked
 
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from causal_pmar._files import read_bytes
-from causal_pmar.cli import inputs, modelling, options, questions
+from causal_pmar.cli import modelling, options, questions
 from causal_pmar.cli.console import Steps, note, show_warning
-from causal_pmar.errors import collected_warnings
-from causal_pmar.estimation.from_graph import configured
 from causal_pmar.reporting.report import report, report_format
 
 
@@ -33,28 +31,20 @@ def run(args: Namespace) -> None:
     problem = options.problem_from(args)
     report_format(args.out)
     options.require_output(args, args.out)
-    rate = modelling.selection_rate_from(args)
     workers, asked = modelling.workers_from(args), questions.questions_from(args)
-    settings = modelling.model_from(args)
-    configured(problem, settings)
-    with collected_warnings() as notices:
-        data, external = inputs.tables_from(args, problem, also=args.by or ())
     result = report(
         problem,
-        data.table if data else None,
-        external=external,
-        selection_rate=rate,
+        args.data,
+        external=args.external,
+        totals=args.totals,
         n_resamples=args.resamples,
         n_jobs=workers.n_jobs,
         scheduler=workers.scheduler,
         progress=Steps(),
-        **inputs.design_from(args) | asked | settings,
-    )
-    files = options.given(args, ["graph", "data", "external"])
-    contents = {f"the {role} file": read_bytes(path) for role, path in files.items()}
-    result = result._with_files(contents, notices)
+        **asked | modelling.settings_from(args),
+    )._with_graph("the graph file", read_bytes(args.graph))
     result.save(args.out)
-    if data:
+    if args.data:
         print(result._columns, flush=True)
     for text in result.warnings:
         show_warning(text)

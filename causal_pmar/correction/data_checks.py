@@ -2,85 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from causal_pmar.correction.methods import WEIGHTING, Correction
-from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.specification import Specification
 from causal_pmar.errors import PmarError, counted, warn
-from causal_pmar.learners.encoding import MOST_LEVELS, encoder_for, take, warn_of_new_levels
+from causal_pmar.learners.encoding import encoder_for, take, warn_of_new_levels
 from causal_pmar.study.data import Data
-from causal_pmar.tables.columns.indicators import Indicator
 
 #: Clipping that moves more than this share of the weight is warned of.
 MOST_CLIPPED = 0.1
 _FEWEST_ROWS = 20
 
 
-def about_rows(data: Data, recipe: Recipe, method: str) -> None:
+def about_rows(data: Data, spec: Specification, method: str) -> None:
     """Question the training rows, before anything is fitted."""
-    stages = [recipe.final_inputs] if method == "naive" else [s.imputation for s in recipe.stages]
-    for name in dict.fromkeys(name for inputs in (recipe.final_inputs, *stages) for name in inputs):
-        _question_levels(name, data)
-    for inputs, passed, reached in zip(
-        stages[::-1], data.passed[::-1], data.reached[::-1], strict=False
-    ):
-        lost = take(data.columns, reached & ~passed, inputs)
-        warn_of_new_levels(take(data.columns, passed, inputs), lost, "selected")
+    stages = {k: spec.stages[k].imputation for k in reversed(data.later)}
+    for k, inputs in ({-1: spec.final_inputs} if method == "naive" else stages).items():
+        lost = take(data.columns, data.reached[k] & ~data.passed[k], inputs)
+        warn_of_new_levels(take(data.columns, data.passed[k], inputs), lost, "selected")
     if method == "naive":
         return
-    if data.two_tables:
-        _question_ranges(data, recipe.stages[0].imputation)
-    elif data.selected.all() and data.propensity is None:
+    if data.two_tables and data.entry is not None:
+        _question_ranges(data, data.entry, spec.stages[data.entry].imputation)
+    elif data.is_uncorrected and not spec.at_random:
         warn(
             "Every row is selected, so nothing shows what the population looks like and "
             "nothing is corrected. Add the unselected rows, or pass a population table with "
-            "--external (external= in Python)."
+            "--external, or its known counts with --totals (external= or totals= in Python)."
         )
 
 
-def about_stages(data: Data, recipe: Recipe, method: str, stages: Sequence[Indicator]) -> None:
+def about_stages(data: Data, spec: Specification, method: str, selections: Collection[str]) -> None:
     """Warn of a stage of the selection that loses no row, as if its losses had been removed."""
-    if method == "naive" or data.selected.all() or not data.earlier:
+    if method == "naive" or data.is_uncorrected or len(data.later) < 2:
         return
     if method in WEIGHTING and data.propensity is not None:
         return
-    first, start = recipe.stages[0], stages[0].name
-    for k, (stage, inputs) in enumerate(zip(stages, recipe.stages, strict=True)):
-        if not (stage.selects and inputs.propensity and data.passed[k][data.reached[k]].all()):
+    for k in data.later:
+        stage, inputs = data.stages[k], spec.stages[k].propensity
+        if stage.name not in selections or not inputs or not stage.passed[data.reached[k]].all():
             continue
-        mend = "Add the rows that did not pass it" + ", or pass a population table" * (not k)
-        if data.two_tables:
-            if set(inputs.propensity) <= set(first.imputation) & set(first.propensity):
-                continue  # the comparison of the two tables corrects this stage too
+        mend = "Add the rows that did not pass it"
+        if data.entry is not None:
+            first = spec.stages[data.entry]
+            if k == data.entry or set(inputs) <= set(first.imputation) & set(first.propensity):
+                continue  # what stands for the population corrects this stage too
+            if stage.known and data.design.margins is None and not data.two_tables:
+                continue
             mend = (
                 "An external table makes up for the first stage alone, so the first table needs "
-                f"all its rows with {start} = 1, also those without a response"
+                f"all its rows with {data.stages[data.entry].name} = 1, also those without a "
+                "response"
             )
+        elif k == data.leading:
+            mend += ", or pass a population table"
         warn(
             f"Every row that reaches {stage.name!r} passes it, so that stage is not corrected, and "
             f"the estimate is biased if it does lose rows. {mend}."
         )
 
 
-def _question_levels(name: str, data: Data) -> None:
-    values = data.columns[name]
-    if isinstance(values, pd.Categorical) and len(levels := pd.unique(values)) > MOST_LEVELS:
-        warn(
-            f"{name!r} is text with {len(levels):,} different values, such as {levels[0]!r}; "
-            f"only the {MOST_LEVELS} commonest are told apart. If they are amounts or dates, "
-            "convert them to numbers."
-        )
-
-
-def _question_ranges(data: Data, names: tuple[str, ...]) -> None:
+def _question_ranges(data: Data, entry: int, names: tuple[str, ...]) -> None:
     """Selected rows come from the population, so they lie within its range, in the same units."""
     for name in names:
         if isinstance(data.columns[name], pd.Categorical):
             continue
-        ours, theirs = (data.columns[name][rows] for rows in (data.passed[0], data.population))
+        ours, theirs = (
+            data.columns[name][rows] for rows in (data.passed[entry], data.standing(entry))
+        )
         if min(len(ours), len(theirs)) < _FEWEST_ROWS:
             continue
         if (share := encoder_for(theirs).unseen(ours).mean()) > 0.25:
@@ -126,7 +119,7 @@ def clipped(share: float) -> str:
 
 def about_predictions(data: Data, predictions: np.ndarray) -> None:
     """Warn of negative predictions for a response that never is."""
-    if data.response_type is None and (below := int(np.sum(predictions < 0))):
+    if not data.typed and (below := int(np.sum(predictions < 0))):
         seen = data.y[data.selected]
         if len(seen) >= 50 and seen.min() >= 0 and np.median(seen) < seen.mean():
             warn(

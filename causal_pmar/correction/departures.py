@@ -1,49 +1,60 @@
-"""Departures from PMAR: which responses are unseen, and what a shift of δ does to them."""
+"""Departures from the graph's assumption: which responses are unseen, and who stands for them."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit, logit
 
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.errors import PmarError
+from causal_pmar.study.data import Data
 
-FARTHEST_LOGIT = 10
+
+def needs_selection_rate(data: Data) -> bool:
+    """Whether nothing shows what share of the population the table could hold."""
+    return data.two_tables or data.design.margins is not None
 
 
-def require_selection_rate(rate: float | None) -> None:
-    if rate is not None and not 0 < rate < 1:
+def own_shares(data: Data, selection_rate: float | None, what: str) -> np.ndarray:
+    """For each row of the first table, the part of its weight that is its own, not the absent's.
+
+    `selection_rate` is the share of the population that could be in that table.
+    """
+    inclusion, weights = data.design.inclusion, data.row_weights
+    if not needs_selection_rate(data):
+        return np.ones(len(data)) if inclusion is None else inclusion
+    if selection_rate is None:
+        source = "an external table" if data.two_tables else "totals"
         raise PmarError(
-            f"The selection rate is a share between 0 and 1, such as 0.4, not {rate:g}."
+            f"With {source}, {what} the share of the population that is selected: pass "
+            "--selection-rate (selection_rate= in Python)."
         )
+    if inclusion is not None:
+        return np.minimum(inclusion * selection_rate / np.average(inclusion, weights=weights), 1)
+    inside = ~data.population
+    return inside * selection_rate * weights[data.population].sum() / weights[inside].sum()
 
 
 def lost_shares(values: Nuisances, selection_rate: float | None) -> np.ndarray:
-    """For each stage and row, how many rows of the population it stands for as lost there.
+    """For each stage and complete row, the part of its weight whose response went unseen there.
 
-    With one table that is 0 or 1. With two, `selection_rate` is the share of the population that
-    passes the first stage, and so could be in the first table.
+    With one table and no leading stage that is 0 or 1.
     """
     data = values.data
-    require_selection_rate(selection_rate)
-    lost = (np.array(data.reached) & ~np.array(data.passed)) * 1.0
-    if not data.two_tables:
-        return lost
-    if selection_rate is None:
-        raise PmarError(
-            "With an external table, the sensitivity analysis needs the share of the population "
-            "that is selected: pass --selection-rate (selection_rate= in Python)."
+    own = own_shares(data, selection_rate, "the sensitivity analysis needs")
+    weights, unseen = data.row_weights * values.recording_weights, np.isnan(data.y)
+    lost = (np.array(data.reached) & ~np.array(data.passed)) * own * data.row_weights
+    lost[: data.leading] *= unseen
+    for k in range(data.leading):  # those rows lack features, so the rows like them take their part
+        like = data.carriers * np.maximum(weights - own * data.row_weights, 1e-9 * weights)
+        lost[k] = like * lost[k].sum() / like.sum()
+    if data.entry is not None and not data.two_tables:
+        absent = data.row_weights * (1 - own)
+        lost[data.entry] += absent * values.recording_weights
+    elif data.entry is not None and selection_rate is not None:
+        rows, chance = data.carriers, values.chance(data.entry)[data.carriers]
+        start = data.standing(data.entry)
+        usual = np.average(values.chance(data.entry)[start], weights=data.row_weights[start])
+        lost[data.entry, rows] = weights[rows] * (
+            1 - np.minimum(selection_rate * chance / usual, 1)
         )
-    rows, weights = data.population & data.complete, data.row_weights
-    relative = values.chances[0][rows] / np.average(values.chances[0][rows], weights=weights[rows])
-    lost[0, rows] = 1 - np.minimum(selection_rate * relative, 1)
-    lost[1:] *= selection_rate * weights[rows].sum() / weights[data.passed[0]].sum()
-    return lost
-
-
-def shifts(chances: np.ndarray | None, delta: np.ndarray | float) -> np.ndarray | float:
-    """How far δ moves each row's mean: by δ itself, or where it has `chances` of 1, in log odds."""
-    if chances is None:
-        return delta
-    chances = np.nan_to_num(chances).clip(1e-9, 1 - 1e-9)
-    return expit(logit(chances) + delta) - chances
+    return np.divide(lost, weights, out=np.zeros_like(lost), where=weights > 0)

@@ -20,6 +20,7 @@ from scipy.stats import skew
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.tree import DecisionTreeClassifier
 
+from causal_pmar.learners import boosted
 from causal_pmar.learners.encoding import encoder_for, take
 from causal_pmar.learners.regression import Regression
 from causal_pmar.tables.columns.values import Columns
@@ -41,7 +42,7 @@ def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
     for values in columns.values():
         beyond = encoder_for(values[selected]).unseen(values)
         if isinstance(values, pd.Categorical):
-            unseen |= beyond
+            unseen |= _unseen_levels(values, beyond, selected.mean())
         elif _excess(region := _Region(beyond, _RANGE), selected, np.ones_like(selected)) > 0:
             regions.append(region)
     blocks = [_standardised(encoder_for(values)(values)) for values in columns.values()]
@@ -67,6 +68,35 @@ def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
     return _union(unseen, regions)
 
 
+def _unseen_levels(values: pd.Categorical, unseen: np.ndarray, rate: float) -> np.ndarray:
+    """The rows at levels that have no selected row, but for as many as chance would leave so."""
+    level = values.codes.astype(int) + 1
+    sizes, lacking = np.bincount(level), np.bincount(level, unseen) > 0
+    chance = np.where(sizes > 0, (1 - rate) ** sizes, 0)
+    evident = lacking & (chance * np.count_nonzero(sizes) < 0.05)
+    rest = np.flatnonzero(lacking & ~evident)
+    excess = sizes[rest].sum() - sizes @ chance
+    if excess > 4 * np.sqrt(sizes**2 @ (chance * (1 - chance))):
+        rest = rest[np.argsort(-sizes[rest], kind="stable")]
+        evident[rest[np.cumsum(sizes[rest]) <= excess]] = True
+    return evident[level]
+
+
+def may_have_empty_regions(columns: Columns, selected: np.ndarray) -> bool:
+    """A quick look: whether many rows lie beyond the selected ones in a column or along a trend."""
+    some = _some(np.ones_like(selected))
+    columns, selected = take(columns, some), selected[some]
+    if not selected.any():
+        return True
+    points = np.hstack([encoder_for(values)(values) for values in columns.values()])
+    points = _standardised(points)
+    trend = points @ np.linalg.lstsq(points, selected - selected.mean())[0]
+    points = np.column_stack([points, trend])
+    low, high = points[selected].min(axis=0), points[selected].max(axis=0)
+    beyond = np.sum((points < low) | (points > high), axis=0).max()
+    return bool(beyond > 0.02 * len(some) and beyond * selected.mean() > _RANGE / 2)
+
+
 def _union(rows: np.ndarray, regions: list[_Region]) -> np.ndarray:
     return np.any([rows, *(region.rows for region in regions)], axis=0)
 
@@ -84,7 +114,8 @@ def _beyond_chance(
         return []
     inside = _union(unseen, regions)
     some, count = _some(~inside), selected.sum()
-    model = Regression("auto", take(columns, some), selected[some] * 1.0, kind="binary", seed=0)
+    learner = "auto" if boosted.available() else "linear"
+    model = Regression(learner, take(columns, some), selected[some] * 1.0, kind="binary", seed=0)
     chance = model.predict(columns, len(selected))
     sparse = ~inside & (chance < selected[~inside].mean() / 4)
     kept: list[_Region] = []

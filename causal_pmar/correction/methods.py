@@ -16,13 +16,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from causal_pmar.correction.first_stage import FirstStage, predicted
 from causal_pmar.correction.nuisances import Nuisances
-from causal_pmar.correction.specification import Recipe  # pickles of the first release find it here
+from causal_pmar.correction.specification import Specification
 from causal_pmar.learners.catalog import Target
 from causal_pmar.learners.regression import Regression, limits
 from causal_pmar.learners.third_party import Learner, classifies
@@ -37,51 +36,36 @@ WEIGHTING = ("iw", "dr", "aipw")
 class Curve:
     """A fitted E[Y|X]: a sum of regressions."""
 
-    stages: tuple[Regression, ...]
-    binary: bool
+    terms: tuple[Regression, ...]
 
     def predict(self, columns: Columns, size: int) -> np.ndarray:
-        total = np.sum([stage.predict(columns, size) for stage in self.stages], axis=0)
-        return total.clip(*limits(self.stages[0].kind))
+        total = np.sum([term.predict(columns, size) for term in self.terms], axis=0)
+        return total.clip(*limits(self.terms[0].kind))
 
     def at(self, data: Data) -> np.ndarray:
         """The predictions at the rows that have every feature, and NaN at the others."""
-        total = np.sum([predicted(stage, data, data.complete) for stage in self.stages], axis=0)
-        return total.clip(*limits(self.stages[0].kind))
+        total = np.sum([predicted(term, data, data.complete) for term in self.terms], axis=0)
+        return total.clip(*limits(self.terms[0].kind))
 
 
 class Correction:
     """All the methods on one set of training rows, sharing their first-stage models."""
 
     def __init__(self, first_stage: FirstStage) -> None:
-        self.first_stage, self.data, self.recipe = first_stage, first_stage.data, first_stage.recipe
+        self.first_stage, self.data, self.spec = first_stage, first_stage.data, first_stage.spec
         #: The curves fitted so far, by method and by whether known propensities were allowed.
         self.curves: dict[tuple[str, bool], Curve] = {}
 
     @classmethod
-    def of(cls, data: Data, recipe: Recipe) -> Correction:
-        return cls(FirstStage(data, recipe))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "first_stage" in state:
-            vars(self).update(state)
-            return
-        recipe = state["recipe"]  # written by the first release
-        first = FirstStage(state["data"], recipe)
-        for name, key in {
-            "_imputation": ("outcome", 0, recipe.imputation_inputs),
-            "_gate": ("propensity", 0, recipe.propensity_inputs),
-        }.items():
-            if name in state:
-                first.models[key] = state[name]
-        vars(self).update(vars(Correction(first)))
+    def of(cls, data: Data, spec: Specification) -> Correction:
+        return cls(FirstStage(data, spec))
 
     @cached_property
     def judge(self) -> FirstStage:
         """The first-stage models with the default learner, which judge any fit by one standard."""
-        recipe = self.recipe.neutral(self.data)
-        judge = FirstStage(self.data, recipe)
-        if self.recipe.is_neutral:
+        spec = self.spec.neutral(self.data)
+        judge = FirstStage(self.data, spec)
+        if self.spec.is_neutral:
             judge.models = self.first_stage.models
         return judge
 
@@ -94,79 +78,99 @@ class Correction:
         """Fit one method. Known propensities are used if there are any, unless `known` is False."""
         key = method, known or method not in WEIGHTING
         if key not in self.curves:
-            self.curves[key] = Curve(self._regressions(method, known), self.data.binary)
+            self.curves[key] = Curve(self._regressions(method, known))
         return self.curves[key]
 
     @cached_property
     def baseline(self) -> Curve:
         """A naive fit to compare with: on every feature, as someone without a graph would fit."""
-        recipe = self.recipe
-        if recipe.final_inputs == recipe.features:
+        spec = self.spec
+        if spec.final_inputs == spec.features:
             return self.curve("naive")
-        plain = replace(recipe.for_refits(), final_inputs=recipe.features)
+        plain = replace(spec.for_refits(), final_inputs=spec.features)
         return Correction.of(self.data, plain).curve("naive")
 
     def _regressions(self, method: str, known: bool) -> tuple[Regression, ...]:
-        data, recipe, values = self.data, self.recipe, self.nuisances(method)
-        if method == "rr" and recipe.repeats_itself:
-            return (self.first_stage.outcome_model(0),)
+        data, spec, values = self.data, self.spec, self.nuisances(method)
+        kind, seen = spec.response.target, data.selected
+        if method == "naive":
+            plain, inputs = data.with_design(inclusion=None), spec.final_inputs
+            return (
+                spec.regress(spec.learner, plain, inputs, seen, data.y[seen], kind, final=True),
+            )
+        if not data.loses_responses and (spec.weighted or data.design.inclusion is not None):
+            return (
+                self._final(spec.learner if method == "iw" else spec.outer, seen, data.y, kind),
+            )
+        if method == "rr" and self._repeats_itself:
+            return (self.first_stage.outcome_model(data.leading),)
         if method == "rr":
-            return (self._over_population(recipe.outer, values.pseudo_labels),)
+            return (self._over_population(spec.outer, values.pseudo_labels),)
         if method == "aipw":
             return (self._augmented(values, known),)
-        if method == "naive":
-            rows, inputs, kind = data.selected, recipe.final_inputs, recipe.kind(data)
-            return (recipe.regress(recipe.learner, data, inputs, rows, data.y[rows], kind),)
         weights = values.weights(known=known)
         if method == "iw":
-            return (self._final(recipe.learner, data.selected, data.y, recipe.kind(data), weights),)
+            return (self._final(spec.learner, seen, data.y, kind, weights),)
         repeated, learner = self.curve("rr"), self._residual_learner
-        rest = self._final(learner, data.selected, data.y - repeated.at(data), "number", weights)
-        if recipe.kind(data) == "number" or not isinstance(learner, str):
-            return (*repeated.stages, rest)
-        # A sum can leave the response's range; fitted once more through the link, it cannot.
+        rest = self._final(learner, seen, data.y - repeated.at(data), None, weights)
+        if not spec.monotone and (kind == "number" or not isinstance(learner, str)):
+            return (*repeated.terms, rest)
+        # A sum can leave the response's range, or turn back; fitted once more, it cannot.
         total = repeated.at(data) + predicted(rest, data, data.complete)
         return (self._over_population(learner, total),)
 
     @property
+    def _repeats_itself(self) -> bool:
+        """Whether RR's second regression would only fit the first one's predictions again."""
+        spec = self.spec
+        same = spec.outer_learner is None and spec.cross_fit is None and not spec.monotone
+        return (
+            same
+            and len(self.data.later) == 1
+            and spec.stages[-1].imputation == spec.final_inputs
+            and not spec.weighted
+        )
+
+    @property
     def _residual_learner(self) -> Learner:
-        recipe = self.recipe
-        if recipe.residual_learner is not None:
-            return recipe.residual_learner
-        return "auto" if classifies(recipe.outer) else recipe.outer
+        spec = self.spec
+        return spec.regressor if spec.residual_learner is None else spec.residual_learner
 
     def _augmented(self, values: Nuisances, known: bool) -> Regression:
-        data, outer = self.data, self.recipe.outer
-        residuals = values.correction(known=known)
-        if data.two_tables or classifies(outer):
+        data, outer = self.data, self.spec.outer
+        residuals, apart = values.correction(known=known), data.is_join(data.leading)
+        if apart or classifies(outer):
             # The external rows have no residuals, and a classifier cannot take a target outside
             # [0, 1]. So the residuals' mean given X is fitted first, and stands in for them.
             rows, weights = data.complete, np.ones(len(data))
-            if data.two_tables:
-                stage = -1 if known and data.propensity is not None else 0
+            if apart:
+                _, stage = values.steps(data.later, known=known)[0]
                 rows, weights = data.passed[stage], values.expansion(stage, known=known)
             scaled = np.divide(residuals, weights, out=np.zeros(len(data)), where=rows)
-            mean = self._final(self._residual_learner, rows, scaled, "number", weights[rows])
+            mean = self._final(self._residual_learner, rows, scaled, None, weights[rows])
             residuals = predicted(mean, data, data.complete)
         return self._over_population(outer, values.pseudo_labels + residuals)
 
     def _over_population(self, learner: Learner, target: np.ndarray) -> Regression:
-        data = self.data
-        kind = self.recipe.kind(data, derived=True)
-        return self._final(learner, data.population & data.complete, target, kind)
+        return self._final(learner, self.data.carriers, target, self.spec.response.derived)
 
     def _final(
         self,
         learner: Learner,
         rows: np.ndarray,
         target: np.ndarray,
-        kind: Target,
+        kind: Target | None,
         weights: np.ndarray | None = None,
     ) -> Regression:
-        """Regress on X. `target` has a value for every row, and `weights` for each of `rows`."""
-        recipe = self.recipe
-        if recipe.recording_weighted:
+        """Regress on X. `target` has a value for every row, and `weights` for each of `rows`.
+
+        Residuals have no `kind`.
+        """
+        if self.spec.weighted:
             gaps = self.first_stage.planned.recording_weights[rows]
             weights = gaps if weights is None else weights * gaps
-        inputs = recipe.final_inputs
-        return recipe.regress(learner, self.data, inputs, rows, target[rows], kind, weights)
+        inputs, regress = self.spec.final_inputs, self.first_stage.regress
+        job = "final" if kind else "residuals"
+        return regress(
+            job, learner, inputs, rows, target, kind or "number", weights, final=bool(kind)
+        )

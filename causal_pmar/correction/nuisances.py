@@ -5,25 +5,25 @@ With w_k = 1 / (p_1 ⋯ p_k) on the rows that passed stage k, and 0 on the other
     φ = m_1 + Σ_k w_k (m_{k+1} − m_k)
 
 has E[φ | X] = E[Y | X] if either the m_k or the p_k are right (Robins, Rotnitzky and Zhao,
-"Estimation of regression coefficients when some regressors are not always observed", 1994).
+"Estimation of regression coefficients when some regressors are not always observed", 1994). Here
+that sum runs over the later stages, on the rows that have X. The leading stages give those rows
+their weights, which `augmentation` makes doubly robust.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.specification import Specification
 from causal_pmar.correction.weights import importance_weights, moved_share
 from causal_pmar.study.data import Data
 
 if TYPE_CHECKING:
-    from causal_pmar.correction.first_stage import FirstStage
-
-Reader = Callable[["FirstStage", Data], np.ndarray]
+    from causal_pmar.correction.first_stage import Reader
 
 
 class Signal(NamedTuple):
@@ -40,32 +40,40 @@ class Signal(NamedTuple):
     def mean(self) -> float:
         return float(self.total.sum() / self.mass.sum())
 
+    @classmethod
+    def weighted(cls, data: Data, weights: np.ndarray) -> Signal:
+        """The selected rows' own responses, under these weights."""
+        mass = weights * data.selected
+        return cls(mass, mass * np.nan_to_num(data.y))
+
+    @classmethod
+    def naive(cls, data: Data) -> Signal:
+        """The selected rows, standing for themselves alone."""
+        return cls.weighted(data, data.survey_weights)
+
 
 class Nuisances:
-    """The values of the m_k and p_k at the rows of `data`, each predicted when first needed."""
+    """The values of the m_k and p_k at the rows of `data`, each predicted when first needed.
 
-    def __init__(self, data: Data, recipe: Recipe, source: Callable[[Reader], np.ndarray]) -> None:
-        self.data, self.recipe, self._source = data, recipe, source
+    Wherever `known` is True, known propensities stand in for the estimated ones.
+    """
+
+    def __init__(
+        self, data: Data, spec: Specification, source: Callable[[Reader], np.ndarray]
+    ) -> None:
+        self.data, self.spec, self._source = data, spec, source
+        self._chances: dict[int, np.ndarray] = {}
 
     @cached_property
     def outcomes(self) -> np.ndarray:
-        """m_k for each stage and row; NaN where the row does not reach the stage."""
+        """m_k for each later stage and row; NaN where the row does not reach the stage."""
         return self._source(lambda models, rows: models.outcomes_at(rows))
 
-    @cached_property
-    def chances(self) -> np.ndarray:
-        """p_k, likewise. With two tables p_1 is relative to its average."""
-        return self._source(lambda models, rows: models.chances_at(rows))
-
-    @cached_property
-    def recording_weights(self) -> np.ndarray:
-        """Each row's weight to make up for rows that lack a feature; 0 on those."""
-        data, weights = self.data, np.zeros(len(self.data))
-        chance = self._source(lambda models, rows: models.recording_at(rows))
-        rate = data.complete[data.population].mean()
-        clip = None if self.recipe.clip in (None, "none") else "auto"
-        weights[data.complete] = importance_weights(chance, data.complete, clip, rate=rate)
-        return weights
+    def chance(self, stage: int) -> np.ndarray:
+        """The estimated p_k, likewise. Between two tables it is relative to its average."""
+        if stage not in self._chances:
+            self._chances[stage] = self._source(lambda models, rows: models.chance_at(rows, stage))
+        return self._chances[stage]
 
     @property
     def pseudo_labels(self) -> np.ndarray:
@@ -75,51 +83,100 @@ class Nuisances:
     @property
     def best_guesses(self) -> np.ndarray:
         """Each row's m_k at the last stage that it reached."""
-        last = np.sum(self.data.reached, axis=0).clip(min=1) - 1
+        last = np.sum(self.data.reached[self.data.leading :], axis=0).clip(min=1) - 1
         return self.outcomes[last, np.arange(len(last))]
 
-    @cached_property
-    def _unit(self) -> float:
-        """What stands for certainty in p_1: with two tables, nearly the likeliest row's value."""
-        if not self.data.two_tables:
-            return 1.0
-        return float(np.quantile(self.chances[0][self.data.passed[0]], 0.95)) or 1.0
+    def given_chances(self, stages: range, known: bool) -> list[int]:
+        """The stages whose chance is known, if all of them are among these."""
+        run = [k for k, stage in enumerate(self.data.stages) if stage.known]
+        usable = known and self.data.propensity is not None and set(run) <= set(stages)
+        return run if usable else []
 
-    def propensities(self, stage: int = -1) -> np.ndarray:
-        """p_1 ⋯ p_k, for the rows that reach stage k; with two tables, up to a constant factor."""
-        return np.cumprod(self.chances, axis=0)[stage] / self._unit
+    def steps(self, stages: range, *, known: bool = True) -> list[tuple[int, int]]:
+        """The first and last of each run of these stages that has one chance of being passed."""
+        run = self.given_chances(stages, known)
+        return [(k, run[-1] if k in run else k) for k in stages if k not in run[1:]]
+
+    def _block(self, stage: int) -> range:
+        """The leading or the later stages, up to this one."""
+        stage %= len(self.data.stages)
+        return range(0 if stage < self.data.leading else self.data.leading, stage + 1)
+
+    def ceiling(self, stages: Iterable[int]) -> float:
+        """What stands for certainty: between two tables, nearly the likeliest row's value."""
+        join = next(filter(self.data.is_join, stages), None)
+        if join is None:
+            return 1.0
+        return float(np.quantile(self.chance(join)[self.data.passed[join]], 0.95)) or 1.0
+
+    def propensities(self, stage: int = -1, *, known: bool = False) -> np.ndarray:
+        """The chance of passing a stage and those of its block before it, for the rows that reach
+        it; between two tables, up to a constant factor."""
+        block, data = self._block(stage), self.data
+        given = self.given_chances(block, known)
+        product = data.propensity if given and data.propensity is not None else np.ones(len(data))
+        for k in block:
+            product = product if k in given else product * self.chance(k)
+        return product / self.ceiling(k for k in block if k not in given)
 
     def weights(self, stage: int = -1, *, known: bool = True, clip: bool = True) -> np.ndarray:
-        """The weights of the rows that passed a stage, with mean 1 and without survey weights.
-
-        The last stage's are from the known propensities if there are any, unless `known` is False.
-        """
-        data, recipe, rows = self.data, self.recipe, self.data.passed[stage]
-        how = (recipe.clip, recipe.clip_level) if clip else (None, None)
-        if known and data.propensity is not None and rows is data.selected:
-            return importance_weights(data.propensity, rows, *how)
-        start = data.passed[0] if data.two_tables else data.complete
-        rate = data.row_weights[rows].sum() / data.row_weights[start].sum() / self._unit
-        return importance_weights(self.propensities(stage), rows, *how, rate=rate)
+        """The weights of the rows that passed a stage, for its block, with mean 1."""
+        data, spec, block = self.data, self.spec, self._block(stage)
+        rows, chances = data.passed[stage], self.propensities(stage, known=known)
+        how = (spec.clip, spec.clip_level) if clip else (None, None)
+        if block[-1] < data.leading and how[0] not in (None, "none"):
+            how = "auto", None
+        if self.given_chances(block, known) == list(block):
+            return importance_weights(chances, rows, *how)
+        join = next(filter(data.is_join, block), None)
+        start = data.reached[block[0]] if join is None else data.passed[join]
+        rate = data.row_weights[rows].sum() / data.row_weights[start].sum() / self.ceiling(block)
+        return importance_weights(chances, rows, *how, rate=rate)
 
     def clipped_share(self, *, known: bool = True) -> float:
         """The share of the selected rows' weight that clipping moved."""
-        design = self.data.row_weights[self.data.selected]
-        return moved_share(*(design * self.weights(known=known, clip=c) for c in (False, True)))
+        data = self.data
+        both = [
+            data.row_weights[data.selected] * self.weights(known=known, clip=c)
+            for c in (False, True)
+        ]
+        if data.leading:
+            among = data.selected[data.complete]
+            both = [
+                weights * self.weights(data.leading - 1, known=known, clip=clip)[among]
+                for weights, clip in zip(both, (False, True), strict=True)
+            ]
+        return moved_share(*both)
+
+    @cached_property
+    def recording_weights(self) -> np.ndarray:
+        """Each row's weight to make up for rows that lack a feature; 0 on those."""
+        if not self.data.leading:
+            return np.ones(len(self.data))
+        return self.expansion(self.data.leading - 1, known=self.data.weights_reach)
 
     def expansion(
         self, stage: int = -1, *, known: bool = True, within: np.ndarray | None = None
     ) -> np.ndarray:
-        """w_k for every row, scaled so that the rows that passed weigh what the population does.
-
-        `within` restricts both to some of the rows.
-        """
-        data, factors = self.data, np.zeros(len(self.data))
-        design = data.row_weights * data.complete * (1 if within is None else within)
+        """w_k for the stage's block, scaled so that the rows that passed weigh what those at the
+        start of the block do. `within` restricts both to some of the rows."""
+        data, factors, block = self.data, np.zeros(len(self.data)), self._block(stage)
+        design = data.row_weights * (1 if within is None else within)
+        if block[0] == data.leading:
+            design = design * self.recording_weights
         if data.passed[stage].any():
             factors[data.passed[stage]] = self.weights(stage, known=known)
-            factors *= design[data.population].sum() / (design @ factors or 1.0)
+            after = (design * factors)[data.standing(block[-1] + 1)].sum()
+            factors *= design[data.standing(block[0])].sum() / (after or 1.0)
         return factors
+
+    def mass(self, stage: int, *, known: bool = True) -> np.ndarray:
+        """How much of the population each row stands for on reaching a stage, or past the last."""
+        data = self.data
+        mass = data.row_weights * data.standing(stage)
+        if stage > data.leading:
+            mass = mass * self.recording_weights
+        return mass * self.expansion(stage - 1, known=known) if stage else mass
 
     def correction(
         self,
@@ -129,15 +186,11 @@ class Nuisances:
         within: np.ndarray | None = None,
     ) -> np.ndarray:
         """Σ_k w_k (t(m_{k+1}) − t(m_k)) for every row, where t is `transform`."""
-        data = self.data
-        values = [*map(transform, self.outcomes), transform(data.y)]
-        steps = [(k, values[k], values[k + 1]) for k in range(len(data.passed))]
-        if known and data.propensity is not None:  # it is that of all the stages together
-            steps = [(-1, values[0], values[-1])]
-        total = np.zeros(len(data))
-        for stage, before, after in steps:
-            step = self.expansion(stage, known=known, within=within) * (after - before)
-            total += np.where(data.passed[stage], step, 0)
+        data, total = self.data, np.zeros(len(self.data))
+        values = dict(enumerate(map(transform, [*self.outcomes, data.y]), data.leading))
+        for first, last in self.steps(data.later, known=known):
+            weights = self.expansion(last, known=known, within=within)
+            total += np.where(data.passed[last], weights * (values[last + 1] - values[first]), 0)
         return total
 
     def signal(
@@ -150,6 +203,8 @@ class Nuisances:
         """The doubly robust stand-in for Y; or for t(Y), if t(m_k) models that up to a constant."""
         data = self.data
         design = data.row_weights * self.recording_weights * (1 if within is None else within)
-        imputed = np.where(data.population & data.complete, transform(self.pseudo_labels), 0)
+        if not data.loses_responses:
+            return Signal(design, design * np.nan_to_num(transform(data.y)))
+        imputed = np.where(data.carriers, transform(self.pseudo_labels), 0)
         total = imputed + self.correction(transform, known=known, within=within)
-        return Signal(design * data.population, design * total)
+        return Signal(design * data.carriers, design * total)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from causal_pmar.correction.empty_regions import empty_regions
+from causal_pmar.correction.culprits import culprits
+from causal_pmar.correction.empty_regions import empty_regions, may_have_empty_regions
 from causal_pmar.correction.first_stage import FirstStage
+from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Names
 from causal_pmar.errors import listing
 from causal_pmar.learners.encoding import take
@@ -17,95 +19,146 @@ from causal_pmar.study.data import Data
 #: A row counts as unsupported when its kind is selected this many times less often than average,
 #: unless `_NEIGHBOURS` selected rows are at most twice as likely.
 RARITY, _NEIGHBOURS = 20, 4
-_NEGLIGIBLE, _MANY_ROWS = 0.01, 10_000
+_NEGLIGIBLE, _SERIOUS, _MANY_ROWS = 0.01, 0.1, 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """Where a method has nothing to go by."""
+    """Where a method has nothing to go by. Each array has a row for each stage."""
 
-    #: For each stage, the rows that reach it and lack support there.
+    data: Data
+    #: The rows that reach the stage and lack support there; and those in a region where none pass.
     lacking: np.ndarray
-    #: For each stage, the share of the population that lacks support there.
-    shares: tuple[float, ...]
-    #: For each stage, the share that lies in regions with no selected row at all.
-    empty_shares: tuple[float, ...]
+    empty: np.ndarray
+    #: How much of the population each row stands for at the stage.
+    mass: np.ndarray
     #: For each stage, the columns that were looked at.
     inputs: tuple[Names, ...]
 
+    def shares_in(self, rows: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """For each stage, the share of these rows that lacks support, and that in empty regions."""
+        mass = self.mass * rows
+        total = np.maximum(mass.sum(axis=1), 1e-300)
+        return (mass * self.lacking).sum(axis=1) / total, (mass * self.empty).sum(axis=1) / total
+
     @property
     def share(self) -> float:
-        """The share that lacks support at any stage."""
-        return float(1 - np.prod(np.subtract(1, self.shares)))
+        """The share of the population that lacks support at any stage."""
+        return float(1 - np.prod(1 - self.shares_in()[0]))
 
     def warnings(
-        self, stages: Sequence[str], result: str, *, scored: bool = False
+        self, result: str, groups: Mapping[str, np.ndarray] | None = None, *, scored: bool = False
     ) -> Iterator[str]:
-        """What to tell the user, given the stages' names and a word for what was estimated."""
-        for name, share, empty, inputs in zip(
-            stages, self.shares, self.empty_shares, self.inputs, strict=True
-        ):
-            if share > 0.1 or empty > 0.05:
-                rows = f"rows with {name} = 1" if len(stages) > 1 else "selected rows"
-                yield (
-                    f"Positivity fails: for {share:.0%} of the population there are "
-                    f"{'no' if empty > 0.8 * share else 'few or no'} {rows} with similar "
-                    f"{listing(inputs, most=6)}. There the {result} is an extrapolation, and "
-                    f"{'the scores cannot see it' if scored else 'its interval does not show that'}"
-                    ". estimate --bounds gives a range that does not extrapolate."
-                )
+        """What to tell the user, given a word for what was estimated and the groups reported."""
+        parts = {name: self.shares_in(rows) for name, rows in (groups or {}).items()}
+        shares, empties = self.shares_in()
+        for k, (share, empty) in enumerate(zip(shares, empties, strict=True)):
+            whole = _is_serious(share, empty)
+            worse = {
+                name: (some[k], none[k])
+                for name, (some, none) in parts.items()
+                if some[k] > _SERIOUS and (not whole or some[k] > 1.5 * share)
+            }
+            if not (whole or worse):
+                continue
+            failing = ({"the population": (share, empty)} if whole else {}) | {
+                f"the rows with {name}": found for name, found in worse.items()
+            }
+            who = listing((f"{some:.0%} of {n}" for n, (some, _) in failing.items()), most=5)
+            few = any(none <= 0.8 * some for some, none in failing.values())
+            yield (
+                f"Positivity fails: for {who} there are {'few or no' if few else 'no'} "
+                f"{self._similar(k)}. There the {result} is an extrapolation, and "
+                f"{'the scores cannot see it' if scored else 'its interval does not show that'}. "
+                "estimate --bounds gives a range that does not extrapolate."
+            )
+
+    def _similar(self, stage: int) -> str:
+        data, rows = self.data, self.data.judged(stage)
+        lacking = self.lacking[stage]
+        if self.empty[stage].sum() > 0.5 * lacking.sum():
+            lacking = self.empty[stage]
+        names, place = culprits(take(data.columns, rows, self.inputs[stage]), lacking[rows])
+        passed = (
+            f"rows with {data.stages[stage].name} = 1"
+            if len(data.named_stages) > 1
+            else "selected rows"
+        )
+        return (
+            f"{passed} with similar {listing(names, most=6)}{place and f', namely where {place}'}"
+        )
 
 
-def coverage(first: FirstStage, method: str) -> Coverage:
-    """Judge positivity at every stage, on the columns that the method relies on."""
-    data, stages = first.data, range(len(first.recipe.stages))
+def _is_serious(share: float, empty: float) -> bool:
+    return share > _SERIOUS or empty > _SERIOUS / 2
+
+
+def coverage(first: FirstStage, method: str, values: Nuisances | None = None) -> Coverage:
+    """Judge positivity at every stage, on the columns that the method relies on.
+
+    Cross-fitted `values` of the same models save fitting any more.
+    """
+    data, stages = first.data, range(len(first.spec.stages))
     inputs = tuple(relied_on(first, method, stage) for stage in stages)
-    marks = [_unsupported(first, stage, inputs[stage]) for stage in stages]
-    starts = [data.population & data.complete, *map(first.in_sample.expansion, stages[:-1])]
-    empty, lacking = np.transpose(
-        [
-            np.average(m, axis=1, weights=data.row_weights * w)
-            for m, w in zip(marks, starts, strict=True)
-        ]
-    ).tolist()
-    return Coverage(np.array(marks)[:, 1], tuple(lacking), tuple(empty), inputs)
+    empty = np.array([_empty(data, k, inputs[k]) for k in stages])
+    rare = np.array([_rare_rows(first, k, inputs[k], empty[k], values) for k in stages])
+    mass = np.array([(values or first.in_sample).mass(k) * data.judged(k) for k in stages])
+    return Coverage(data, empty | rare, empty, mass, inputs)
+
+
+def cut_offs(first: FirstStage, method: str) -> Coverage:
+    """The part of `coverage` that is cheap enough for every fit: evident regions with no row."""
+    data, stages = first.data, range(len(first.spec.stages))
+    inputs = tuple(relied_on(first, method, stage) for stage in stages)
+    empty = np.array([_empty(data, k, inputs[k], quick=True) for k in stages])
+    mass = np.array([data.row_weights * data.standing(k) * data.judged(k) for k in stages])
+    return Coverage(data, empty, empty, mass, inputs)
 
 
 def relied_on(first: FirstStage, method: str, stage: int) -> Names:
     """The columns over whose values a method needs selected rows at a stage."""
-    recipe, inputs = first.recipe, first.recipe.stages[stage]
-    needed = {*inputs.imputation, *(() if method == "rr" else inputs.propensity)}
-    if method == "naive":
-        needed = set(recipe.final_inputs)
+    spec, inputs = first.spec, first.spec.stages[stage]
+    needed = {*inputs.imputation, *inputs.propensity}
+    if stage >= first.data.leading and method in ("naive", "rr"):
+        needed = set(spec.final_inputs if method == "naive" else inputs.imputation)
     return tuple(name for name in first.data.columns if name in needed)
 
 
-def _unsupported(first: FirstStage, stage: int, inputs: Names) -> tuple[np.ndarray, np.ndarray]:
-    """The rows in a region where none passes the stage; and those, with the hardly ever passing."""
-    data = first.data
-    rows, planned = data.reached[stage], first.recipe.stages[stage].propensity
+def _empty(data: Data, stage: int, inputs: Names, *, quick: bool = False) -> np.ndarray:
+    """The rows in a region where none passes the stage."""
+    rows, empty = data.judged(stage), np.zeros(len(data), dtype=bool)
+    columns, passed = take(data.columns, rows, inputs), data.passed[stage][rows]
+    if inputs and not passed.all() and (not quick or may_have_empty_regions(columns, passed)):
+        empty[rows] = empty_regions(columns, passed)
+    return empty
+
+
+def _rare_rows(
+    first: FirstStage, stage: int, inputs: Names, empty: np.ndarray, values: Nuisances | None
+) -> np.ndarray:
+    """The rows that hardly ever pass the stage."""
+    data, planned = first.data, first.spec.stages[stage].propensity
+    rows, lacking = data.judged(stage), np.zeros(len(data), dtype=bool)
     passed = data.passed[stage][rows]
-    empty, lacking = np.zeros((2, len(data)), dtype=bool)
     if passed.all() or not inputs:
-        return empty, lacking
-    empty[rows] = empty_regions(take(data.columns, rows, inputs), passed)
+        return lacking
     # Inputs beyond the plan's for the propensity say nothing more about selection.
     inputs = planned if set(planned) <= set(inputs) else inputs
 
     def chance(models: FirstStage, some: Data) -> np.ndarray:
         return models.chance_at(some, stage, inputs)
 
-    relative = data.two_tables and not stage
-    lacking[rows] = _rare(chance(first, data)[rows], passed, relative)
+    def rare(chance: np.ndarray) -> np.ndarray:
+        average = chance[~passed].mean() if data.is_join(stage) else chance.mean()
+        least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
+        return chance < min(average / RARITY, least / 2)
+
+    if values is not None and inputs == planned:
+        lacking[rows] = rare(values.chance(stage)[rows])
+        return lacking
+    lacking[rows] = rare(chance(first, data)[rows])
     if (lacking & ~empty)[rows].mean() > _NEGLIGIBLE:
         # A fit dips wherever its own rows happen not to pass, so ask fits that have not seen them.
         split = first.split(2 if len(data) > _MANY_ROWS and first.default_folds > 1 else None)
-        lacking[rows] = _rare(split.out_of_fold(chance)[rows], passed, relative)
-    return empty, lacking | empty
-
-
-def _rare(chance: np.ndarray, passed: np.ndarray, relative: bool) -> np.ndarray:
-    """The rows that hardly ever pass. With `relative` chances, the others are the population."""
-    average = chance[~passed].mean() if relative else chance.mean()
-    least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
-    return chance < min(average / RARITY, least / 2)
+        lacking[rows] = rare(split.out_of_fold(chance)[rows])
+    return lacking

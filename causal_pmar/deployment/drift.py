@@ -196,9 +196,9 @@ class Tally:
 
 def question_range(data: Data, names: Iterable[str], rows: pd.DataFrame) -> None:
     """Warn as a saved model would, where an estimator that was fitted on `data` extrapolates."""
-    numeric = [name for name in names if data.reader.types[name] not in ("categorical", "binary")]
-    tally = Tally(data.reader, ranges_of({name: data.columns[name] for name in numeric}), ())
-    columns = {name: data.reader.read(name, cells) for name, cells in pick(rows, numeric).items()}
+    numeric = [name for name in names if data.schema.types[name] not in ("categorical", "binary")]
+    tally = Tally(data.schema, ranges_of({name: data.columns[name] for name in numeric}), ())
+    columns = {name: data.schema.read(name, cells) for name, cells in pick(rows, numeric).items()}
     tally.add(columns, len(rows), imputed=True)
     if tally.is_alarming:
         warn(str(tally))

@@ -45,26 +45,26 @@ def exported(
 
     `labels` stand for 0 and 1, and `named` says whether features without a plan had names.
     """
-    data, curve, names = fit.data, fit.curve(method), fit.recipe.final_inputs
+    data, curve, names = fit.data, fit.curve(method), fit.spec.final_inputs
     columns = {name: data.columns[name] for name in names}
-    read = {name: data.reader.inputs[name] for name in names}
-    framed = any(term.frame_dtypes is not None for term in curve.stages)
+    read = {name: data.schema.inputs[name] for name in names}
+    framed = any(term.frame_dtypes is not None for term in curve.terms)
     hidden = {name for name in names if _hides(name, columns[name], read[name], framed)}
     fields = {n: replace(found, labels={}) if n in hidden else found for n, found in read.items()}
     secrets = {name: read[name] for name in hidden}
-    terms = [_term(term, secrets) for term in curve.stages]
+    terms = [_term(term, secrets) for term in curve.terms]
     record = {
         "versions": _versions(terms),
         "graph": plan and to_record(plan.verdict.problem),
         "plan": plan and plan.to_dict(),
         "named": named or plan is not None,
         "method": method,
-        "columns": Schema(fields, data.reader.response, {}, data.reader.selection).to_dict(),
+        "columns": Schema(fields, data.schema.response, {}, data.schema.selection).to_dict(),
         # Where the graph declares gaps in features, they are no error.
-        "missing": "drop" if missing == "error" and data.recorded is not None else missing,
-        "classes": list(map(_plain, labels)) if curve.binary else None,
+        "missing": "drop" if missing == "error" and data.leading else missing,
+        "classes": list(map(_plain, labels)) if data.response.has_events else None,
         "ranges": {name: asdict(ends) for name, ends in ranges_of(columns).items()},
-        **_limits(curve.stages[0]),
+        **_limits(curve.terms[0]),
         "terms": terms,
     }
     if meant := [name for name in names if name in getattr(data, "empty_is_value", ())]:

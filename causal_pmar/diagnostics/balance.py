@@ -36,14 +36,18 @@ class Balance:
         return self.table.to_string(index=False, float_format="{:.3g}".format)
 
 
-def _terms(name: str, values: Column) -> Iterator[tuple[str, np.ndarray]]:
-    """A number as it is, and a category as 0/1 for each of its commonest levels."""
+def _terms(name: str, values: Column, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """A number as it is, a category as 0/1 for each of its commonest levels, and being empty."""
     if not isinstance(values, pd.Categorical):
         yield name, values
-        return
-    levels = sorted(pd.Series(values).value_counts().index[:_MOST_LEVELS])
-    for level in levels[1:] if len(levels) == 2 else levels:
-        yield f"{name} = {level}", np.where(values.isna(), np.nan, values == level)
+    else:
+        common = pd.Series(values).value_counts().index[:_MOST_LEVELS]
+        levels = [level for level in values.categories if level in common]
+        levels = levels if values.ordered else sorted(levels)
+        for level in levels[1:] if len(levels) == 2 else levels:
+            yield f"{name} = {level}", np.where(values.isna(), np.nan, values == level)
+    if (empty := np.asarray(pd.isna(values)))[rows].any():
+        yield f"{name} is empty", empty * 1.0
 
 
 def balance_table(model: SelectionRegressor) -> pd.DataFrame:
@@ -52,24 +56,26 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
     data = fit.data
     data.require_population("Balance")
     values = fit.nuisances(method) if method in WEIGHTING else fit.judge.in_sample
-    design = data.row_weights * values.recording_weights
-    weighted = design * values.expansion(known=data.weights_reach or method in WEIGHTING)
-    stages = range(len(data.passed))
-    entry = {name: k for k in reversed(stages) for name in relied_on(fit.judge, "iw", k)}
+    stages, known = range(len(data.stages)), data.weights_reach or method in WEIGHTING
+    weighted = values.mass(len(stages), known=known)
+    first = {name: k for k in reversed(stages) for name in relied_on(fit.judge, "iw", k)}
     # A column that is recorded or needed only after some stage is compared with those rows,
     # weighted: the earlier weights do not have to balance it.
-    references = [design * data.population]
-    references += [design * values.expansion(k) for k in range(len(data.earlier))]
+    references = [values.mass(k, known=False) for k in stages]
     rows = []
     for name, column in data.columns.items():
         present = ~pd.isna(column)
-        usable = references[entry.get(name, 0) :]
-        reference = next((w for w in usable if present[w > 0].all()), usable[-1])
-        sides = [w[present] for w in (reference, data.row_weights * data.selected, weighted)]
-        for term, numbers in _terms(name, column) if all(map(np.any, sides)) else ():
-            means = [np.average(numbers[present], weights=w) for w in sides]
-            spread = np.average((numbers[present] - means[0]) ** 2, weights=sides[0]) ** 0.5
+        usable = references[first.get(name, 0) :]
+        if present[data.selected].all():  # its gaps are then a stage's, and no value of its own
+            usable = [w for w in usable if present[w > 0].all()] or usable[-1:]
+        sides = usable[0], data.survey_weights * data.selected, weighted
+        for term, numbers in _terms(name, column, data.selected):
+            filled = ~np.isnan(numbers)
+            if not all(w[filled].any() for w in sides):
+                continue
+            means = [np.average(numbers[filled], weights=w[filled]) for w in sides]
+            spread = np.average((numbers[filled] - means[0]) ** 2, weights=sides[0][filled]) ** 0.5
             gaps = [(mean - means[0]) / spread if spread > 1e-12 else 0.0 for mean in means[1:]]
-            rows.append([term, *means, *gaps, name in entry])
+            rows.append([term, *means, *gaps, name in first])
     head = ["variable", "population", "selected", "weighted", "before", "after", "needed"]
     return pd.DataFrame(rows, columns=head)

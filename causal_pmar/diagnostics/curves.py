@@ -100,10 +100,10 @@ def feature_panels(
 ) -> tuple[Panel, ...]:
     """One panel for each feature of a fitted model."""
     fit = fitted(model)
-    data, features = fit.data, fit.recipe.features
+    data, features = fit.data, fit.spec.features
     if not features:
         return ()
-    population = take(data.columns, data.population, features)
+    population = take(data.columns, data.carriers, features)
     typical = {name: _typical(values) for name, values in population.items()}
     blocks = {name: pd.DataFrame(typical | {name: _grid(population[name])}) for name in features}
     rows = pd.concat(blocks)
@@ -113,7 +113,7 @@ def feature_panels(
     }
 
     # The further curves take rows as a user would give them.
-    days = [name for name in features if data.reader.types[name] == "date"]
+    days = [name for name in features if data.schema.types[name] == "date"]
     given = rows.assign(**{name: pd.to_datetime(rows[name], unit="D") for name in days})
     curves = {name: function(given) for name, function in further.items()}
     fits: dict[str, Callable[[Correction], Curve]] = {"naive": attrgetter("baseline")}
@@ -134,7 +134,7 @@ def feature_panels(
         beyond = encoder_for(values[seen]).unseen(grid)
         along = {key: curve[block] for key, curve in curves.items()}
         numeric = not isinstance(values, pd.Categorical)
-        rates = _rates(values[seen], data.y[seen]) if data.binary and numeric else None
-        dated = data.reader.types[name] == "date"
+        rates = _rates(values[seen], data.y[seen]) if data.response.has_events and numeric else None
+        dated = data.schema.types[name] == "date"
         panels.append(Panel(name, grid, beyond, along, (values[dots], data.y[dots]), rates, dated))
     return tuple(panels)

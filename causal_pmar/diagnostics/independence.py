@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -18,7 +18,10 @@ from causal_pmar.diagnostics.dependence.conditional import Outcome, independence
 from causal_pmar.diagnostics.observations import Observations, observe
 from causal_pmar.errors import PmarError, counted, listing, require_count
 from causal_pmar.graph.admg import Names
-from causal_pmar.study.graph_columns import available_nodes, plan_for
+from causal_pmar.study.planning import plan_for
+from causal_pmar.study.study import Study
+
+ALPHA, MOST_TESTS = 0.01, 30
 
 
 @dataclass(frozen=True)
@@ -114,8 +117,8 @@ def check_implications(
     table: pd.DataFrame,
     *,
     external: pd.DataFrame | None = None,
-    alpha: float = 0.01,
-    max_tests: int = 30,
+    alpha: float = ALPHA,
+    max_tests: int = MOST_TESTS,
     positive: object = None,
     random_state: Seed = 0,
     categorical: Names | None = None,
@@ -152,15 +155,28 @@ def check_implications(
     [('X ⊥ Z', False)]
     """
     require_problem(problem)
+    given = {"positive": positive, "categorical": categorical, "na_values": na_values}
+    study = Study.of(
+        problem, table, external, given=given | {"weights": weights, "cluster": cluster}
+    )
+    return examine_implications(study, alpha, max_tests, random_state)
+
+
+def examine_implications(
+    study: Study, alpha: float = ALPHA, max_tests: int = MOST_TESTS, random_state: Seed = 0
+) -> ImplicationTests:
+    """`check_implications` for a study. Known chances and totals play no part in the tests."""
     if not 0 < alpha < 1:
         raise PmarError(f"alpha must lie between 0 and 1, such as 0.05, not at {alpha}.")
     most, rng = require_count("max_tests", max_tests), generator(random_state)
-    available = available_nodes(problem, table, external)
+    problem, options = study.problem, replace(study.options, propensity=None, prevalence=None)
+    study = Study(problem, options, study.table, study.external)
+    available = study.recorded.difference(problem.features)
+    if study.outside is not None:
+        available &= study.outside.union(problem.seen_if)
     recorded = [node for node in problem.privileged if node in available]
-    reading: dict[str, Any] = {"positive": positive, "na_values": na_values}
-    plan = plan_for(problem.replace(privileged=recorded), table, external, force=True, **reading)
-    reading |= {"categorical": categorical, "weights": weights, "cluster": cluster}
-    seen = observe(plan, available, table, external, **reading)
+    plan = plan_for(study, problem.replace(privileged=recorded), force=True)
+    seen = observe(study, plan, sorted(available))
     within = seen.within(problem.graph.topological_order())
     implied = implications(problem, seen.nodes, passed=seen.passed, within=within)
     found = list(islice(critical_first(plan, implied), most + 1))
@@ -174,7 +190,7 @@ def check_implications(
         tests.append(
             IndependenceTest(item.statement, rows, p, holm, rejected, item.critical, note, gaps)
         )
-    design = seen.data.weights is not None, seen.data.clusters is not None
+    design = seen.data.design.weights is not None, seen.data.design.clusters is not None
     return ImplicationTests(tuple(tests), alpha, len(found) > most, *design)
 
 
@@ -201,7 +217,10 @@ def _test(seen: Observations, item: Implication, rng: np.random.Generator) -> tu
     complete = seen.known([a, b, *item.given])
 
     def run(rows: np.ndarray, left: Any, right: str, given: Iterable[str]) -> Outcome:
-        design = (None if v is None else v[rows] for v in (seen.data.weights, seen.data.clusters))
+        design = (
+            None if v is None else v[rows]
+            for v in (seen.data.design.weights, seen.data.design.clusters)
+        )
         held = seen.columns(given, rows)
         return independence(left, seen.columns([right], rows), held, rng, *design)
 

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from causal_pmar.analysis.implications import Implication
+from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.errors import PmarError, collected_warnings, warn
+from causal_pmar.study.assignment import assign
 from causal_pmar.study.data import Data
-from causal_pmar.study.graph_columns import as_table
-from causal_pmar.study.intake import Table, gather
+from causal_pmar.study.intake import read_data
+from causal_pmar.study.roles import Roles, Step
+from causal_pmar.study.study import Study
 from causal_pmar.tables.columns.indicators import Indicator
 from causal_pmar.tables.columns.outcomes import read_selection
 from causal_pmar.tables.columns.values import Column, Columns
-from causal_pmar.tables.frames import as_frame, pick
+from causal_pmar.tables.frames import pick
 
 
 @dataclass(frozen=True)
@@ -74,38 +76,40 @@ class Observations:
         return rows
 
 
-def observe(
-    plan: Plan,
-    available: Iterable[str],
-    table: Any,
-    external: Any,
-    *,
-    weights: Any,
-    cluster: Any,
-    positive: object,
-    **reading: Any,
-) -> Observations:
-    """Read the features and the `available` nodes; `reading` is passed on to `gather`."""
-    problem, frame = plan.verdict.problem, as_frame(table)
-    base = as_table(plan, frame, external, weights=weights, cluster=cluster)
+def observe(study: Study, plan: Plan, available: Iterable[str]) -> Observations:
+    """Read the features and the `available` nodes."""
+    problem, frame, options = plan.verdict.problem, study.table, study.options
+    base = assign(study, plan)
     found = pick(frame, (), optional=base.columns_of(problem.indicators))
     flags = tuple(Indicator(n, found.get(base.groups[n][0])) for n in problem.indicators)
-    every, response = replace(base, stages=flags, recording=()).with_gaps(
-        {}, base.missing_codes(reading["na_values"]), positive, None
+    every, response = replace(base, indicators=flags).with_gaps(
+        {}, base.missing_codes(options.na_values), options.positive, None
     )
     # Only the selection nodes hide the response, so only they are stages here.
-    entry = None if external is None else base.stages[0].name
-    steps = {i.name: i for i in (*base.recording, *base.stages) if i.selects or i.name == entry}
+    entry = None if base.entry is None else base.steps[base.entry].indicators[0]
+    named, planned = (
+        {i.name: i for i in base.indicators},
+        (n for s in base.steps for n in s.indicators),
+    )
+    steps = {name: named[name] for name in planned if named[name].selects or name == entry}
     order = tuple(sorted(steps.values(), key=lambda item: item.name != entry))
-    ones = {i.name: i.reading.positive for i in every.stages if i.reading and i.name in steps}
+    ones = {i.name: i.reading.positive for i in every.indicators if i.reading and i.name in steps}
     ones[str(base.response.name)] = response.positive
-    reading["positive"] = {name: one for name, one in ones.items() if one is not None} or None
+    positive = {name: one for name, one in ones.items() if one is not None} or None
 
     names = [*problem.features, *available]
     inputs = pick(frame, base.columns_of(names))
-    theirs = None if external is None else pick(external, (), optional=inputs)
-    whole = replace(base, inputs=inputs, external=theirs, stages=order, recording=(), entry={})
-    data = _readable(whole, reading)
+    whole = replace(
+        base,
+        inputs=inputs,
+        indicators=order,
+        steps=tuple(Step((item.name,)) for item in order) or (Step(()),),
+        leading=0,
+        entry=None if entry is None else 0,
+        external=None if entry is None else pick(study.external, (), optional=inputs) or None,
+        first_use={},
+    )
+    data = _readable(whole, replace(options, positive=positive))
     # Holding a part of a node alike would not block its paths, so it is read whole or not at all.
     nodes: dict[str, Columns] = {
         node: {column: data.columns[column] for column in base.groups[node]}
@@ -113,9 +117,11 @@ def observe(
         if data.columns.keys() >= set(base.groups[node])
     }
 
-    marks, outside = {}, data.population & (entry is not None)
-    stages = {item.name: rows for item, *rows in zip(order, data.reached, data.passed, strict=True)}
-    for item in every.stages:
+    marks, outside = {}, data.population & data.two_tables
+    stages = {
+        item.name: rows for item, *rows in zip(order, data.reached, data.passed, strict=False)
+    }
+    for item in every.indicators:
         shown = [v for n in nodes if problem.seen_if.get(n) == item.name for v in nodes[n].values()]
         filled = np.any([~pd.isna(values) for values in shown], axis=0) if shown else None
         own = _own_marks(item, data, filled)
@@ -132,14 +138,13 @@ def observe(
     nodes |= {flag: {flag: values} for flag, values in marks.items()}
     nodes[problem.response] = {problem.response: data.y}
     readable = {n: c for n, c in nodes.items() if marks.keys() >= set(problem.recorded_if(n))}
-    return Observations(data, readable, marks, entry)
+    return Observations(data, readable, marks, entry if data.two_tables else None)
 
 
 def _own_marks(item: Indicator, data: Data, filled: np.ndarray | None) -> np.ndarray:
     """An indicator as its own column has it, or else by where what it reveals is `filled`."""
     marks = np.full(len(data), np.nan)
     if item.values is not None:
-        assert data.origin is not None
         ours, evidence = data.origin < len(item.values), data.selected if filled is None else filled
         values = item.values.iloc[data.origin[ours]]
         try:
@@ -149,17 +154,17 @@ def _own_marks(item: Indicator, data: Data, filled: np.ndarray | None) -> np.nda
     return marks if filled is None else np.where(np.isnan(marks), filled, marks)
 
 
-def _readable(table: Table, reading: Mapping[str, Any]) -> Data:
+def _readable(table: Roles, options: Options) -> Data:
     """The table's data, less the columns that cannot be read."""
 
     def read(names: Iterable[str]) -> Data:
         inputs = {name: table.inputs[name] for name in names}
         theirs = table.external and {n: v for n, v in table.external.items() if n in inputs}
         part = replace(table, inputs=inputs, external=theirs or None)
-        return gather(part, missing=None, **reading)
+        return read_data(part, options, keep_gaps=True)
 
     try:
-        return gather(table, missing=None, **reading)
+        return read_data(table, options, keep_gaps=True)
     except PmarError:
         faults = {}
         for name in table.inputs:

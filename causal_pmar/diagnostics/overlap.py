@@ -65,11 +65,6 @@ class Overlap:
         }
 
 
-def stage_names(model: SelectionRegressor) -> list[str]:
-    plan = getattr(model, "plan_", None)
-    return ["selected"] if plan is None else [stage.indicator for stage in plan.stages]
-
-
 def overlap(model: SelectionRegressor) -> Overlap:
     """Propensities, effective sample size, and the share of rows where a fitted model extrapolates.
 
@@ -85,24 +80,29 @@ def overlap(model: SelectionRegressor) -> Overlap:
     >>> pmar.overlap(pmar.build_estimator(problem).fit(table)).extrapolated_share < 0.05
     True
     """
-    fit, method, names = fitted(model), model.method_, stage_names(model)
+    fit, method = fitted(model), model.method_
     data, values = fit.data, fit.judge.in_sample
     data.require_population("Overlap")
     found = coverage(fit.judge, method)
-    share, warnings = found.share, list(found.warnings(names, "curve", scored=True))
+    share, warnings = found.share, list(found.warnings("curve", scored=True))
     # Where known propensities are 0 the scores estimate their own, and only weights still use them.
     known = data.propensity is not None and (data.weights_reach or method in ("iw", "dr"))
     if known and not data.weights_reach:
-        share, warnings = (
-            max(share, data.never_selected),
-            [data_checks.unreachable(data), *warnings],
-        )
-    size = effective_size(values.weights(known=known) * data.row_weights[data.selected])
-    warnings += _noisy(size, effective_size(data.row_weights[data.selected]), data.selected.sum())
+        share = max(share, data.never_selected)
+        warnings.insert(0, data_checks.unreachable(data))
+    size = effective_size(values.mass(len(data.stages), known=known)[data.selected])
+    plain = effective_size(data.survey_weights[data.selected])
+    warnings += _noisy(size, plain, data.selected.sum())
     clipped = fit.nuisances(method).clipped_share() if method in WEIGHTING else 0.0
-    warnings += [data_checks.clipped(clipped)] * (clipped > data_checks.MOST_CLIPPED)
+    if clipped > data_checks.MOST_CLIPPED:
+        warnings.append(data_checks.clipped(clipped))
+    chances = values.propensities(known=known)
+    if data.leading:
+        chances = chances * values.propensities(data.leading - 1, known=known)
+    if data.design.inclusion is not None:
+        chances = chances * data.design.inclusion / max(data.design.inclusion.max(), 1)
     return Overlap(
-        data.propensity if known and data.propensity is not None else values.propensities(),
+        chances,
         data.selected,
         data.two_tables,
         int(data.population.sum()),
@@ -110,7 +110,7 @@ def overlap(model: SelectionRegressor) -> Overlap:
         size,
         share,
         clipped,
-        tuple(_stage(fit, found, k, name) for k, name in enumerate(names)),
+        tuple(_stage(fit, found, k) for k in data.named_stages.values()),
         tuple(warnings),
     )
 
@@ -124,15 +124,21 @@ def _noisy(size: float, unweighted: float, rows: int) -> list[str]:
     ]
 
 
-def _stage(fit: Correction, found: Coverage, stage: int, name: str) -> StageOverlap:
+def _stage(fit: Correction, found: Coverage, stage: int) -> StageOverlap:
     data, values = fit.data, fit.judge.in_sample
-    rows, passed = data.reached[stage], data.passed[stage]
+    rows, passed = data.judged(stage), data.passed[stage]
+    chances = values.chance(stage)
+    if data.is_join(stage):
+        chances = chances / values.ceiling([stage])
+    elif stage == data.entry and data.design.inclusion is not None:
+        chances = data.design.inclusion / max(data.design.inclusion.max(), 1)
+    mass = values.mass(stage + 1, known=False)
     return StageOverlap(
-        name,
-        int((rows & data.population if not stage else rows).sum()),
-        int(passed.sum()),
-        found.shares[stage],
-        effective_size(values.weights(stage, known=False) * data.row_weights[passed]),
-        (values.chances[stage] if stage else values.propensities(0))[rows],
+        data.stages[stage].name,
+        int((rows & data.standing(stage)).sum()),
+        int((rows & passed).sum()),
+        float(found.shares_in()[0][stage]),
+        effective_size(mass[mass > 0]),
+        chances[rows],
         passed[rows],
     )

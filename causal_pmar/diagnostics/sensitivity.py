@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from causal_pmar.correction.departures import FARTHEST_LOGIT, lost_shares, shifts
-from causal_pmar.diagnostics.overlap import stage_names
+from causal_pmar.analysis.options import Options
+from causal_pmar.correction.departures import lost_shares
 from causal_pmar.errors import unknown
 from causal_pmar.estimation.base import SelectionRegressor, feature_rows, fitted
 from causal_pmar.learners.catalog import Target
 from causal_pmar.learners.regression import Regression, limits
+from causal_pmar.study.responses import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,37 +43,40 @@ class Sensitivity:
         return self.lost.sum(axis=0)[fitted(self.model).data.population]
 
     @property
+    def _kind(self) -> Response:
+        return fitted(self.model).data.response
+
+    @property
     def scale(self) -> str:
         """The unit of δ: "logit" for a binary response, else "response"."""
-        return "logit" if fitted(self.model).data.binary else "response"
+        return self._kind.shift_scale
 
     @property
     def unit(self) -> float:
         """A yardstick for δ: half the selected responses' standard deviation, or 1 in log odds."""
         data = fitted(self.model).data
-        return 1.0 if data.binary else float(data.y[data.selected].std() / 2)
+        return self._kind.yardstick(data.y[data.selected])
 
     @cached_property
-    def _chances(self) -> np.ndarray | None:
-        """Each row's P(Y = 1) if it were selected, given what the model looks at."""
+    def _means(self) -> np.ndarray:
+        """Each row's mean if it were selected, by what the model looks at, if δ needs that."""
         fit, method = fitted(self.model), self.model.method_
-        if not fit.data.binary:
-            return None
-        return (
-            fit.curve(method).at(fit.data)
-            if method == "naive"
-            else fit.nuisances(method).best_guesses
+        if self.scale == "response":
+            return np.zeros(len(fit.data))
+        plain = method == "naive"
+        return np.nan_to_num(
+            fit.curve(method).at(fit.data) if plain else fit.nuisances(method).best_guesses
         )
 
     def mean_shift(self, delta: float, stage: str | None = None) -> float:
         """How far δ moves the population's average response; or δ at that one `stage`."""
-        names = stage_names(self.model)
+        names = fitted(self.model).data.named_stages
         if stage is not None and stage not in names:
             raise unknown("stage", stage, names)
-        lost = self.lost.sum(axis=0) if stage is None else self.lost[names.index(stage)]
+        lost = self.lost.sum(axis=0) if stage is None else self.lost[names[stage]]
         weights = _weights(self.model)
-        total = weights[fitted(self.model).data.population].sum()
-        return float(np.sum(weights * lost * shifts(self._chances, delta)) / total)
+        total = weights[fitted(self.model).data.carriers].sum()
+        return float(np.sum(weights * lost * self._kind.shift(self._means, delta)) / total)
 
     @cached_property
     def cancelling_delta(self) -> float | None:
@@ -83,9 +87,10 @@ class Sensitivity:
 
         if self.scale == "response":
             return -self.correction / slope if (slope := self.mean_shift(1)) else None
-        if gap(-FARTHEST_LOGIT) * gap(FARTHEST_LOGIT) >= 0:
+        farthest = self._kind.farthest_shift
+        if gap(-farthest) * gap(farthest) >= 0:
             return None
-        return float(brentq(gap, -FARTHEST_LOGIT, FARTHEST_LOGIT))
+        return float(brentq(gap, -farthest, farthest))
 
     @cached_property
     def _sizes(self) -> dict[float, tuple[Regression, ...]]:
@@ -95,17 +100,17 @@ class Sensitivity:
         """Regressions on X whose sum is the size of the shift; for a number, per unit of δ."""
         if delta not in self._sizes:
             judge = fitted(self.model).judge
-            data, recipe = judge.data, judge.recipe
-            target = np.abs(self.lost.sum(axis=0) * shifts(self._chances, delta))
-            plain = not (data.binary or data.two_tables)
-            kind: Target = "binary" if plain else "probability"
-            rows, gaps = data.population & data.complete, judge.in_sample.recording_weights
-            parts = [(rows, target, kind, None if data.recorded is None else gaps[rows])]
-            if data.two_tables and data.earlier:  # later losses show in the first table alone
-                rows, expansion = data.passed[0], judge.in_sample.expansion(0)
+            data, spec = judge.data, judge.spec
+            target = np.abs(self.lost.sum(axis=0) * self._kind.shift(self._means, delta))
+            kind: Target = "binary" if np.isin(target, (0, 1)).all() else "probability"
+            rows, gaps = data.carriers, judge.in_sample.recording_weights
+            parts = [(rows, target, kind, gaps[rows] if data.leading else None)]
+            if data.is_join(lead := data.leading) and len(data.later) > 1:
+                # Later losses show in the first table alone.
+                rows, expansion = data.passed[lead], judge.in_sample.expansion(lead)
                 parts.append((rows, target / np.where(rows, expansion, 1), kind, expansion[rows]))
             self._sizes[delta] = tuple(
-                recipe.regress("auto", data, recipe.features, some, y[some], how, weights)
+                spec.regress("auto", data, spec.features, some, y[some], how, weights)
                 for some, y, how, weights in parts
             )
         return self._sizes[delta]
@@ -117,7 +122,7 @@ class Sensitivity:
         parts = self._size(delta if binary else 1.0)
         size = np.sum([part.predict(columns, usable.sum()) for part in parts], axis=0)
         estimate[usable] += (np.sign(delta) if binary else delta) * size
-        return estimate.clip(*limits(fit.recipe.kind(fit.data)))
+        return estimate.clip(*limits(fit.spec.response.target))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -132,7 +137,10 @@ class Sensitivity:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain values, ready for JSON."""
-        deltas, names = [step * self.unit for step in (-2, -1, 1, 2)], stage_names(self.model)
+        deltas, names = (
+            [step * self.unit for step in (-2, -1, 1, 2)],
+            fitted(self.model).data.named_stages,
+        )
         return {
             "scale": self.scale,
             "correction": self.correction,
@@ -171,8 +179,11 @@ def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = Non
     0.5
     """
     fit = fitted(model)
-    data, rows = fit.data, fit.data.population & fit.data.complete
+    data, rows = fit.data, fit.data.carriers
     data.require_population("Sensitivity")
+    if selection_rate is None and (plan := getattr(model, "plan_", None)):
+        selection_rate = plan.verdict.problem.options.selection_rate
+    Options(selection_rate=selection_rate)
     lost = lost_shares(fit.judge.in_sample, selection_rate)
     change = (fit.curve(model.method_).at(data) - fit.baseline.at(data))[rows]
     averages = np.average([change, np.abs(change)], axis=1, weights=_weights(model)[rows])

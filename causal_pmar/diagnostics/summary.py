@@ -2,42 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
+from causal_pmar.correction.departures import needs_selection_rate
 from causal_pmar.diagnostics.balance import Balance, balance_table
 from causal_pmar.diagnostics.curves import Panel, feature_panels
-from causal_pmar.diagnostics.independence import ImplicationTests, check_implications
+from causal_pmar.diagnostics.independence import ImplicationTests, examine_implications
 from causal_pmar.diagnostics.overlap import Overlap, overlap
 from causal_pmar.diagnostics.sensitivity import Sensitivity, sensitivity
 from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.base import fitted
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.evaluation.bands import Banding
+from causal_pmar.study.study import Study
 
 
-def implication_tests(
-    model: GraphRegressor, table: Any, external: Any, design: Mapping[str, Any]
-) -> ImplicationTests:
-    """The graph's tests, on the tables as the model reads them. `design` is as its `fit` had it."""
-    options = {
-        n: getattr(model, n) for n in ("positive", "random_state", "categorical", "na_values")
-    }
-    options |= {name: design.get(name) for name in ("weights", "cluster")}
+def implication_tests(model: GraphRegressor, study: Study) -> ImplicationTests:
+    """The graph's tests, with the model's seed."""
     with collected_warnings():  # reading the columns has given these before
-        return check_implications(model.problem, table, external=external, **options)
+        return examine_implications(study, random_state=model.random_state)
 
 
-def headlines(
-    model: GraphRegressor, table: Any, external: Any, design: Mapping[str, Any]
-) -> list[str]:
+def headlines(model: GraphRegressor, study: Study) -> list[str]:
     """The warnings of `Diagnostics`, without the work that gives none."""
-    found = implication_tests(model, table, external, design).warnings
-    return [*found, *(() if fitted(model).data.selected.all() else overlap(model).warnings)]
+    found = implication_tests(model, study).warnings
+    return [*found, *(() if fitted(model).data.is_uncorrected else overlap(model).warnings)]
 
 
 @dataclass(frozen=True)
@@ -52,22 +43,16 @@ class Diagnostics:
     balance: Balance | None
 
     @classmethod
-    def of(
-        cls,
-        model: GraphRegressor,
-        table: pd.DataFrame,
-        external: pd.DataFrame | None,
-        selection_rate: float | None,
-        design: Mapping[str, Any] | None = None,
-    ) -> Diagnostics:
-        tests = implication_tests(model, table, external, design or {})
-        if fitted(model).data.selected.all():
+    def of(cls, model: GraphRegressor, study: Study) -> Diagnostics:
+        tests, data = implication_tests(model, study), fitted(model).data
+        if data.is_uncorrected:
             return cls(None, tests, None, None)
-        known = external is None or selection_rate is not None
+        rate = study.options.selection_rate
+        known = rate is not None or not needs_selection_rate(data)
         return cls(
             overlap(model),
             tests,
-            sensitivity(model, selection_rate=selection_rate) if known else None,
+            sensitivity(model, selection_rate=rate) if known else None,
             Balance(balance_table(model)),
         )
 

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from causal_pmar.correction.specification import Recipe
+from causal_pmar.correction.specification import Specification, StageInputs
 from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.estimation.base import SelectionRegressor
 from causal_pmar.study.data import Data
-from causal_pmar.study.design import Design
-from causal_pmar.study.intake import Table
+from causal_pmar.study.roles import Roles, Step
 from causal_pmar.tables.columns.indicators import Indicator
 from causal_pmar.tables.frames import aligned, as_pandas
 
@@ -53,12 +52,12 @@ class ArrayRegressor(SelectionRegressor):
         """
         features = self._features(X, reset=True)
         self._privileged_names = tuple(_privileged_columns(as_pandas(privileged), features))
-        design = Design(sample_weight, groups)
-        table = self._assemble(features, y, privileged, selected, propensity, external, design)
-        x, both = tuple(features), tuple(table.inputs)
-        recipe = Recipe(x, x, both, both, **self._options())
-        self._fit(self._prepare(table, recipe, self._method), self._method)
-        self._labels = _labels_of(table.response, self._correction.data)
+        design = sample_weight, groups
+        roles = self._assemble(features, y, privileged, selected, propensity, external, design)
+        x, both = tuple(features), tuple(roles.inputs)
+        spec = Specification(x, x, (StageInputs(both, both),), **self._settings())
+        self._fit(self._prepare(roles, self._reading(), spec, self._method), self._method)
+        self._labels = _labels_of(roles.response, self._correction.data)
         return self
 
     def score(
@@ -77,7 +76,7 @@ class ArrayRegressor(SelectionRegressor):
         `propensity`; without that too, the score describes them alone and favours the naive fit.
         """
         check_is_fitted(self, "method_")
-        rows = self._features(X), y, privileged, selected, propensity, None, Design(sample_weight)
+        rows = self._features(X), y, privileged, selected, propensity, None, (sample_weight, None)
         corrected = privileged is not None or not self._privileged_names
         score = self._score(self._assemble(*rows), corrected=corrected)
         if not corrected and propensity is None:
@@ -88,7 +87,7 @@ class ArrayRegressor(SelectionRegressor):
             )
         return score
 
-    def _table(  # type: ignore[override]
+    def _roles(  # type: ignore[override]
         self,
         X: Any,
         y: Any,
@@ -99,11 +98,11 @@ class ArrayRegressor(SelectionRegressor):
         external: Any = None,
         sample_weight: Any = None,
         groups: Any = None,
-    ) -> Table:
+    ) -> Roles:
         check_is_fitted(self, "method_")
         if privileged is None and self._privileged_names:
             raise PmarError("The scores need privileged= for the test rows, as fit did.")
-        rest = selected, propensity, external, Design(sample_weight, groups)
+        rest = selected, propensity, external, (sample_weight, groups)
         return self._assemble(self._features(X), y, privileged, *rest)
 
     def _features(self, X: Any, *, reset: bool = False) -> Mapping[str, Any]:
@@ -147,8 +146,8 @@ class ArrayRegressor(SelectionRegressor):
         selected: Any,
         propensity: Any,
         external: Any,
-        design: Design,
-    ) -> Table:
+        design: tuple[Any, Any],
+    ) -> Roles:
         if y is None:
             raise PmarError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -170,23 +169,23 @@ class ArrayRegressor(SelectionRegressor):
                 )
             population = self._with_privileged(self._features(x), z)
         selection = None if selected is None else _vector(selected, "selected", features)
-        return Table(
+        given = zip(("sample_weight", "groups", "propensity"), (*design, propensity), strict=True)
+        values = [_paired(value, features, name) for name, value in given]
+        return Roles(
             inputs,
             _vector(y, "y", features),
             (Indicator("selected", selection),),
-            population,
-            _paired(propensity, features, "propensity"),
-            Design(
-                _paired(design.weights, features, "sample_weight"),
-                _paired(design.cluster, features, "groups"),
-            ),
+            (Step(("selected",)),),
+            entry=None if population is None else 0,
+            external=population,
+            design=dict(zip(("weights", "cluster", "propensity"), values, strict=True)),
         )
 
 
 def _labels_of(y: pd.Series, data: Data) -> tuple[Any, Any]:
     """What stands for 0 and for 1 in y."""
     events = data.y[data.selected] == 1
-    if not data.binary or events.all() or not events.any() or data.origin is None:
+    if not data.response.has_events or events.all() or not events.any():
         return 0, 1
     given = y.iloc[data.origin[data.selected]]
     no, yes = (given[rows].value_counts().index[0] for rows in (~events, events))

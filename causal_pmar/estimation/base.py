@@ -18,28 +18,37 @@ from sklearn.utils.validation import check_is_fitted
 from causal_pmar._files import PathLike, check_output, write_atomic
 from causal_pmar._parallel import Workers
 from causal_pmar._random import Seed, generator
+from causal_pmar.analysis.options import Options
 from causal_pmar.correction import data_checks
 from causal_pmar.correction.methods import WEIGHTING, Correction, Curve
-from causal_pmar.correction.specification import OPTIONS, Recipe
-from causal_pmar.errors import PmarError
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.correction.positivity import cut_offs
+from causal_pmar.correction.specification import SETTINGS, Specification
+from causal_pmar.errors import PmarError, listing, warn
+from causal_pmar.estimation.constraints import monotone_columns
+from causal_pmar.estimation.tags import asked_for_probabilities
 from causal_pmar.evaluation.bands import Banding
 from causal_pmar.evaluation.cross_validation import calibration_table, cross_validated
-from causal_pmar.evaluation.scores import Scorer, score_table, selected_signal
+from causal_pmar.evaluation.scores import Scorer, score_table
 from causal_pmar.learners.encoding import take, warn_of_new_levels
 from causal_pmar.learners.third_party import classifies, copied
 from causal_pmar.study.data import Data
-from causal_pmar.study.intake import Table, gather, read_features
+from causal_pmar.study.intake import read_data, read_features
+from causal_pmar.study.roles import Roles
 from causal_pmar.tables.columns.values import Columns
+
+#: The layout of what a pickle holds. Older ones are upgraded by `_pickles`.
+PICKLE_VERSION = 3
 
 
 def _is_binary(model: SelectionRegressor) -> bool:
-    return hasattr(model, "method_") and model._curve.binary
+    return hasattr(model, "method_") and model._correction.data.response.has_events
 
 
 def _may_be_binary(model: SelectionRegressor) -> bool:
     """Before `fit`, when calibration tools ask, only the options can show a binary response."""
     if hasattr(model, "method_"):
-        return model._curve.binary
+        return model._correction.data.response.has_events
     return model.positive is not None or classifies(getattr(model, "learner", None))
 
 
@@ -49,16 +58,15 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     missing: str
     positive: object
     random_state: Seed
+    categorical: Any = None
+    na_values: Any = None
     method_: str
     _correction: Correction
     _curve: Curve
-    # The defaults serve pickles that were written before these options existed.
-    categorical: Any = None
-    na_values: Any = None
     #: What stood for 0 and for 1 in a `y` that was passed by itself, as a scorer will get it too.
     _labels: tuple[Any, Any] = (0, 1)
 
-    def _table(self, *args: Any, **kwargs: Any) -> Table:
+    def _roles(self, *args: Any, **kwargs: Any) -> Roles:
         """Sort the arguments of `fit`, given again for test rows, into their roles."""
         raise NotImplementedError
 
@@ -66,41 +74,54 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """The feature columns of rows to predict for."""
         raise NotImplementedError
 
-    def _options(self) -> dict[str, Any]:
-        """The fields of a `Recipe` that come from the parameters."""
-        settings = self.get_params(deep=False)
+    def _settings(self) -> dict[str, Any]:
+        """The fields of a `Specification` that come from the parameters."""
+        given = self.get_params(deep=False)
         seed = int(generator(self.random_state).integers(2**31))
-        return {name: settings[name] for name in OPTIONS if name in settings} | {"seed": seed}
+        return {name: given[name] for name in SETTINGS if name in given} | {"seed": seed}
 
-    def _gather(self, table: Table, like: Data | None = None, revealed: bool = False) -> Data:
-        reading = {n: getattr(self, n) for n in ("missing", "positive", "categorical", "na_values")}
-        return gather(table, **reading, like=like, revealed=revealed)
+    def _reading(self) -> Options:
+        """The parameters that say how columns are read."""
+        return Options().overridden(self.get_params(deep=False))
 
-    def _prepare(self, table: Table, recipe: Recipe, method: str) -> Correction:
+    def _prepare(
+        self, roles: Roles, options: Options, spec: Specification, method: str
+    ) -> Correction:
         """Read and question the training rows. No model is fitted yet."""
-        recipe.validate()
-        data = self._gather(table)
+        spec.validate()
+        data = read_data(roles, options)
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
-        data_checks.about_rows(data, recipe, method)
-        data_checks.about_stages(data, recipe, method, table.stages)
+        data_checks.about_rows(data, spec, method)
+        selections = [item.name for item in roles.indicators if item.selects]
+        data_checks.about_stages(data, spec, method, selections)
         texts = {
             name: str(values.dtype)
-            for name, values in table.inputs.items()
+            for name, values in roles.inputs.items()
             if isinstance(values, pd.Series) and pd.api.types.is_string_dtype(values.dtype)
         }
-        return Correction.of(data, replace(recipe.suited_to(data), dtypes=texts, vets=True))
+        return Correction.of(data, replace(spec.suited_to(data), dtypes=texts, vets=True))
 
     def _fit(self, correction: Correction, method: str) -> None:
+        if labels := correction.data.response.labels:
+            raise PmarError(f"The response has the labels {listing(labels)}; a model needs two.")
+        if monotone := monotone_columns(getattr(self, "monotone", None), correction.spec.features):
+            correction = Correction.of(correction.data, replace(correction.spec, monotone=monotone))
         self._curve = correction.curve(method)
         self._correction, self.method_ = correction, method
         data_checks.about_weights(correction, method)
+        for text in cut_offs(correction.first_stage, method).warnings("curve", scored=True):
+            warn(text)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_pickle_version": PICKLE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state.pop("_judge", None)
+        if (version := state.pop("_pickle_version", 0)) != PICKLE_VERSION:
+            from causal_pmar._pickles.estimators import upgraded
+
+            state = upgraded(self, state, version)
         super().__setstate__(state)
-        if "_correction" in state:  # the first release kept the curve here alone
-            self._correction.curves.setdefault((self.method_, True), self._curve)
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
@@ -114,7 +135,10 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """The selected rows' importance weights, in their order, with mean 1."""
         if getattr(self, "method_", None) not in WEIGHTING:
             raise AttributeError("Only a fitted model that weights its rows has weights_.")
-        return self._correction.nuisances(self.method_).weights()
+        data, weights = self._correction.data, self._correction.nuisances(self.method_).weights()
+        if data.design.inclusion is not None:
+            weights = weights / data.design.inclusion[data.selected]
+        return weights / weights.mean()
 
     @property
     def classes_(self) -> np.ndarray:
@@ -181,7 +205,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         The models behind the scores use the default learner and the training rows only, so the
         scores of estimators fitted on the same rows can be compared.
         """
-        test = self._test_rows(self._table(*args, **kwargs), revealed)
+        test = self._test_rows(self._roles(*args, **kwargs), revealed)
         scores = Scorer(self._correction.judge, test).all(self._curve)
         return score_table({"value": pd.Series(scores)})
 
@@ -194,10 +218,10 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         """
         if not args and not kwargs:
             return cross_validated(fitted(self), [self.method_], 5, Workers()).calibration
-        test = self._test_rows(self._table(*args, **kwargs))
+        test = self._test_rows(self._roles(*args, **kwargs))
         scorer = Scorer(self._correction.judge, test)
         risk = scorer.predictions(self._curve)
-        return calibration_table((risk, scorer.signal), (risk[: len(test)], selected_signal(test)))
+        return calibration_table((risk, scorer.signal), (risk[: len(test)], Signal.naive(test)))
 
     def cross_validate(
         self, folds: int = 5, *, n_jobs: int | None = None, scheduler: str | None = None
@@ -215,12 +239,12 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         file = exported(fitted(self), self.method_, self.missing, self._labels, plan, named)
         write_atomic(path, file)
 
-    def _test_rows(self, table: Table, revealed: bool = False) -> Data:
-        return self._gather(table, self._correction.data, revealed)
+    def _test_rows(self, roles: Roles, revealed: bool = False) -> Data:
+        return read_data(roles, self._reading(), like=self._correction.data, revealed=revealed)
 
-    def _score(self, table: Table, *, corrected: bool) -> float:
+    def _score(self, roles: Roles, *, corrected: bool) -> float:
         """R² for the population; or over the selected rows, where Z is not there to correct it."""
-        test = self._test_rows(table)
+        test = read_data(roles, self._reading(), like=self._correction.data, scoring=True)
         judge = self._correction.judge
         if corrected:
             return Scorer(judge, test).explained(self._curve)
@@ -231,13 +255,13 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "error"
-        if hasattr(self, "classes_"):  # scorers take probabilities from classifiers alone
+        if hasattr(self, "classes_") and asked_for_probabilities():
             tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
         return tags
 
 
 def fitted(model: SelectionRegressor) -> Correction:
-    """What a fitted estimator holds: its rows, recipe, first-stage models and curves."""
+    """What a fitted estimator holds: its rows, spec, first-stage models and curves."""
     if not isinstance(model, SelectionRegressor):
         raise PmarError(
             f"Expected an estimator that was fitted here, not a {type(model).__name__}; a saved "
@@ -254,8 +278,8 @@ def feature_rows(
 
     They have the final regression's columns, or `every` feature.
     """
-    data, recipe = fitted(model).data, model._correction.recipe
-    names = recipe.features if every else recipe.final_inputs
+    data, spec = fitted(model).data, model._correction.spec
+    names = spec.features if every else spec.final_inputs
     columns, usable = read_features(model._features(X), data, names, model.missing)
     warn_of_new_levels(data.columns, columns, "training")
     return take(columns, usable), usable

@@ -5,19 +5,28 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
+import numpy as np
+import pandas as pd
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar._random import Seed
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.plan import Plan, make_plan
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.correction.methods import Correction
-from causal_pmar.correction.specification import OPTIONS, Recipe
+from causal_pmar.correction.specification import SETTINGS, Specification
+from causal_pmar.deployment.rows import feature_cells
 from causal_pmar.errors import PmarError, unknown, warn
 from causal_pmar.estimation.base import SelectionRegressor
+from causal_pmar.estimation.constraints import question_positions
 from causal_pmar.learners.third_party import Learner
-from causal_pmar.study.graph_columns import as_table, plan_for
-from causal_pmar.study.intake import Table
-from causal_pmar.tables.frames import as_frame, pick
+from causal_pmar.study.assignment import assign
+from causal_pmar.study.planning import plan_for, question_filtering
+from causal_pmar.study.roles import Roles
+from causal_pmar.study.study import Study
+from causal_pmar.tables.columns.fields import Field
+from causal_pmar.tables.columns.outcomes import read_response, with_gaps
 
 _ROUTED = dict.fromkeys(("propensity", "weights", "cluster"), True)
 
@@ -25,10 +34,14 @@ _ROUTED = dict.fromkeys(("propensity", "weights", "cluster"), True)
 class GraphRegressor(SelectionRegressor):
     """What `build_estimator` returns; it documents the parameters."""
 
-    __metadata_request__fit: ClassVar = {"table": "$UNUSED$", "external": True} | _ROUTED
+    __metadata_request__fit: ClassVar = {
+        "table": "$UNUSED$",
+        "external": True,
+        "totals": True,
+    } | _ROUTED
     __metadata_request__score: ClassVar = {"table": "$UNUSED$", "sample_weight": True} | _ROUTED
-    #: Each node's columns in the training table; None in a pickle of the first release.
-    _groups: Mapping[str, tuple[str, ...]] | None = None
+    #: Each node's columns in the training table.
+    _groups: Mapping[str, tuple[str, ...]] | None
 
     def __init__(
         self,
@@ -49,6 +62,8 @@ class GraphRegressor(SelectionRegressor):
         random_state: Seed = 0,
         categorical: Any = None,
         na_values: Any = None,
+        empty_is_value: Any = None,
+        monotone: Mapping[str, int] | None = None,
     ) -> None:
         self.problem = problem
         self.method = method
@@ -66,6 +81,8 @@ class GraphRegressor(SelectionRegressor):
         self.random_state = random_state
         self.categorical = categorical
         self.na_values = na_values
+        self.empty_is_value = empty_is_value
+        self.monotone = monotone
 
     @property
     def plan(self) -> Plan:
@@ -81,8 +98,10 @@ class GraphRegressor(SelectionRegressor):
         propensity: Any = None,
         weights: Any = None,
         cluster: Any = None,
+        totals: Any = None,
+        **options: Any,
     ) -> Self:
-        """Fit on a frame whose columns are named as the graph's nodes.
+        """Fit on a frame, or a file, whose columns are named as the graph's nodes.
 
         Parameters
         ----------
@@ -93,66 +112,100 @@ class GraphRegressor(SelectionRegressor):
         propensity : the known P(S = 1 | X, Z); with stages, the probability of passing them all
         weights : each row's survey weight, before any adjustment for the selection
         cluster : a label shared by rows that are not independent
+        totals : known counts of the population: a frame of cells, or a list of margins, each with
+            some of the graph's columns and a `count`
+        options : any other option that a graph file can state, such as `strata`, `fpc`,
+            `prevalence`, `external_weights` or `encoding`
 
-        The last three are each a column's name or the values.
+        An option that holds a value for each row is a column's name, or the values.
         """
         _refuse_separate(y)
         design = {"propensity": propensity, "weights": weights, "cluster": cluster}
-        plan, groups, correction = prepared(self, table, external, design)
+        return self._fit_study(self._study(table, external, totals, design | options))
+
+    def _study(self, table: Any, external: Any, totals: Any, given: Mapping[str, Any]) -> Study:
+        for name in sorted(given.keys() - OPTIONS):
+            raise unknown("option", name, OPTIONS)
+        given = {**self._reading().given(), **given}
+        return Study.of(self.problem, table, external, totals, given=given)
+
+    def _fit_study(self, study: Study) -> Self:
+        plan = planned(self, study)
+        groups, correction = prepared(self, study, plan)
+        question_positions(correction.spec, plan.method, study.table.columns)
         self._fit(correction, plan.method)
         self.plan_, self._groups = plan, groups
+        self.feature_names_in_ = np.array(correction.spec.features, dtype=object)
+        self.n_features_in_ = len(correction.spec.features)
         return self
 
     def score(
         self,
         table: Any,
-        y: None = None,
+        y: Any = None,
         *,
         propensity: Any = None,
         weights: Any = None,
         cluster: Any = None,
         sample_weight: Any = None,
     ) -> float:
-        """R² for the whole population, by a doubly robust loss. `sample_weight` is `weights`."""
-        _refuse_separate(y)
-        weights = sample_weight if weights is None else weights
-        return self._score(
-            self._table(table, propensity=propensity, weights=weights), corrected=True
-        )
+        """R² for the whole population, by a doubly robust loss. `sample_weight` is `weights`.
 
-    def _table(self, table: Any, *, external: Any = None, **design: Any) -> Table:  # type: ignore[override]
+        Features alone with a separate `y`, as `permutation_importance` passes them, cannot be
+        corrected: the score then describes the rows that have a response.
+        """
+        weights = sample_weight if weights is None else weights
+        if y is None:
+            roles = self._roles(table, propensity=propensity, weights=weights)
+            return self._score(roles, corrected=True)
+        if self.method_ != "naive":
+            warn(
+                "With a separate y, the score describes the rows that have a response, and not the "
+                "population. For that, pass one table with all the graph's columns, and y=None."
+            )
+        (field,) = self._correction.data.schema.response.values() or [Field("number")]
+        seen = read_response(with_gaps(pd.Series(np.ravel(y)), field), field.positive, field)
+        predictions, weights = (
+            self.predict(table),
+            np.ones(len(seen)) if weights is None else weights,
+        )
+        rows = ~np.isnan(seen + predictions)
+        return float(r2_score(seen[rows], predictions[rows], sample_weight=np.ravel(weights)[rows]))
+
+    def _roles(  # type: ignore[override]
+        self, table: Any, *, external: Any = None, totals: Any = None, **design: Any
+    ) -> Roles:
         check_is_fitted(self, "plan_")
-        return as_table(self.plan_, table, external, **design, groups=self._groups)
+        return assign(self._study(table, external, totals, design), self.plan_, groups=self._groups)
 
     def _features(self, X: Any) -> Mapping[str, Any]:
-        where = "the rows to predict for"
-        # With no feature, only the number of rows counts.
-        return pick(X, self._correction.recipe.features, where=where) or {
-            "": as_frame(X, where).index
-        }
+        cells, size = feature_cells(X, self._correction.spec.features, named=True, from_graph=True)
+        return cells or {"": range(size)}  # with no feature, only the number of rows counts
 
 
-def planned(model: GraphRegressor, table: Any, external: Any, keep: Collection[str] = ()) -> Plan:
-    """The plan for these tables; see `make_plan` for `keep`."""
-    names = ("method", "prune", "force", "na_values", "positive")
-    options = {name: getattr(model, name) for name in names}
-    return plan_for(model.problem, table, external, keep=keep, **options)
+def planned(
+    model: GraphRegressor,
+    study: Study,
+    problem: Problem | None = None,
+    keep: Collection[str] = (),
+    **changes: Any,
+) -> Plan:
+    """The plan for a study, with the model's settings; see `make_plan` for `keep`."""
+    settings = {name: getattr(model, name) for name in ("method", "prune", "force")}
+    return plan_for(study, problem, keep=keep, **settings | changes)
 
 
 def prepared(
-    model: GraphRegressor,
-    table: Any,
-    external: Any,
-    design: Mapping[str, Any],
-    keep: Collection[str] = (),
-) -> tuple[Plan, Mapping[str, tuple[str, ...]], Correction]:
-    """The plan for these tables, each node's columns, and the models, none of them yet fitted."""
-    plan = planned(model, table, external, keep)
-    rows = as_table(plan, table, external, **design)
-    correction = model._prepare(rows, Recipe.of(plan, rows, **model._options()), plan.method)
+    model: GraphRegressor, study: Study, plan: Plan, also: Collection[str] = ()
+) -> tuple[Mapping[str, tuple[str, ...]], Correction]:
+    """Each node's columns, and the models that follow a plan, none of them yet fitted."""
+    roles = assign(study, plan, also=also)
+    spec = Specification.of(roles, **model._settings())
+    correction = model._prepare(roles, study.options, spec, plan.method)
+    question_filtering(plan, correction.data)
     for message in plan.warnings:
         warn(message)
-    return plan, rows.groups, correction
+    return roles.groups, correction
 
 
 def _refuse_separate(y: object) -> None:
@@ -168,6 +221,9 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     That is plain regression where selection is ignorable and repeated regression under PMAR.
     Otherwise this raises PmarError with the open path. If the problem declares no Z and needs one,
     `fit` takes the cheapest among the table's columns.
+
+    Options that the graph states hold unless they are given here. Learners get the features in the
+    order of the fitted model's `feature_names_in_`.
 
     Parameters
     ----------
@@ -190,6 +246,8 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     random_state : seeds folds, resamples and any learner that has no seed of its own
     categorical : columns whose numbers are codes for categories
     na_values : values that stand for a gap: a list for all columns, or a dict of lists by column
+    empty_is_value : columns in which an empty cell means something, such as no arrears
+    monotone : for some features, 1 if the prediction may only rise with it, or -1 if only fall
 
     Examples
     --------
@@ -201,8 +259,14 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     ('rr', (3,))
     """
     model = configured(problem, options)
-    _ = model.plan  # refuses now, before anyone prepares data
+    if problem.options.propensity is None and problem.options.prevalence is None:
+        _ = model.plan  # refuses now, before anyone prepares data
     return model
+
+
+def model_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords that `build_estimator` takes, without those that only `fit` does."""
+    return {n: v for n, v in keywords.items() if n not in OPTIONS or OPTIONS[n].step == "columns"}
 
 
 def configured(problem: Problem, options: Mapping[str, Any]) -> GraphRegressor:
@@ -211,6 +275,10 @@ def configured(problem: Problem, options: Mapping[str, Any]) -> GraphRegressor:
     settings = model.get_params(deep=False)
     for name in sorted(options.keys() - settings):
         raise unknown("option", name, settings)
-    model.set_params(**options)
-    Recipe((), (), (), (), **{n: getattr(model, n) for n in OPTIONS}).validate()
+    stated = problem.options.given("columns")
+    model.set_params(
+        **stated | {n: v for n, v in options.items() if v is not None or n not in stated}
+    )
+    model._reading()
+    Specification(**{name: getattr(model, name) for name in SETTINGS}).validate()
     return model

@@ -10,11 +10,10 @@ smoother, at the price of a fit for each resample.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from joblib import delayed
-from scipy.special import expit, logit
 from scipy.stats import t
 
 from causal_pmar._parallel import Workers, one_thread
@@ -22,6 +21,7 @@ from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.errors import PmarError, require_count
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
+from causal_pmar.study.responses import Response
 from causal_pmar.tables.columns.values import Columns
 
 HALVES = 4
@@ -52,16 +52,16 @@ class Banding:
         self, fitted: Correction, curve: Callable[[Correction], Curve], columns: Columns, size: int
     ) -> np.ndarray:
         """The limits of `curve(fitted)` at `size` rows, in an array of shape (2, size)."""
-        data, recipe, quick = fitted.data, fitted.recipe.for_refits(), self.n_resamples is None
+        data, spec, quick = fitted.data, fitted.spec.for_refits(), self.n_resamples is None
         if len(np.unique(data.units[data.selected])) < _FEWEST_UNITS:
             raise PmarError(f"A band needs at least {_FEWEST_UNITS} selected rows or clusters.")
 
         def refit(number: int) -> Curve:
-            rows = _resample(data, np.random.default_rng([recipe.seed, number]), half=quick)
+            rows = _resample(data, np.random.default_rng([spec.seed, number]), half=quick)
             # Copies of a row form a cluster, so that cross-fitting keeps them in one fold.
-            drawn = replace(data.take(rows), clusters=data.units[rows])
+            drawn = data.take(rows).with_design(clusters=data.units[rows])
             with one_thread():
-                return curve(Correction.of(drawn, recipe))
+                return curve(Correction.of(drawn, spec))
 
         count = self.n_resamples or self.halves
         curves = list(self.workers.run((delayed(refit)(i) for i in range(count)), count, "refits"))
@@ -71,33 +71,25 @@ class Banding:
             rows = take(columns, block), min(step, size - start)
             draws = np.array([each.predict(*rows) for each in curves])
             if quick:
-                limits[:, block] = self._around(curve(fitted), rows, draws)
+                limits[:, block] = self._around(curve(fitted), rows, draws, spec.response)
             else:
                 tails = [(1 - self.level) / 2, (1 + self.level) / 2]
                 limits[:, block] = np.quantile(draws, tails, axis=0, method="weibull")
         return limits
 
-    def _around(self, whole: Curve, rows: tuple[Columns, int], draws: np.ndarray) -> np.ndarray:
+    def _around(
+        self, whole: Curve, rows: tuple[Columns, int], draws: np.ndarray, kind: Response
+    ) -> np.ndarray:
         """Limits on the scale on which the curve was fitted."""
-        there, back = _LINKS.get(whole.stages[0].kind, (np.asarray, np.asarray))
+        there, back = kind.steadied, kind.unsteadied
         centre = there(whole.predict(*rows))
         spread = np.sqrt(np.mean((there(draws) - centre) ** 2, axis=0))
         return back(centre + np.outer([-1, 1], t.ppf((1 + self.level) / 2, len(draws)) * spread))
 
 
-_LOGIT = (lambda p: logit(np.clip(p, 1e-9, 1 - 1e-9)), expit)
-_ROOT = (np.sqrt, lambda root: np.maximum(root, 0) ** 2)  # tamer than the log near 0
-_LINKS: dict[str, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
-    "binary": _LOGIT,
-    "probability": _LOGIT,
-    "count": _ROOT,
-    "positive": _ROOT,
-}
-
-
 def _resample(data: Data, rng: np.random.Generator, *, half: bool) -> np.ndarray:
     """Whole clusters, drawn within each table, and with at least two selected rows."""
-    tables = (data.passed[0], data.population) if data.two_tables else (data.population,)
+    tables = (~data.population, data.population) if data.two_tables else (data.population,)
     units = np.unique(data.units, return_inverse=True)[1]
     pools = [np.unique(units[rows]) for rows in tables]
     while True:

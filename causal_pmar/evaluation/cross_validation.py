@@ -14,7 +14,7 @@ from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import require_count
 from causal_pmar.evaluation import risks
-from causal_pmar.evaluation.scores import Scorer, score_table, selected_signal
+from causal_pmar.evaluation.scores import Scorer, score_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Validation:
         scores = next(iter(self.folds.values()))
         value, error = scores.mean(), scores.sem()
         for rows, curve in () if self.calibration is None else self.calibration.groupby("rows"):
-            name = "calibration_error" + "_selected" * (rows == "selected")
+            name = "calibration_error_selected" if rows == "selected" else "calibration_error"
             value[name] = risks.calibration_error(curve)
             error[name] = np.linalg.norm(curve["std_error"] * curve["share"])
         return score_table({"value": value, "standard_error": error})
@@ -61,18 +61,18 @@ def cross_validated(
     fitted: Correction, methods: Sequence[str], folds: int, workers: Workers
 ) -> Validation:
     """Score the methods on the same folds."""
-    data, recipe = fitted.data, fitted.recipe.for_refits()
+    data, spec = fitted.data, fitted.spec.for_refits()
     require_count("The number of folds", folds, least=2)
-    fold_of = data.folds(folds, np.random.default_rng(recipe.seed))
+    fold_of = data.folds(folds, np.random.default_rng(spec.seed))
 
     def on_fold(fold: int) -> tuple[dict[str, dict[str, float]], np.ndarray, np.ndarray]:
-        train, test = Correction.of(data.take(fold_of != fold), recipe), data.take(fold_of == fold)
+        train, test = Correction.of(data.take(fold_of != fold), spec), data.take(fold_of == fold)
         with one_thread():
             scorer, first = Scorer(train.judge, test), train.curve(methods[0])
             return (
                 {method: scorer.all(train.curve(method)) for method in methods},
                 np.array([scorer.predictions(first), *scorer.signal]),
-                np.array([np.nan_to_num(first.at(test)), *selected_signal(test)]),
+                np.array([np.nan_to_num(first.at(test)), *Signal.naive(test)]),
             )
 
     tasks = (delayed(on_fold)(fold) for fold in range(folds))
@@ -80,5 +80,5 @@ def cross_validated(
     pooled = [(risk, Signal(*rest)) for risk, *rest in map(np.hstack, rows)]
     return Validation(
         {method: pd.DataFrame([fold[method] for fold in scores]) for method in methods},
-        calibration_table(*pooled) if data.binary else None,
+        calibration_table(*pooled) if data.response.has_events else None,
     )

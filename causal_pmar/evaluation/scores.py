@@ -47,9 +47,9 @@ class Scorer:
     @cached_property
     def _visible(self) -> Data:
         """The test rows, all complete if a simulation reveals the features that have gaps."""
-        test, features = self._test, self._judge.recipe.features
-        hidden = test.recorded is None or any(pd.isna(test.columns[n]).any() for n in features)
-        return test if hidden else replace(test, recorded=None)
+        test, features = self._test, self._judge.spec.features
+        hidden = not test.leading or any(pd.isna(test.columns[n]).any() for n in features)
+        return test if hidden else replace(test, leading=0)
 
     def _comparisons(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
         """For each score: the rows, the values to compare with, and the weights."""
@@ -57,17 +57,24 @@ class Scorer:
         found: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray | float]] = {}
         gaps = values.recording_weights
         if not np.isnan(test.y).any() and not test.selected.all():
-            seen = take(judge.data.columns, judge.data.selected, judge.recipe.features)
+            seen = take(judge.data.columns, judge.data.selected, judge.spec.features)
             beyond, visible = outside(seen, test.columns, len(test)), self._visible.complete
             for name, rows in {"mse": visible, "mse_interp": ~beyond, "mse_extrap": beyond}.items():
                 rows = rows & visible
                 found[name] = rows, test.y, 1.0 if visible.all() else gaps[rows]
-        found["mse_selected"] = test.selected, test.y, 1.0
+        inclusion = test.design.inclusion
+        found["mse_selected"] = (
+            test.selected,
+            test.y,
+            1.0 if inclusion is None else inclusion[test.selected],
+        )
         for name, known in {"mse_weighted": True, "mse_weighted_estimated": False}.items():
-            if test.selected.any() and (test.propensity is not None or not known):
+            if test.selected.any() and (
+                not known or test.propensity is not None or inclusion is not None
+            ):
                 weights = values.weights(known=known, clip=False) * gaps[test.selected]
                 found[name] = test.selected, test.y, weights
-        rows = test.population & test.complete
+        rows = test.carriers
         found["mse_imputed"] = rows, values.pseudo_labels, gaps[rows]
         return found
 
@@ -91,7 +98,8 @@ class Scorer:
     def _borrows(self) -> bool:
         """Whether all the test rows passed the first stage, so that the training rows, though not
         their responses, have to show what the population looks like."""
-        test, train = (rows.passed[0][rows.complete] for rows in (self._test, self._judge.data))
+        both = self._test, self._judge.data
+        test, train = (rows.passed[rows.leading][rows.complete] for rows in both)
         return bool(test.all() and not train.all())
 
     def _signal(self, power: int) -> Signal:
@@ -102,7 +110,7 @@ class Scorer:
             return y**power
 
         if test.selected.all() and test.propensity is not None and not self._borrows:
-            mass = test.row_weights * values.weights()
+            mass = test.row_weights * values.expansion() * values.recording_weights
             return Signal(mass, mass * transform(test.y))
         known = test.weights_reach and self._judge.data.weights_reach
         if not self._borrows:
@@ -111,7 +119,7 @@ class Scorer:
         if test.selected[test.complete].all():  # nor do they show who was lost at later stages
             gaps = np.nan_to_num(transform(test.y) - transform(values.pseudo_labels))
             residuals = values.expansion(known=known) * gaps
-        mass = own.data.row_weights * own.data.population * own.recording_weights
+        mass = own.mass(own.data.leading)
         design = test.row_weights * values.recording_weights
         imputed = mass * np.nan_to_num(transform(own.pseudo_labels))
         scale = mass.sum() / (design @ values.expansion(known=known) or 1.0)
@@ -124,7 +132,7 @@ class Scorer:
 
     @cached_property
     def _mean_square(self) -> float:
-        return (self.signal if self._test.binary else self._signal(2)).mean
+        return (self.signal if self._test.response.has_events else self._signal(2)).mean
 
     def predictions(self, curve: Curve) -> np.ndarray:
         """The curve at the rows of `signal`."""
@@ -147,18 +155,12 @@ class Scorer:
         predictions, test = self.predictions(curve), self._test
         own = predictions[: len(test)]
         scores = {"mse_doubly_robust": self._loss(predictions), **self.papers(own)}
-        if test.binary:
+        if test.response.has_events:
             corrected = risks.measures(predictions, self.signal)
-            plain = risks.measures(own, selected_signal(test))
+            plain = risks.measures(own, Signal.naive(test))
             for name in corrected:
                 scores |= {name: corrected[name], f"{name}_selected": plain[name]}
         return scores
-
-
-def selected_signal(data: Data) -> Signal:
-    """The selected rows, standing for themselves alone."""
-    mass = data.row_weights * data.selected
-    return Signal(mass, mass * np.nan_to_num(data.y))
 
 
 def score_table(columns: Mapping[str, pd.Series]) -> pd.DataFrame:

@@ -1,161 +1,225 @@
-"""One study's quantities become rows: estimates, their tipping points, their bounds."""
+"""One analysis's quantities become rows: estimates, their tipping points, their bounds."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from causal_pmar.correction import data_checks
+from causal_pmar.correction.departures import needs_selection_rate
 from causal_pmar.correction.positivity import Coverage, coverage
-from causal_pmar.errors import warn
-from causal_pmar.inference import bounds, reliability
-from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.linearised import Interval, Linearised, interval
-from causal_pmar.inference.quantity import Quantity, Term
-from causal_pmar.inference.questions import Asked
-from causal_pmar.inference.study import Study
-from causal_pmar.inference.tipping import Tipping
+from causal_pmar.errors import counted, listing, warn
+from causal_pmar.inference import bounds, lee_bounds, reliability
+from causal_pmar.inference.analysis import Analysis
+from causal_pmar.inference.asked import Asked
+from causal_pmar.inference.intervals import Interval, Sampling
+from causal_pmar.inference.linearised import Linearised
+from causal_pmar.inference.odds_ratios import Uncorrected
+from causal_pmar.inference.quantity import Evidence, Quantity, Term
+from causal_pmar.inference.solving import Noise, solve
+from causal_pmar.inference.tipping import GridRow, Tipping
 
-Row = tuple[Any, ...]
-_UNKNOWN = Interval(np.nan, np.nan, np.nan, np.nan)
+
+class Answer(NamedTuple):
+    term: Term
+    interval: Interval
+    #: How many selected rows it rests on.
+    size: int
+    #: The least δ that changes its sign, and that brings its interval to zero.
+    deltas: tuple[float, float] | None = None
+    grid: tuple[GridRow, ...] = ()
 
 
 class Answers:
-    def __init__(self, study: Study, quantities: Sequence[Quantity], asked: Asked) -> None:
-        self.study, self._quantities = study, quantities
-        self._level, self._rate, self._limits = asked.level, asked.selection_rate, None
-        self._terms = [term for quantity in quantities for term in quantity.terms]
-        if asked.bounded:
-            self._limits = bounds.response_limits(study.data, bounds.require_bounds(asked.bounds))
-            self._unassuming = bounds.assuming_nothing(study.data, self._rate)
+    def __init__(self, analysis: Analysis, asked: Asked, progress: Callable[[str], object]) -> None:
+        self.analysis, self._asked, self._progress = analysis, asked, progress
+        self._data, self._rate = analysis.data, analysis.study.options.selection_rate
+        self._splits, self._sampling = analysis.splits(asked.repeats), Sampling(analysis.data)
+        self._method = analysis.plan.method
 
-    def compute(
-        self, progress: Callable[[str], object]
-    ) -> tuple[list[Row], list[Row], list[bounds.Bound]]:
-        """The rows of the table, those of the sensitivity analysis, and the bounds."""
-        self._progress = progress
-        study, terms, deltas = self.study, self._terms, []
-        if study.valid:
-            solved = self._solve()
-            found = [
-                interval(s, study.data, self._level, t.scale)
-                for t, s in zip(terms, solved, strict=True)
-            ]
-            found = [self._identified(term, each) for term, each in zip(terms, found, strict=True)]
-            deltas = list(self._tipping_points(solved, found))
-            for text in self._cautions(found):
-                warn(text)
-        ranges = list(self._bounds())
-        if not study.valid:
-            warn(
+    def of(self, quantities: Sequence[Quantity]) -> tuple[list[Answer], list[bounds.Bound]]:
+        ranges = list(self._bounds(quantities))
+        plain = (bound for bound in ranges if bound.assumes != lee_bounds.ASSUMES)
+        spans = {bound.term: Interval(lower=bound.lower, upper=bound.upper) for bound in plain}
+        found, solved = [], list[Answer]()
+        for quantity in quantities:
+            if self._is_recovered(quantity):
+                found += (own := list(self._solved(quantity)))
+                right = quantity.right if isinstance(quantity, Uncorrected) else [True] * len(own)
+                solved += [answer for answer, given in zip(own, right, strict=True) if given]
+            else:
+                found += [self._answer(t, spans.get(t.name, Interval())) for t in quantity.terms]
+        for text in self._cautions(solved) if solved else ():
+            warn(text)
+        if empty := [answer.term for answer in found if not any(answer is s for s in solved)]:
+            warn(self._why_empty(empty, bounded=bool(ranges)))
+        return found, ranges
+
+    def _is_recovered(self, quantity: Quantity) -> bool:
+        if self.analysis.refusal is not None:
+            return isinstance(quantity, Uncorrected)
+        return not (self.analysis.is_conditional and quantity.terms[0].quantity == "total")
+
+    def _why_empty(self, terms: list[Term], *, bounded: bool) -> str:
+        names = listing((f"the {term.quantity} {term.name!r}" for term in terms), most=4)
+        why = self.analysis.refusal or "The graph does not say how many rows each group has."
+        if bounded:
+            return (
                 "By the graph none of this toolkit's corrections applies, so there are bounds and "
-                f"no estimates. {study.plan.verdict.summary}"
+                f"no estimates of {names}. {self.analysis.plan.verdict.summary}"
             )
-            spans = {b.term: _UNKNOWN._replace(lower=b.lower, upper=b.upper) for b in ranges}
-            found = [spans.get(term.name, _UNKNOWN) for term in terms]
-        rows = [(t.quantity, t.name, *each, t.naive) for t, each in zip(terms, found, strict=True)]
-        for b in ranges:
-            rows.append(
-                ("bounds", f"{b.term}, {b.assumes}", np.nan, np.nan, b.lower, b.upper, np.nan)
+        return f"There is no estimate of {names}, which these rules cannot recover. {why}"
+
+    def _answer(
+        self, term: Term, found: Interval, deltas: tuple[float, float] | None = None
+    ) -> Answer:
+        rows = np.any([*term.groups.values()] or [self._data.selected], axis=0)
+        return Answer(term, found, int(np.sum(rows & self._data.selected)), deltas)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """How much of the population each selected row stands for, and 0 for the others."""
+        return Evidence(self._splits[0], self._method, linear=False).signal.mass
+
+    def _solved(self, quantity: Quantity) -> Iterator[Answer]:
+        splits = []
+        for number, split in enumerate(self._splits, 1):
+            self._progress(f"Cross-fitting, split {number} of {len(self._splits)}")
+            splits.append(solve(quantity, split, self._method))
+        level, found = self._asked.level, list[Interval]()
+        for i, (term, solved) in enumerate(
+            zip(quantity.terms, zip(*splits, strict=True), strict=True)
+        ):
+            finite = term.descriptive
+            added = [
+                noise.added(each, linear=quantity.linear, finite=finite)
+                for noise, each in zip(self._noise, solved, strict=True)
+            ]
+            span = self._sampling.interval(
+                solved, level, term.scale, finite=finite, added=float(np.mean(added))
             )
-        return rows, deltas, ranges
-
-    def _solve(self) -> list[tuple[Linearised, ...]]:
-        """For each term, its estimate from each split."""
-        splits, evidence = [], self.study.evidence
-        for number, each in enumerate(evidence, 1):
-            self._progress(f"Cross-fitting, split {number} of {len(evidence)}")
-            splits.append([x for quantity in self._quantities for x in quantity.solve(each)])
-        return list(zip(*splits, strict=True))
-
-    @property
-    def _features_lost(self) -> bool:
-        """Whether the rows with every feature give the curve, but not the population."""
-        gaps = self.study.plan.feature_gaps
-        return gaps is not None and gaps.inputs is None and not self.study.data.complete.all()
-
-    def _identified(self, term: Term, found: Interval) -> Interval:
-        """A mean is withheld where its rows cannot be weighted, or none of them is selected."""
-        unseen = not all((rows & self.study.data.selected).any() for rows in term.groups)
-        return _UNKNOWN if term.quantity == "mean" and (unseen or self._features_lost) else found
-
-    def _tipping_points(
-        self, solved: list[tuple[Linearised, ...]], found: list[Interval]
-    ) -> Iterator[Row]:
-        data = self.study.data
-        if data.selected.all() or (data.two_tables and self._rate is None):
-            return
-        tipping = Tipping(self.study.splits[0].nuisances, self._rate)
-        for i, (term, (value, _, lower, upper)) in enumerate(zip(self._terms, found, strict=True)):
-            if term.scale == "share":  # a prevalence has no sign to change
-                continue
-            if term.scale == "ratio":
-                with np.errstate(divide="ignore"):
-                    value, lower, upper = np.log([value, lower, upper])
+            found.append(reliability.made_honest(self._data, self._weights, term, span, level))
             # A ratio is 1 just where the difference is 0, so it moves as that does.
-            leverage = solved[i - term.after_difference][0].leverage
-            distance = found[i - term.after_difference].estimate
-            share = np.clip(0, lower, upper) / value if value else 0.0
-            sign = 1.0 if np.isfinite(value) else np.nan
-            deltas = (tipping.delta(leverage, distance * part) for part in (sign, share))
-            yield term.quantity, term.name, *deltas
+            basis = i - term.after_difference
+            deltas = self._deltas(term, found[i], splits[0][basis], found[basis].estimate)
+            answer = self._answer(term, found[i], deltas)
+            if self._asked.tipping and not term.descriptive and not term.after_difference:
+                answer = answer._replace(
+                    grid=tuple(self._grid(answer, solved, float(np.mean(added))))
+                )
+            yield answer
+        for text in quantity.cautions(Evidence(self._splits[0], self._method, quantity.linear)):
+            warn(text)
+
+    def _grid(
+        self, answer: Answer, solved: Sequence[Linearised], added: float
+    ) -> Iterator[GridRow]:
+        term, arms = answer.term, list(answer.term.groups.values())
+        if self._tipping is None or answer.deltas is None or len(arms) != 2:
+            why = "it compares no two arms" if len(arms) != 2 else "no response is unseen"
+            if len(arms) == 2 and needs_selection_rate(self._data):
+                why = "that needs --selection-rate"
+            warn(f"There is no tipping table for {term.name!r}, as {why}.")
+            return
+        deltas = self._tipping.deltas(answer.deltas[1] or answer.deltas[0])
+        for pair, shifted in self._tipping.shifted(solved, arms, deltas):
+            found = self._sampling.interval(shifted, self._asked.level, finite=False, added=added)
+            yield GridRow(term.quantity, term.name, pair[0], pair[1], found.estimate, *found[2:])
+
+    @cached_property
+    def _noise(self) -> list[Noise]:
+        return [Noise(split, self._method) for split in self._splits]
+
+    @cached_property
+    def _tipping(self) -> Tipping | None:
+        data = self._data
+        seen = not np.isnan(data.y).any() and data.design.inclusion is None
+        if self.analysis.refusal or seen or (needs_selection_rate(data) and self._rate is None):
+            return None
+        return Tipping(self._splits[0].nuisances, self._rate)
+
+    def _deltas(
+        self, term: Term, found: Interval, basis: Linearised, distance: float
+    ) -> tuple[float, float] | None:
+        if not term.signed or self._tipping is None:
+            return None
+        value, _, lower, upper = found
+        if term.scale == "ratio":
+            with np.errstate(divide="ignore"):
+                value, lower, upper = np.log([value, lower, upper])
+        share = np.clip(0, lower, upper) / value if value else 0.0
+        sign = 1.0 if np.isfinite(value) else np.nan
+        return self._tipping.delta(basis, distance * sign), self._tipping.delta(
+            basis, distance * share
+        )
 
     @cached_property
     def _coverage(self) -> Coverage:
         self._progress("Checking the overlap")
-        method = self.study.plan.method
-        return coverage(self.study.fit.judge, "aipw" if method == "naive" else method)
+        fit, method = self.analysis.fit, "aipw" if self._method == "naive" else self._method
+        values = self._splits[0].nuisances if fit.spec.is_neutral else None
+        return coverage(fit.judge, method, values)
 
-    def _cautions(self, found: list[Interval]) -> Iterator[str]:
-        study, data, method = self.study, self.study.data, self.study.plan.method
-        values, weights = study.splits[0].nuisances, data.row_weights * data.selected
-        if self._features_lost:
-            yield (
-                "The graph does not say how the rows with every feature differ from the others, so "
-                "no mean of the population follows from it. Contrasts and coefficients describe "
-                "the rows with every feature."
-            )
-        if not data.selected.all() and (
-            method == "rr" or (method == "iw" and data.propensity is None)
-        ):
-            yield (
-                f"The intervals of {method} leave out the bias of the model that it trusts, so "
-                "they can miss; those of aipw allow for it."
-            )
-        if not data.selected.all() or data.propensity is not None:
-            known = data.weights_reach or method == "iw"
-            weights = weights * values.expansion(known=known) * values.recording_weights
-            names = [stage.indicator for stage in study.plan.stages]
-            yield from self._coverage.warnings(names, "estimate")
+    def _cautions(self, answers: list[Answer]) -> Iterator[str]:
+        data, method, values = self._data, self._method, self._splits[0].nuisances
+        terms = [answer.term for answer in answers]
+        if self.analysis.refusal is None and not data.selected.all():
+            if self.analysis.is_conditional and any(t.quantity in _POOLED for t in terms):
+                yield (
+                    "The graph does not say how the rows with every feature differ from the "
+                    "others, so contrasts and coefficients describe the rows with every feature."
+                )
+            if (method == "rr" and data.loses_responses) or (
+                method == "iw" and data.propensity is None
+            ):
+                yield (
+                    f"The intervals of {method} leave out the bias of the model that it trusts, so "
+                    "they can miss; those of aipw allow for it."
+                )
+            groups = {name: rows for term in terms for name, rows in term.groups.items() if name}
+            yield from self._coverage.warnings("estimate", groups)
             if method == "iw" and not data.weights_reach:
                 yield data_checks.unreachable(data)
             # With a model of the response, clipping costs only that model's error on those rows.
             most = data_checks.MOST_CLIPPED * (2 if method == "aipw" else 1)
+            known = data.weights_reach or method == "iw"
             if method in ("aipw", "iw") and (share := values.clipped_share(known=known)) > most:
                 yield data_checks.clipped(share)
-        yield from reliability.thin_terms(data, weights, self._terms, found)
-        for quantity in self._quantities:
-            if isinstance(quantity, LevelContrast):
-                yield from reliability.unlike_levels(quantity, study.splits[0])
+        if data.design.strata is not None and (lonely := int(self._sampling.lonely.sum())):
+            yield (
+                f"The design has {counted(lonely, 'stratum').replace('ums', 'a')} with a single "
+                "sampled unit, which is compared with the average of all units. That tends to "
+                "widen the intervals; merge each with a similar stratum."
+            )
+        yield from reliability.thin_terms(data, self._weights, terms, [a.interval for a in answers])
 
-    def _bounds(self) -> Iterator[bounds.Bound]:
-        study, data = self.study, self.study.data
-        if self._limits is None:
+    def _bounds(self, quantities: Sequence[Quantity]) -> Iterator[bounds.Bound]:
+        analysis, data, split = self.analysis, self._data, self._splits[0]
+        if not self._asked.bounded:
             return
         self._progress("Computing the bounds")
-        split, fills = study.splits[0], {"assuming nothing": self._unassuming}
-        if study.valid and not self._features_lost and self._coverage.share > 0.01:
-            fills["assuming PMAR where there is overlap"] = bounds.assuming_pmar(
-                split, self._coverage
+        limits = bounds.response_limits(data, bounds.require_bounds(self._asked.bounds))
+        # Where a feature has gaps, nothing unassuming says which group a row belongs to.
+        whole = bool(data.complete.all())
+        fills = [("assuming nothing", bounds.assuming_nothing(data, self._rate), whole)]
+        if analysis.refusal is None and not analysis.is_conditional and not data.selected.all():
+            shares = self._coverage.shares_in()[0]
+            if self._coverage.share > 0.01 and shares[: data.leading].sum() < 0.01:
+                fill = bounds.assuming_pmar(split, self._coverage)
+                fills.append(("assuming PMAR where there is overlap", fill, True))
+        for quantity in quantities:
+            yield from lee_bounds.of(quantity, analysis.study, self._sampling, self._asked.level)
+        for assumes, fill, grouped in fills:
+            bounder = bounds.Bounder(
+                split, self._sampling, fill, limits, assumes, self._asked.level
             )
-        for assumes, fill in fills.items():
-            for quantity in self._quantities:
-                found = bounds.Bounder(split, fill, self._limits, assumes, self._level).of(quantity)
-                # Where a feature has gaps, nothing unassuming says which group a row belongs to.
-                whole = data.complete.all() or fill is not self._unassuming
-                yield from (
-                    b for b in found if whole or b.term == study.plan.verdict.problem.response
-                )
+            for quantity in quantities:
+                if grouped or [*quantity.terms[0].groups] == [""]:
+                    yield from bounder.of(quantity)
+
+
+#: The quantities that pool rows with different features, and so depend on how common each is.
+_POOLED = ("contrast", "effect", "coefficient")

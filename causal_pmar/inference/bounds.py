@@ -14,13 +14,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from causal_pmar.correction.departures import own_shares
 from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import Coverage
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.linearised import Linearised, interval
+from causal_pmar.inference.intervals import Sampling
+from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.means import Means
+from causal_pmar.inference.odds_ratios import Uncorrected
 from causal_pmar.inference.quantity import Quantity
 from causal_pmar.study.data import Data
 
@@ -56,7 +59,7 @@ def require_bounds(bounds: Any) -> tuple[float, float] | None:
 
 def response_limits(data: Data, given: tuple[float, float] | None) -> tuple[float, float]:
     low, high = data.y[data.selected].min(), data.y[data.selected].max()
-    if given is None and not data.binary:
+    if given is None and data.response.span is None:
         warn(
             f"The bounds assume that unseen responses lie between {low:.4g} and {high:.4g}, as the "
             "seen ones do. If they need not, give their limits: --bounds LOW HIGH."
@@ -66,23 +69,16 @@ def response_limits(data: Data, given: tuple[float, float] | None) -> tuple[floa
             f"The seen responses run from {low:.4g} to {high:.4g}, beyond the bounds "
             f"{given[0]:g} and {given[1]:g}; widen those."
         )
-    return given or ((0.0, 1.0) if data.binary else (float(low), float(high)))
+    return given or data.response.span or (float(low), float(high))
 
 
 def assuming_nothing(data: Data, selection_rate: float | None) -> Fill:
     """The signal with every unseen response filled."""
-    mass, share = data.row_weights * data.population, 1.0
-    if data.two_tables and selection_rate is None:
-        raise PmarError(
-            "With an external table, the bounds need the share of the population that is "
-            "selected: pass --selection-rate (selection_rate= in Python)."
-        )
-    if data.two_tables and selection_rate:
-        share = selection_rate * mass.sum() / data.row_weights[data.passed[0]].sum()
+    mass, seen = data.row_weights * data.population, ~np.isnan(data.y)
+    own = data.row_weights * own_shares(data, selection_rate, "the bounds need")
 
     def filled(fill: np.ndarray | float) -> Signal:
-        seen = np.where(data.selected, share * data.row_weights * (data.y - fill), 0)
-        return Signal(mass, mass * fill + seen)
+        return Signal(mass, mass * fill + np.where(seen, own * (data.y - fill), 0))
 
     return filled
 
@@ -90,14 +86,12 @@ def assuming_nothing(data: Data, selection_rate: float | None) -> Fill:
 def assuming_pmar(split: Split, coverage: Coverage) -> Fill:
     """The signal with the responses filled that have no similar selected rows."""
     data, values, lacking = split.data, split.nuisances, coverage.lacking
-    mass, total = values.signal(known=data.weights_reach, within=~lacking[0])
-    design = data.row_weights * values.recording_weights
-    apart = design * data.population * lacking[0]
+    first, *rest = data.later
+    mass, total = values.signal(known=data.weights_reach, within=~lacking[first])
+    apart = values.mass(first) * lacking[first]
     # A row that lacks support at a later stage stands for those lost before it, too.
-    later = np.zeros(len(data))
-    for stage in range(1, len(lacking)):
-        later += design * values.expansion(stage - 1) * (lacking[stage] & ~data.passed[stage])
-    later, guess = later * ~lacking[0], np.nan_to_num(values.best_guesses)
+    later = sum(values.mass(k) * (lacking[k] & ~data.passed[k]) for k in rest) * ~lacking[first]
+    guess = np.nan_to_num(values.best_guesses)
 
     def filled(fill: np.ndarray | float) -> Signal:
         own = np.where(data.selected, data.y, fill)
@@ -111,6 +105,7 @@ class Bounder:
     """Bounds under one assumption."""
 
     split: Split
+    sampling: Sampling
     filled: Fill
     limits: tuple[float, float]
     assumes: str
@@ -119,6 +114,7 @@ class Bounder:
     def of(self, quantity: Quantity) -> Iterator[Bound]:
         """For each mean, and each difference between levels; other terms have none."""
         low, high = self.limits
+        quantity = quantity.quantity if isinstance(quantity, Uncorrected) else quantity
         if isinstance(quantity, Means):
             least, most = (quantity.of(self.filled(fill)) for fill in self.limits)
             for i, term in enumerate(quantity.terms):
@@ -144,6 +140,6 @@ class Bounder:
     def _bound(
         self, term: str, least: Linearised, most: Linearised, floor: float, ceiling: float
     ) -> Bound:
-        low, high = (interval([end], self.split.data, self.level, "plain") for end in (least, most))
+        low, high = (self.sampling.interval([end], self.level) for end in (least, most))
         ends = np.array([low.estimate, high.estimate, low.lower, high.upper]).clip(floor, ceiling)
         return Bound(term, self.assumes, *ends.tolist())

@@ -6,116 +6,38 @@ or the logistic function. The model need not be right: β then describes its bes
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit
 
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError, counted, listing
-from causal_pmar.evaluation.scores import selected_signal
+from causal_pmar.inference.formula import Formula
 from causal_pmar.inference.linearised import Linearised
-from causal_pmar.inference.quantity import Evidence, Term, levels_of
+from causal_pmar.inference.quantity import Groups, Quantity, Term
 from causal_pmar.study.data import Data
-from causal_pmar.tables.columns.headers import column_key
-from causal_pmar.tables.columns.values import Column
 
-_STEPS, _FARTHEST_LOGIT = 50, 1e3
-_SHADOWED = {"C", "I", "Q", "bs", "cc", "cr", "cs", "center", "exp", "lag", "log", "poly", "scale"}
+_STEPS, _FARTHEST_LOGIT, _MOST_SHIFTED = 50, 1e3, 5000
 
 
-@contextmanager
-def _about(formula: object) -> Iterator[None]:
-    from formulaic.errors import FormulaicError
-
-    try:
-        yield
-    except (FormulaicError, SyntaxError, TypeError) as error:
-        cause = str(error).strip().splitlines()[0].rstrip(".")
-        raise PmarError(
-            f"Cannot use the formula {str(formula)!r}: {cause}. Write it as in R, such as "
-            "'age + C(region) + age:sex', with backticks around a name that has spaces."
-        ) from None
+def terms_of(
+    data: Data, formula: Formula, columns: Mapping[str, str], weights: np.ndarray
+) -> tuple[np.ndarray, Sequence[str], Sequence[set[str]]]:
+    """A formula's matrix, which is 0 on incomplete rows, its names, and the columns of each."""
+    rows = data.complete
+    design = formula.design({n: data.columns[c][rows] for n, c in columns.items()}, weights[rows])
+    matrix = np.zeros((len(data), len(design.names)))
+    matrix[rows] = design.matrix
+    return matrix, design.names, [{columns[name] for name in read} for read in design.reads]
 
 
-def parse_formula(text: str, response: tuple[str, ...]) -> Any:
-    """The right-hand side. The left may be left out, or be one of the names of the `response`."""
-    from formulaic import Formula
-
-    left, _, right = text.rpartition("~")
-    if left.strip() and column_key(left.strip(" `")) not in map(column_key, response):
-        raise PmarError(
-            f"The formula's left side is {left.strip()!r}, but the response is {response[0]!r}; "
-            "name that, or leave the left side out."
-        )
-    with _about(text):
-        formula = Formula(right)
-        if not hasattr(formula, "required_variables") or "|" in right:
-            raise SyntaxError("it has several parts")
-        return formula
-
-
-def plain_formula(columns: tuple[str, ...]) -> Any:
-    """Each column as a term of its own, whatever signs its name holds."""
-    from formulaic import Formula
-    from formulaic.parser.types import Factor, Term
-
-    terms = [Term([Factor(name, eval_method="lookup")]) for name in columns]
-    return Formula([Term([Factor("1", eval_method="literal")]), *terms])
-
-
-def variables(formula: Any) -> list[str]:
-    """The names that a formula reads. formulaic's own list lacks any named as a function of its."""
-    from formulaic.utils.code import sanitize_variable_names
-
-    with _about(formula):
-        names = set(map(str, formula.required_variables))
-        for factor in (factor for term in formula for factor in term.factors):
-            if factor.eval_method.value == "lookup":
-                names.add(factor.expr)
-            elif factor.eval_method.value == "python":
-                nodes = list(ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, {}))))
-                called = {n.func for n in nodes if isinstance(n, ast.Call)}
-                called |= {n.value for n in nodes if isinstance(n, ast.Attribute)}
-                plain = (n.id for n in nodes if isinstance(n, ast.Name) and n not in called)
-                names.update(_SHADOWED.intersection(plain))
-    return sorted(names)
-
-
-def _for_formula(values: Column) -> Any:
-    """With just the levels that occur, in the order of a contrast's."""
-    if not isinstance(values, pd.Categorical):
-        return values
-    levels = levels_of(values)
-    codes = np.select(list(levels.values()), range(len(levels)), -1)
-    return pd.Categorical.from_codes(codes, list(levels))
-
-
-class Coefficients:
-    """A formula's coefficients. `columns` says which column each of its variables is."""
-
-    def __init__(self, data: Data, formula: Any, columns: Mapping[str, str]) -> None:
-        rows, self._logistic = data.complete, data.binary
-        frame = {name: _for_formula(data.columns[c][rows]) for name, c in columns.items()}
-        with _about(formula), np.errstate(all="ignore"):
-            matrix = formula.get_model_matrix(
-                pd.DataFrame(frame, index=range(rows.sum())), context={}, na_action="ignore"
-            )
-        names = list(map(str, matrix.columns))
-        design = np.zeros((len(data), len(names)))
-        design[rows] = matrix.to_numpy(dtype=float)
-        if (bad := ~np.isfinite(design)).any():
-            raise PmarError(
-                f"The term {names[bad.any(axis=0).argmax()]!r} is empty or infinite in "
-                f"{counted(bad.any(axis=1).sum(), 'row')}; fill the gaps, or change the formula."
-            )
+class Coefficients(Quantity):
+    def __init__(self, data: Data, matrix: np.ndarray, names: Sequence[str]) -> None:
+        self._kind, rows = data.response, data.complete
         # Solved in an orthonormal basis, so that the terms' units and correlations cost no digits.
-        sizes = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-        self._basis, triangle = np.linalg.qr(design / sizes)
+        sizes = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+        self._basis, triangle = np.linalg.qr(matrix / sizes)
         repeats = [
             name for name, size in zip(names, triangle.diagonal(), strict=False) if abs(size) < 1e-9
         ]
@@ -127,43 +49,94 @@ class Coefficients:
                 else f"The formula has {counted(len(names), 'term')} for {rows.sum():,} rows."
             )
         self._back = np.linalg.inv(triangle) / sizes[:, None]
+        self._used, self._given = rows, np.ones(len(names), dtype=bool)
+        if self._kind.has_events:
+            self._set_aside_separated(data)
         self.terms = [
-            Term("coefficient", name, naive.value, groups=_sides(column, rows))
+            Term("coefficient", name, naive.value, "plain", _sides(name, column, rows), varies)
             for name, naive, column in zip(
-                names, self.of(selected_signal(data)), design.T, strict=True
+                names, self.of(Signal.naive(data)), matrix.T, strict=True
             )
+            for varies in [bool(np.ptp(column[rows]))]
         ]
 
-    def of(self, signal: Signal) -> list[Linearised]:
-        """Newton's method, which takes one step for a linear model."""
-        (mass, total), basis = signal, self._basis
-        beta, unknown = np.zeros(basis.shape[1]), [Linearised.unknown(len(mass))] * basis.shape[1]
+    def _set_aside_separated(self, data: Data) -> None:
+        """Leave out the rows whose risk the terms can push to 0 or 1, and the terms that need them.
+
+        Newton's method never stops moving those rows, while the others settle.
+        """
+        basis, y = self._basis[data.selected], data.y[data.selected]
+        index, ridge = np.zeros(len(y)), 1e-14 * np.eye(basis.shape[1])
+        for _ in range(25):
+            mean = self._kind.mean_at(index)
+            curvature = basis.T * self._kind.slope_at(mean) @ basis + ridge
+            step = np.linalg.solve(curvature, basis.T @ (y - mean))
+            if np.abs(change := basis @ step).max() < 1e-3:
+                return
+            index += change / max(1, np.sqrt(np.mean(change**2)) / 2)
+            if np.abs(change[np.abs(index) < 10]).max(initial=0) < 1e-3 and abs(index).max() > 18:
+                break
+        self._used = data.complete & (np.abs(self._basis @ step) < 0.02)
+        rest = self._basis[self._used & data.selected]
+        sizes, axes = np.linalg.eigh(rest.T @ rest)
+        kept, lost = axes[:, sizes > 1e-10], axes[:, sizes <= 1e-10]
+        self._given = np.abs(self._back @ lost).sum(axis=1) < 1e-6 * np.abs(self._back).sum(axis=1)
+        self._basis, self._back = self._basis @ kept, self._back @ kept
+
+    def _newton(self, basis: np.ndarray, signal: Signal, beta: np.ndarray) -> np.ndarray | None:
+        """It takes one step for a linear model."""
+        (mass, total), bounded = signal, self._kind.has_events
         for _ in range(_STEPS):
-            index = basis @ beta
-            mean = expit(index) if self._logistic else index
-            curvature = basis.T * (mass * (mean * (1 - mean) if self._logistic else 1)) @ basis
-            if np.linalg.cond(curvature) > 1e12 or (
-                self._logistic and np.ptp(index) > _FARTHEST_LOGIT
-            ):
-                return unknown
-            leverage = np.linalg.solve(curvature, basis.T)
-            step = leverage @ (total - mass * mean)
-            change = np.abs(basis @ step).max()
-            if change <= 1e-9 * max(np.abs(index).max(), self._logistic):
-                leverage = self._back @ leverage
-                influence = leverage * (total - mass * mean)
-                return list(map(Linearised, (self._back @ beta).tolist(), influence, leverage))
-            typical = np.sqrt(np.average((basis @ step) ** 2, weights=mass))
-            beta = beta + step / (max(1, typical / 2) if self._logistic else 1)
-        return unknown
+            mean = self._kind.mean_at(index := basis @ beta)
+            curvature = basis.T * (mass * self._kind.slope_at(mean)) @ basis
+            if np.linalg.cond(curvature) > 1e12 or (bounded and np.ptp(index) > _FARTHEST_LOGIT):
+                return None
+            step = np.linalg.solve(curvature, basis.T @ (total - mass * mean))
+            change = basis @ step
+            if np.abs(change).max() <= 1e-9 * max(np.abs(index).max(), bounded):
+                return beta
+            typical = np.sqrt(np.average(change**2, weights=np.abs(mass)))
+            beta = beta + step / (max(1, typical / 2) if bounded else 1)
+        return None
 
-    def solve(self, evidence: Evidence) -> list[Linearised]:
-        return evidence.solved(self.of)
+    def of(self, signal: Signal) -> list[Linearised]:
+        mass, total = signal = Signal(*(part * self._used for part in signal))
+        basis, unknown = self._basis, Linearised.unknown(len(mass))
+        start = np.zeros(basis.shape[1])
+        if not self._given.any() or (beta := self._newton(basis, signal, start)) is None:
+            return [unknown] * len(self._given)
+        mean = self._kind.mean_at(basis @ beta)
+        curvature = basis.T * (mass * self._kind.slope_at(mean)) @ basis
+        leverages = self._back @ np.linalg.solve(curvature, basis.T) * self._used
+        moved = partial(self._moved, mass, beta) if self._kind.has_events else None
+        return [
+            Linearised(
+                float(back @ beta),
+                each * (total - mass * mean),
+                each,
+                moved and partial(moved, back),
+            )
+            if given
+            else unknown
+            for back, each, given in zip(self._back, leverages, self._given, strict=True)
+        ]
+
+    def _moved(
+        self, mass: np.ndarray, beta: np.ndarray, back: np.ndarray, change: np.ndarray
+    ) -> float:
+        """Solved again. The fitted means solve the equation on any rows, so a sample will do."""
+        rows: slice | np.ndarray = slice(None)
+        if len(mass) > _MOST_SHIFTED * max(1, 1000 // len(beta) ** 2):
+            rows = np.random.default_rng(0).permutation(len(mass))[:_MOST_SHIFTED]
+        basis, mass, change = self._basis[rows], mass[rows], (change * self._used)[rows]
+        signal = Signal(mass, mass * self._kind.mean_at(basis @ beta) + change)
+        if (found := self._newton(basis, signal, beta)) is None:
+            return float(back @ (basis.T @ change)) * np.inf
+        return float(back @ (found - beta))
 
 
-def _sides(column: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+def _sides(name: str, column: np.ndarray, rows: np.ndarray) -> Groups:
     """A 0/1 term compares two sets of rows; any other rests on those where it is not 0."""
-    sides = [rows & (column != 0)]
     if np.isin(column, (0, 1)).all() and (rest := rows & (column == 0)).any():
-        sides.append(rest)
-    return tuple(sides)
+        return {f"{name} = 1": rows & (column == 1), f"{name} = 0": rest}
+    return {"": rows & (column != 0)}

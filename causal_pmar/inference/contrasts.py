@@ -5,9 +5,7 @@ have if every row were like those at level a is the average of
 
     g(a, C) + 1{A = a} / e_a · (φ − g(A, C)).
 
-A feature with many values has no levels to compare. It gets the slope of φ − E[φ | C] on
-A − E[A | C], which averages the change per unit of A (Robinson, "Root-N-consistent semiparametric
-regression", 1988).
+A feature with many values has no levels to compare, and gets a slope; see `slopes`.
 """
 
 from __future__ import annotations
@@ -16,32 +14,33 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
+from causal_pmar.correction.culprits import culprits
+from causal_pmar.correction.empty_regions import empty_regions
 from causal_pmar.correction.first_stage import FirstStage, Split, predicted
 from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.correction.specification import Names, Recipe
+from causal_pmar.correction.positivity import RARITY
+from causal_pmar.correction.specification import Names
 from causal_pmar.correction.weights import importance_weights
-from causal_pmar.errors import PmarError, unknown
-from causal_pmar.evaluation.scores import selected_signal
+from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.inference.linearised import Linearised, ratio
-from causal_pmar.inference.quantity import Evidence, Term, levels_of
-from causal_pmar.learners.catalog import Target
-from causal_pmar.learners.regression import Regression
-from causal_pmar.learners.third_party import Learner, classifies
+from causal_pmar.inference.quantity import Evidence, Quantity, Term
+from causal_pmar.inference.slopes import Slope
+from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
 from causal_pmar.tables.columns.codes import canonical
+from causal_pmar.tables.columns.levels import default_reference, levels_of
 from causal_pmar.tables.columns.values import label
 
 MOST_NUMERIC_LEVELS, MOST_LEVELS = 7, 20
 
 
 def contrast_of(
-    data: Data, recipe: Recipe, column: str, quantity: str, reference: str | None = None
+    data: Data, inputs: Names, column: str, quantity: str, reference: str | None = None
 ) -> LevelContrast | Slope:
     """The contrast that suits the column, with the final regression's other inputs held alike."""
-    values, held = data.columns[column], tuple(n for n in recipe.final_inputs if n != column)
+    values, held = data.columns[column], tuple(n for n in inputs if n != column)
     count = pd.Series(values[data.complete]).nunique()
     if count < 2:
         raise PmarError(f"{column!r} has one value on every row, so there is nothing to compare.")
@@ -60,65 +59,69 @@ def contrast_of(
     return LevelContrast(data, column, held, quantity, reference)
 
 
-def over_population(
-    models: FirstStage, learner: Learner, inputs: Names, target: np.ndarray, kind: Target
-) -> Regression:
-    """A further regression over the rows that stand for the population."""
-    data = models.data
-    rows = data.population & data.complete
-    gaps = None if data.recorded is None else models.in_sample.recording_weights[rows]
-    return models.recipe.for_refits().regress(learner, data, inputs, rows, target[rows], kind, gaps)
-
-
-class LevelContrast:
+class LevelContrast(Quantity):
     """Each level against the `reference`: the difference, and for risks the two ratios too."""
 
     def __init__(
         self, data: Data, column: str, held: Names, quantity: str, reference: str | None
     ) -> None:
         self.data, self.column, self.held = data, column, held
-        self.levels = {
-            n: rows & data.complete for n, rows in levels_of(data.columns[column]).items()
-        }
-        if reference is not None:
-            names = {canonical(name).casefold(): name for name in self.levels}
-            if (first := names.get(canonical(label(reference)).casefold())) is None:
-                raise unknown("level", reference, self.levels, where=f"of {column!r}")
-            self.levels = {first: self.levels[first]} | self.levels
+        values = data.columns[column][data.complete]
+        self.levels = {name: np.zeros(len(data), dtype=bool) for name in levels_of(values)}
+        for name, rows in levels_of(values).items():
+            self.levels[name][data.complete] = rows
+        names = {canonical(name).casefold(): name for name in self.levels}
+        wanted = label(default_reference(values) if reference is None else reference)
+        if (first := names.get(canonical(wanted).casefold())) is None:
+            raise unknown("level", reference, self.levels, where=f"of {column!r}")
+        self.levels = {first: self.levels[first]} | self.levels
+        self._curves: dict[Split, np.ndarray] = {}
         self._chances: dict[Split, np.ndarray] = {}
-        mass, total = selected_signal(data)
+        mass, total = Signal.naive(data)
         crude = self._compared([ratio(total * rows, mass * rows) for rows in self.levels.values()])
         (first, base), *others = self.levels.items()
-        endings = ["", ", risk ratio", ", odds ratio"][: 3 if data.binary else 1]
+        endings = ["", ", risk ratio", ", odds ratio"][: 3 if data.response.has_events else 1]
         self.terms = [
             Term(
                 quantity,
                 f"{column}: {name} vs {first}{ending}",
                 next(crude).value,
                 "ratio" if ending else "plain",
-                (rows, base),
+                {f"{column} = {name}": rows, f"{column} = {first}": base},
+                signed=True,
                 after_difference=place,
+                descriptive=False,
             )
             for name, rows in others
             for place, ending in enumerate(endings)
         ]
 
     def _compared(self, means: list[Linearised]) -> Iterator[Linearised]:
-        for mean in means[1:]:
+        kind = self.data.response
+        for i, mean in enumerate(means[1:], 1):
             yield mean - means[0]
-            if not self.data.binary:
+            if not kind.has_events:
                 continue
-            for link, slope in ((np.log, np.reciprocal), (logit, lambda p: 1 / (p * (1 - p)))):
-                if all(0 < m.value < 1 for m in (mean, means[0])):
-                    a, b = (m.mapped(link(m.value), slope(m.value)) for m in (mean, means[0]))
+            for link, slope in (
+                (np.log, np.reciprocal),
+                (kind.steadied, lambda p: 1 / (p - p * p)),
+            ):
+                if all(0 < m.value < 1 for m in (mean, means[0])) and self._have_both(i):
+                    a, b = (
+                        m.mapped(float(link(m.value)), slope(m.value)) for m in (mean, means[0])
+                    )
                     yield (a - b).mapped(np.exp(a.value - b.value), np.exp(a.value - b.value))
                 else:
                     yield Linearised.unknown(len(self.data))
 
+    def _have_both(self, level: int) -> bool:
+        """Whether a level and the reference each have events and others, as a ratio needs."""
+        rows = list(self.levels.values())
+        seen = (self.data.y[rows[i] & self.data.selected] for i in (0, level))
+        return all(len(y) and np.ptp(y) for y in seen)
+
     def _is_at(self, rows: Data, level: np.ndarray) -> np.ndarray:
         """A level's mark for some of the rows, found by their origin."""
-        assert self.data.origin is not None
-        assert rows.origin is not None
         return level[np.searchsorted(self.data.origin, rows.origin)]
 
     def chances(self, split: Split) -> np.ndarray:
@@ -128,7 +131,8 @@ class LevelContrast:
             levels = list(self.levels.values())
             marks = [self._is_at(models.data, level) * 1.0 for level in levels[len(levels) == 2 :]]
             fits = [
-                over_population(models, models.recipe.gate, self.held, m, "binary") for m in marks
+                models.over_population((self.column, i), models.spec.gate, self.held, m, "binary")
+                for i, m in enumerate(marks)
             ]
             found = np.array([predicted(fit, rows, rows.complete) for fit in fits])
             if len(levels) == 2:
@@ -161,8 +165,8 @@ class LevelContrast:
 
         def fit(models: FirstStage) -> Curve:
             inputs, values = (self.column, *self.held), self._is_at(models.data, target)
-            learner = _regressor(models.recipe)
-            return Curve((over_population(models, learner, inputs, values, "number"),), False)
+            learner = models.spec.regressor
+            return Curve((models.over_population("bounds", learner, inputs, values, "number"),))
 
         return fit
 
@@ -187,46 +191,39 @@ class LevelContrast:
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
         split, signal, curves = evidence.split, evidence.signal, None
-        if signal is not evidence.plugged:
+        if evidence.method == "naive" or not evidence.weights_alone:
             method = "naive" if evidence.method == "naive" else "rr"
-            curves = self.at_each_level(split, lambda models: Correction(models).curve(method))
+            if split not in self._curves:
+                self._curves[split] = self.at_each_level(
+                    split, lambda m: Correction(m).curve(method)
+                )
+            curves = self._curves[split]
         means, values = self.means(split, signal, curves), None
         if curves is not None and evidence.method == "rr":
             values = np.average(curves, axis=1, weights=signal.mass).tolist()
-        elif evidence.plugged is not None:
+        elif evidence.plugged is not None and curves is not None:
             values = [mean.value for mean in self.means(split, evidence.plugged, None)]
         return list(
             self._compared(list(map(Linearised.with_value, means, values)) if values else means)
         )
 
-
-class Slope:
-    """The change in the mean for one more unit of a numeric feature."""
-
-    def __init__(self, data: Data, column: str, held: Names, quantity: str) -> None:
-        self.data, self.column, self.held = data, column, held
-        plain, values = selected_signal(data), np.nan_to_num(data.columns[column])
-        naive = _slope(plain, values - np.average(values, weights=plain.mass), plain.mean)
-        self.terms = [Term(quantity, f"{column}: per unit", naive.value, groups=(data.complete,))]
-
-    def solve(self, evidence: Evidence) -> list[Linearised]:
-        def read(models: FirstStage, rows: Data) -> np.ndarray:
-            data, recipe = models.data, models.recipe
-            targets = data.columns[self.column], models.in_sample.pseudo_labels
-            fits = [
-                over_population(models, _regressor(recipe), self.held, t, "number") for t in targets
-            ]
-            return np.array([predicted(fit, rows, rows.complete) for fit in fits])
-
-        usual, level = np.nan_to_num(evidence.split.out_of_fold(read))
-        surprise = np.nan_to_num(self.data.columns[self.column]) - usual
-        return evidence.solved(lambda signal: [_slope(signal, surprise, level)])
-
-
-def _slope(signal: Signal, surprise: np.ndarray, level: np.ndarray | float) -> Linearised:
-    mass, total = signal
-    return ratio(surprise * (total - mass * level), mass * surprise**2, surprise)
-
-
-def _regressor(recipe: Recipe) -> Learner:
-    return "auto" if classifies(recipe.outer) else recipe.outer
+    def cautions(self, evidence: Evidence) -> list[str]:
+        """Where some kinds of row are hardly ever at one of the levels compared."""
+        if not self.held:
+            return []
+        data, rows, found = self.data, self.data.carriers, []
+        columns, weights = take(data.columns, rows, self.held), data.row_weights[rows]
+        chances = self.chances(evidence.split)[:, rows]
+        for (name, level), chance in zip(self.levels.items(), chances, strict=True):
+            if not 0 < (rate := level[rows].mean()) < 1:
+                continue
+            lacking = (chance < rate / RARITY) | empty_regions(columns, level[rows])
+            if (share := np.average(lacking, weights=weights)) > 0.1:
+                names, place = culprits(columns, lacking)
+                found.append(
+                    f"There is too little overlap for the comparison: for {share:.0%} of the "
+                    f"population, few or no rows with similar {listing(names, most=6)} have "
+                    f"{self.column} = {name}{place and f', namely where {place}'}. There it is an "
+                    "extrapolation, and its interval does not show that."
+                )
+        return found

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from causal_pmar._parallel import Workers
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import collected_warnings, unknown, warn
-from causal_pmar.estimation.from_graph import configured
-from causal_pmar.graph.admg import Names
-from causal_pmar.inference.answers import Answers
+from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings
+from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.inference.answers import Answer, Answers
+from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.bounds import Bound
+from causal_pmar.inference.notes import notes
 from causal_pmar.inference.quantity import METHODS
-from causal_pmar.inference.questions import Asked, Questions
+from causal_pmar.inference.questions import Questions
 from causal_pmar.inference.result import COLUMNS, Estimates
-from causal_pmar.inference.study import Source
+from causal_pmar.inference.tipping import GridRow
+from causal_pmar.study.study import Study
 
-_ORDER = ("mean", "contrast", "effect", "coefficient", "bounds")
+_ORDER = ("mean", "share", "total", "quantile", "contrast", "effect", "coefficient")
 
 
 def estimate(
@@ -39,30 +44,42 @@ def estimate(
     selection_rate: float | None = None,
     repeats: int | None = None,
     progress: Callable[[str], object] | None = None,
+    quantiles: Sequence[float] | float | None = None,
+    total: bool = False,
+    tipping: bool = False,
+    totals: Any = None,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Estimates:
     """The population's mean, and what else is asked, each with an interval and its naive value.
 
-    The result has `table`, `warnings`, `sensitivity`, `bounds`, `adjustment` and `to_dict()`.
+    The result has `table`, `warnings`, `sensitivity`, `bounds`, `tipping`, `adjustment` and
+    `to_dict()`. What the graph cannot recover is left empty, and a warning says why.
 
     Parameters
     ----------
-    problem, table : the graph, and a frame whose columns are named as its nodes
-    by : columns within whose levels to give the mean
+    problem, table : the graph, and a frame or a file whose columns are named as its nodes
+    by : columns within whose levels to give the mean, the total and the quantiles
+    quantiles : shares such as 0.5, for the median
+    tipping : whether to give the contrast or the effect over a separate δ in each arm
+    total : whether to give the population's total
     contrast : a feature whose levels to compare, with the other features held alike. The
         reference is the first in sorted order, or the one named as in "region=north".
     effect : a node whose causal effect to give, if the graph licenses that; with a reference alike
     coefficients : a formula such as "age + C(region)", or True for all the features. The model is
         linear, or logistic for a binary response. A formula is run as code; never pass a
         stranger's.
-    weights, cluster, external, propensity : as in the `fit` of `build_estimator`'s model
+    weights, cluster, external, propensity, totals : as in the `fit` of `build_estimator`'s model
     level : of the intervals
     bounds : True, or the response's lowest and highest possible values, for ranges that need no
         PMAR or no positivity. A nonignorable graph then gets those in place of a refusal.
     selection_rate : with an external table, the share of the population that is selected
     repeats : how often to deal the rows into folds; by default twice, or once from 10,000 rows
+    n_jobs, scheduler : the processes, or the Dask cluster, for the folds
     progress : is called with a few words at each step
-    options : those of `build_estimator`. `method` is "aipw" unless "iw", "rr" or "naive".
+    options : those of `build_estimator` and of its model's `fit`, such as `strata`, `fpc` and
+        `prevalence`. `method` is "aipw" unless "iw", "rr" or "naive".
 
     Examples
     --------
@@ -74,45 +91,90 @@ def estimate(
     ['Y', 'X: 1 vs 0']
     """
     require_problem(problem)
-    asked = Asked(by, contrast, effect, coefficients, bounds, level, selection_rate, repeats)
-    options["method"] = options.get("method") or "aipw"
-    if options["method"] not in METHODS:
-        raise unknown("method", options["method"], METHODS, where="for an estimate")
+    questions: dict[str, Any] = {
+        "by": by,
+        "contrast": contrast,
+        "effect": effect,
+        "coefficients": coefficients,
+    }
+    questions |= {"bounds": bounds, "quantiles": quantiles, "total": total, "tipping": tipping}
     design = {"propensity": propensity, "weights": weights, "cluster": cluster}
-    source = Source.of(configured(problem, options), table, external, design, repeats)
-    result = Inquiry(source, asked).answer(progress)
+    design |= {"selection_rate": selection_rate, "level": level, "repeats": repeats}
+    asked, options = Asked.split(questions | design | options)
+    study, model = read_study(problem, table, external, totals, asked, options)
+    result = Inquiry(study, model, asked).answer(progress, Workers(n_jobs, scheduler))
     for text in result.warnings:
         warn(text)
     return result
 
 
-class Inquiry:
-    """The questions about one table. Making it checks them all, and fits no model yet."""
+def read_study(
+    problem: Problem,
+    table: Any,
+    external: Any,
+    totals: Any,
+    asked: Asked,
+    options: Mapping[str, Any],
+) -> tuple[Study, GraphRegressor]:
+    """The study, and the unfitted model that carries the settings for its estimates."""
+    settings = model_settings(options)
+    settings["method"] = settings.get("method") or "aipw"
+    if settings["method"] not in METHODS:
+        raise unknown("method", settings["method"], METHODS, where="for an estimate")
+    model = configured(problem, settings)
+    return Study.of(problem, table, external, totals, given=options, also=as_names(asked.by)), model
 
-    def __init__(self, source: Source, asked: Asked) -> None:
-        self._level, self._questions = asked.level, Questions(source, asked)
+
+class Inquiry:
+    """The questions about one study. Making it checks them all, and fits no model yet.
+
+    It raises the graph's `Refusal` if that leaves nothing to give.
+    """
+
+    def __init__(self, study: Study, model: GraphRegressor, asked: Asked) -> None:
         with collected_warnings() as self._notices:
-            self._parts = [Answers(*part, asked) for part in self._questions.by_study()]
+            self._asked, self._questions = asked, Questions(study, model, asked)
+        self._questions.require_an_answer()
 
     def answer(
-        self, progress: Callable[[str], object] | None, lender: Correction | None = None
+        self,
+        progress: Callable[[str], object] | None,
+        workers: Workers,
+        lender: Correction | None = None,
     ) -> Estimates:
         """Fit and solve. What a `lender` has fitted on the same rows is not fitted again."""
+        parts, answers, ranges = self._questions.parts, list[Answer](), list[Bound]()
+        analyses = list(dict.fromkeys(part.analysis for part in parts))
         with collected_warnings() as raised:
-            for part in self._parts:
-                part.study.borrow(lender)
-            found = [part.compute(progress or str) for part in self._parts]
-        rows, deltas, ranges = ([row for part in found for row in part[i]] for i in range(3))
-        first = self._parts[0].study
+            for analysis in analyses:
+                analysis.borrow(lender)
+                analysis.fit.first_stage.workers = workers
+                quantities = [part.quantity() for part in parts if part.analysis is analysis]
+                found, limits = Answers(analysis, self._asked, progress or str).of(quantities)
+                answers += found
+                ranges += limits
+        answers.sort(key=lambda answer: _ORDER.index(answer.term.quantity))
+        rows = [(a.term.quantity, a.term.name, *a.interval, a.term.naive) for a in answers]
+        rows += [
+            ("bounds", f"{b.term}, {b.assumes}", np.nan, np.nan, b.lower, b.upper, np.nan)
+            for b in ranges
+        ]
+        deltas = [(a.term.quantity, a.term.name, *a.deltas) for a in answers if a.deltas]
+        adjustment = self._questions.adjustment
+        grids = [row for answer in answers for row in answer.grid]
+        main = max(analyses, key=lambda each: (each.refusal is None, len(each.data.columns)))
         return Estimates(
-            pd.DataFrame(sorted(rows, key=lambda row: _ORDER.index(row[0])), columns=COLUMNS),
+            pd.DataFrame(rows, columns=COLUMNS),
             tuple(dict.fromkeys([*self._notices, *raised])),
             pd.DataFrame(deltas, columns=["quantity", "term", "to_change_sign", "to_reach_zero"]),
             pd.DataFrame(ranges, columns=Bound._fields),
-            self._questions.adjustment,
-            first.plan,
-            self._level,
-            first.data.binary,
-            first.data.reader,
-            bool(first.data.selected.all() and first.data.propensity is None),
+            pd.DataFrame(grids, columns=GridRow._fields),
+            adjustment,
+            (analyses[0] if analyses[0] is self._questions.regression else main).plan,
+            self._asked.level,
+            tuple(notes(analyses, answers, adjustment, bounds=ranges)),
+            main.data.response,
+            main.data.schema,
+            tuple(answer.size for answer in answers),
+            self._questions.study.options,
         )

@@ -1,36 +1,30 @@
-"""Standard errors and intervals, written once for every quantity.
+"""An estimate with its first-order behaviour.
 
-Each quantity solves an equation that is linear in a `Signal`. Its error is then close to a sum of
-one term for each row, its influence, and the first-stage errors enter only as a product (Semenova
-and Chernozhukov, "Debiased machine learning of conditional average treatment effects and other
-causal functions", 2021). A quantity supplies its value and those terms; all else is here.
+Each quantity solves an equation in a `Signal`. Its error is then close to a sum of one term for
+each row, its influence, and the first-stage errors enter only as a product (Semenova and
+Chernozhukov, "Debiased machine learning of conditional average treatment effects and other causal
+functions", 2021). A quantity supplies its value and those terms; `intervals` does the rest.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
-from scipy.stats import t
-
-from causal_pmar.study.data import Data
-
-#: The scale on which an interval is symmetric.
-Scale = Literal["plain", "share", "ratio"]
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """An estimate with its first-order behaviour."""
-
     value: float
     #: Each row's contribution to the error.
     influence: np.ndarray
     #: How fast the value changes with each row's `Signal.total`.
     leverage: np.ndarray
+    #: How far it moves for a change in those totals, where that is not linear.
+    moved: Callable[[np.ndarray], float] | None = None
+    #: An increasing function that turns the value, and its limits, into what is reported.
+    reported: Callable[[float], float] | None = None
 
     def __sub__(self, other: Linearised) -> Linearised:
         return Linearised(
@@ -46,6 +40,9 @@ class Linearised:
     def with_value(self, value: float) -> Linearised:
         return replace(self, value=value)
 
+    def with_value_of(self, other: Linearised) -> Linearised:
+        return replace(self, value=other.value, reported=other.reported)
+
     @classmethod
     def unknown(cls, size: int) -> Linearised:
         return cls(np.nan, np.full(size, np.nan), np.zeros(size))
@@ -57,44 +54,3 @@ def ratio(total: np.ndarray, mass: np.ndarray, leverage: np.ndarray | float = 1.
         return Linearised.unknown(len(mass))
     value = float(total.sum() / size)
     return Linearised(value, (total - value * mass) / size, np.ones(len(mass)) * leverage / size)
-
-
-class Interval(NamedTuple):
-    estimate: float
-    std_error: float
-    lower: float
-    upper: float
-
-
-def _variance(influence: np.ndarray, data: Data) -> tuple[float, float]:
-    """The variance of the sum over independent units, and its degrees of freedom.
-
-    Those are Satterthwaite's: where a few units carry the variance, it is poorly known.
-    """
-    squares = []
-    for rows in (data.population, ~data.population)[: 1 + data.two_tables]:
-        sums = np.bincount(np.unique(data.units[rows], return_inverse=True)[1], influence[rows])
-        if len(sums) < 2:
-            return np.nan, 1.0
-        squares.append((sums - sums.mean()) ** 2 * len(sums) / (len(sums) - 1))
-    terms = np.concatenate(squares)
-    variance, unevenness = terms.sum(), np.sum((terms - terms.mean()) ** 2)
-    freedom = 2 * variance**2 / unevenness if unevenness > 0 else np.inf
-    return float(variance), float(min(freedom, len(terms) - 1))
-
-
-def interval(splits: Sequence[Linearised], data: Data, level: float, scale: Scale) -> Interval:
-    """The average over repeated splits, whose spread counts towards the variance."""
-    values = np.array([split.value for split in splits])
-    variances, freedoms = np.transpose([_variance(split.influence, data) for split in splits])
-    value, error = float(values.mean()), float(np.sqrt(variances.mean() + values.var()))
-    margin = np.array([-1, 1]) * t.ppf((1 + level) / 2, freedoms.mean()) * error
-    limits = value + margin
-    if scale == "ratio":
-        with np.errstate(over="ignore"):
-            limits = value * np.exp(margin / value)
-    elif scale == "share" and 1e-9 < value < 1 - 1e-9:
-        limits = expit(logit(value) + margin / (value * (1 - value)))
-    elif scale == "share":
-        value, limits = float(np.clip(value, 0, 1)), limits.clip(0, 1)
-    return Interval(value, error, *limits.tolist())

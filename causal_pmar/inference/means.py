@@ -1,31 +1,52 @@
-"""The population's mean or prevalence, overall and in groups."""
+"""The population's mean or prevalence, and its total, overall and in groups."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
 
 import numpy as np
 
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.evaluation.scores import selected_signal
+from causal_pmar.errors import PmarError
 from causal_pmar.inference.linearised import Linearised, ratio
-from causal_pmar.inference.quantity import Evidence, Term
+from causal_pmar.inference.quantity import Groups, Quantity, Term
 from causal_pmar.study.data import Data
 
 
-class Means:
-    """The mean in each of the named sets of rows."""
+def _takes_both_signs(data: Data) -> bool:
+    y = data.y[data.selected]
+    return bool(y.min() < 0 < y.max())
 
-    def __init__(self, data: Data, groups: Mapping[str, np.ndarray]) -> None:
-        self.groups = groups
-        naive = self.of(selected_signal(data))
+
+class Means(Quantity):
+    def __init__(self, data: Data, groups: Groups, response: str) -> None:
+        self.groups, scale, signed = groups, data.response.scale, _takes_both_signs(data)
         self.terms = [
-            Term("mean", name, plain.value, "share" if data.binary else "plain", (rows,))
-            for (name, rows), plain in zip(groups.items(), naive, strict=True)
+            Term("mean", name or response, naive.value, scale, {name: rows}, signed)
+            for (name, rows), naive in zip(groups.items(), self.of(Signal.naive(data)), strict=True)
         ]
 
     def of(self, signal: Signal) -> list[Linearised]:
         return [ratio(signal.total * g, signal.mass * g, g) for g in self.groups.values()]
 
-    def solve(self, evidence: Evidence) -> list[Linearised]:
-        return evidence.solved(self.of)
+
+class Totals(Quantity):
+    """A row counts for as many members of the population as its survey weight says."""
+
+    def __init__(self, data: Data, groups: Groups, response: str) -> None:
+        if np.isnan(data.design.unit):
+            raise PmarError(
+                "A total needs the population's size, which shares and a prevalence do not give; "
+                "pass --totals with counts."
+            )
+        self.groups, self._unit = groups, data.design.unit
+        plain, size = Signal.naive(data), self._unit * data.row_weights[data.population].sum()
+        naive = plain.total * size / plain.mass.sum()
+        self.terms = [
+            Term("total", name or response, naive @ rows, groups={name: rows})
+            for name, rows in groups.items()
+        ]
+
+    def of(self, signal: Signal) -> list[Linearised]:
+        parts = [
+            (self._unit * rows, self._unit * rows * signal.total) for rows in self.groups.values()
+        ]
+        return [Linearised(float(part.sum()), part, leverage) for leverage, part in parts]

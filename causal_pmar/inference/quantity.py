@@ -1,22 +1,26 @@
-"""What every quantity is given, and what it gives back."""
+"""What every quantity is given, and what it gives back.
+
+A quantity solves its estimating equation on a `Signal`, and returns each estimate with its rows'
+influences. The corrections, the folds, the variance and δ are written once, outside it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.evaluation.scores import selected_signal
-from causal_pmar.inference.linearised import Linearised, Scale
-from causal_pmar.tables.columns.values import Column, label
+from causal_pmar.inference.linearised import Linearised
+from causal_pmar.study.responses import Scale
 
 METHODS = ("aipw", "iw", "rr", "naive")
+#: Sets of rows under names such as "sex = f". The whole population's name is empty.
+Groups = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,38 +32,56 @@ class Term:
     naive: float
     scale: Scale = "plain"
     #: The sets of rows that it compares or averages; each needs enough selected ones.
-    groups: tuple[np.ndarray, ...] = ()
+    groups: Groups = field(default_factory=dict)
+    #: Whether its sign means something, so that a δ that changes it does too.
+    signed: bool = False
     #: For a ratio, how many terms earlier the difference of the same two risks stands.
     after_difference: int = 0
+    #: Whether a census would give it exactly, as it would not an effect.
+    descriptive: bool = True
+    #: For a share of something other than a yes/no response, 1 on the rows that have it, else 0.
+    events: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One split's first-stage models, as a method uses them."""
+    """One split's first-stage models, as a method uses them for one quantity."""
 
     split: Split
     method: str
+    #: Whether the quantity is linear in Y, so that a model of Y's mean can stand in for it.
+    linear: bool = True
+    #: For each row, a factor that makes its weight doubly robust.
+    factors: np.ndarray | float = 1.0
+
+    @property
+    def weights_alone(self) -> bool:
+        """Whether the method has no use for a model of the response."""
+        data = self.split.data
+        return self.method == "naive" or (self.method == "iw" and data.propensity is not None)
 
     @cached_property
     def signal(self) -> Signal:
         """What the standard errors rest on, and the estimates too unless they are `plugged`."""
         data = self.split.data
-        if self.method == "naive" or (data.selected.all() and data.propensity is None):
-            return selected_signal(data)
-        if data.propensity is not None and (self.method == "iw" or data.selected.all()):
-            return self._weighted
-        return self.split.nuisances.signal(known=data.weights_reach)
+        if self.method == "naive":
+            return Signal.naive(data)
+        if self.weights_alone or not self.linear:
+            mass, total = self._weighted
+        else:
+            mass, total = self.split.nuisances.signal(known=data.weights_reach)
+        return Signal(mass * self.factors, total * self.factors)
 
     @cached_property
     def _weighted(self) -> Signal:
         data, values = self.split.data, self.split.nuisances
-        mass = data.row_weights * values.recording_weights * values.expansion()
-        return Signal(mass, mass * np.nan_to_num(data.y))
+        known = self.method == "iw" or data.weights_reach
+        return Signal.weighted(data, values.mass(len(data.stages), known=known))
 
     @cached_property
     def plugged(self) -> Signal | None:
         """For a method that trusts one fitted model: its weights, or its pseudo-labels, alone."""
-        if self.method == "rr":
+        if self.method == "rr" and self.linear and self.split.data.loses_responses:
             mass = self.signal.mass
             return Signal(mass, mass * np.nan_to_num(self.split.nuisances.pseudo_labels))
         return self._weighted if self.method == "iw" else None
@@ -67,31 +89,25 @@ class Evidence:
     def solved(self, solve: Callable[[Signal], list[Linearised]]) -> list[Linearised]:
         """The estimates that `solve` makes of a signal, as the method has them."""
         found = solve(self.signal)
-        if self.plugged is None or self.plugged is self.signal:
+        if self.plugged is None or self.weights_alone:
             return found
-        return [a.with_value(b.value) for a, b in zip(found, solve(self.plugged), strict=True)]
+        return [a.with_value_of(b) for a, b in zip(found, solve(self.plugged), strict=True)]
 
 
-class Quantity(Protocol):
-    @property
-    def terms(self) -> list[Term]: ...
+class Quantity:
+    """The base of the quantities. Most need only their `terms` and `of`."""
+
+    #: If False, the signal has mass on the selected rows alone, and `of` may use their responses.
+    linear: ClassVar[bool] = True
+    terms: list[Term]
+
+    def of(self, signal: Signal) -> list[Linearised]:
+        """One estimate for each of the terms, in the population that the signal stands for."""
+        raise NotImplementedError
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
-        """One estimate for each of the terms."""
+        return evidence.solved(self.of)
 
-
-def levels_of(values: Column) -> dict[str, np.ndarray]:
-    """Each level's rows, in sorted order. Letter case makes no difference, and gaps have none."""
-    if isinstance(values, pd.Categorical):
-        found: dict[str, tuple[str, np.ndarray]] = {}
-        for level in sorted(values.dropna().unique(), key=_natural):
-            name, rows = found.get(level.casefold(), (level, False))
-            found[level.casefold()] = name, rows | np.asarray(values == level)
-        return dict(found.values())
-    return {label(float(v)): values == v for v in np.unique(values[~np.isnan(values)])}
-
-
-def _natural(level: str) -> tuple[float, str]:
-    """Codes in the order of their numbers, before any words."""
-    number = pd.to_numeric(level, errors="coerce")
-    return np.inf if np.isnan(number) else float(number), level.casefold()
+    def cautions(self, evidence: Evidence) -> list[str]:
+        """What the user should know of this quantity in particular."""
+        return []

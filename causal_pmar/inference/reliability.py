@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.stats import norm
 
-from causal_pmar.correction.first_stage import Split
-from causal_pmar.correction.positivity import RARITY, empty_regions
 from causal_pmar.correction.weights import effective_size
 from causal_pmar.errors import listing
-from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.linearised import Interval
+from causal_pmar.inference.intervals import Interval
 from causal_pmar.inference.quantity import Term
-from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
 
 FEWEST_ROWS, FEWEST_EVENTS, FEWEST_CLUSTERS = 30, 10, 20
@@ -25,7 +22,13 @@ def thin_terms(
     """Warn of terms with too little behind them. `weights` are the selected rows', else 0."""
     faults: dict[str, list[str]] = {}
     for term, found in zip(terms, intervals, strict=True):
-        fault = next(filter(None, (_fault(data, weights, rows) for rows in term.groups)), None)
+        fault = next(
+            filter(
+                None,
+                (_fault(data, weights, rows, _events(data, term)) for rows in term.groups.values()),
+            ),
+            None,
+        )
         if fault is None and np.isnan(found.std_error):
             fault = "a risk of 0 or 1, or terms that separate the events from the others"
         if fault and not (term.after_difference and faults.get(fault)):
@@ -35,33 +38,59 @@ def thin_terms(
         yield f"The {subject} of {listing(names, most=6)} cannot be trusted, for {fault}."
 
 
-def _fault(data: Data, weights: np.ndarray, rows: np.ndarray) -> str | None:
+def _events(data: Data, term: Term) -> np.ndarray | None:
+    """Whether each row is among those that a term counts, if it counts any."""
+    return data.y if term.events is None and data.response.has_events else term.events
+
+
+def _fault(
+    data: Data, weights: np.ndarray, rows: np.ndarray, events: np.ndarray | None
+) -> str | None:
     seen = rows & data.selected & (weights > 0)
     if seen.sum() < FEWEST_ROWS:
         return f"too few selected rows (under {FEWEST_ROWS})"
+    if (clusters := len(np.unique(data.units[seen]))) == 1:
+        return "rows that all lie in one cluster"
     if effective_size(weights[seen]) < FEWEST_ROWS:
         return f"weights so uneven that the selected rows are worth under {FEWEST_ROWS}"
-    if data.binary and min(data.y[seen].sum(), (1 - data.y[seen]).sum()) < FEWEST_EVENTS:
+    if events is not None and min(events[seen].sum(), (1 - events[seen]).sum()) < FEWEST_EVENTS:
         return f"too few selected rows with the rarer response (under {FEWEST_EVENTS})"
-    if len(np.unique(data.units[seen])) < FEWEST_CLUSTERS:
+    if clusters < FEWEST_CLUSTERS:
         return f"too few clusters (under {FEWEST_CLUSTERS})"
     return None
 
 
-def unlike_levels(contrast: LevelContrast, split: Split) -> Iterator[str]:
-    """Warn where some kinds of row are hardly ever at one of the levels compared."""
-    data, rows = contrast.data, contrast.data.population & contrast.data.complete
-    if not contrast.held:
-        return
-    columns = take(data.columns, rows, contrast.held)
-    for (name, level), chance in zip(contrast.levels.items(), contrast.chances(split), strict=True):
-        if not 0 < (rate := level[rows].mean()) < 1:
-            continue
-        lacking = (chance[rows] < rate / RARITY) | empty_regions(columns, level[rows])
-        if (share := np.average(lacking, weights=data.row_weights[rows])) > 0.1:
-            yield (
-                f"There is too little overlap for the comparison: for {share:.0%} of the "
-                f"population, few or no rows with similar {listing(contrast.held, most=6)} have "
-                f"{contrast.column} = {name}. There it is an extrapolation, and its interval does "
-                "not show that."
-            )
+def eventless(data: Data, weights: np.ndarray, term: Term, level: float) -> list[float]:
+    """For each group whose responses are all alike, how far its risk may be from 0 or 1.
+
+    That is the exact limit (Clopper and Pearson 1934), for as many rows as the group is worth.
+    """
+    limits = []
+    events = _events(data, term)
+    for rows in term.groups.values():
+        if events is not None and (seen := rows & (weights > 0)).any() and not np.ptp(events[seen]):
+            limits.append(1 - ((1 - level) / 2) ** (1 / effective_size(weights[seen])))
+    return limits
+
+
+def made_honest(
+    data: Data, weights: np.ndarray, term: Term, found: Interval, level: float
+) -> Interval:
+    """No interval for a group in one cluster, and none of zero width for want of events."""
+    groups = [rows & (weights > 0) for rows in term.groups.values()]
+    if not all(rows.any() for rows in groups) and term.quantity != "coefficient":
+        return Interval()
+    if any(rows.any() and not np.ptp(data.units[rows]) for rows in groups):
+        return Interval(found.estimate)
+    limits = [] if term.quantity == "coefficient" else eventless(data, weights, term, level)
+    if not limits or np.isnan(found.estimate):
+        return found
+    factor = norm.ppf((1 + level) / 2)
+    if term.scale == "share":
+        edge, reach = float(found.estimate > 0.5), max(limits[0], factor * found.std_error)
+        return Interval(edge, reach / factor, max(edge - reach, 0), min(edge + reach, 1))
+    size = data.design.unit * weights @ groups[0] if term.quantity == "total" else 1
+    reach = np.hypot(found.upper - found.estimate, size * np.linalg.norm(limits))
+    lower = found.estimate - reach
+    lower = max(lower, 0) if term.quantity == "total" else lower
+    return Interval(found.estimate, reach / factor, lower, found.estimate + reach)

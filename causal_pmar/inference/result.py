@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.analysis.effects import Adjustment
+from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.analysis.wording.phrases import paragraphs
+from causal_pmar.study.responses import Response
 from causal_pmar.tables.columns.schema import Schema
 
 COLUMNS = ("quantity", "term", "estimate", "std_error", "lower", "upper", "naive")
-_METHODS = {
+METHOD_NAMES = {
     "aipw": "cross-fitted augmented inverse probability weighting",
     "iw": "inverse probability weighting",
     "rr": "repeated regression",
@@ -27,7 +30,7 @@ _METHODS = {
 class Estimates:
     """The result of `estimate`. Printing it gives the table with its explanation."""
 
-    #: The `COLUMNS`. The first row is the population's mean.
+    #: The `COLUMNS`. The first row is the population's mean, empty if it cannot be recovered.
     table: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...]
     #: For each estimate, the least δ `to_change_sign` and `to_reach_zero` with its interval;
@@ -36,52 +39,24 @@ class Estimates:
     #: For each bounded `term`: what it `assumes`, its `low` and `high`, and its `lower` and `upper`
     #: confidence limits. The table has the last two.
     bounds: pd.DataFrame = field(repr=False)
+    #: If asked for, each difference's `estimate`, `lower` and `upper` for a `delta_level` added to
+    #: the unseen responses of its level, and a `delta_reference` to those of the reference.
+    tipping: pd.DataFrame = field(repr=False)
     #: For an effect, what was adjusted for.
     adjustment: Adjustment | None
     plan: Plan = field(repr=False)
     level: float
-    _binary: bool = field(repr=False)
+    #: What the numbers are, in plain words.
+    notes: tuple[str, ...] = field(repr=False)
+    _response: Response = field(repr=False)
     _schema: Schema = field(repr=False)
-    #: Whether the table held selected rows alone, and no propensities to weight them by.
-    _uncorrected: bool = field(repr=False)
+    #: For each row of the table, how many selected rows it rests on.
+    _sizes: tuple[int, ...] = field(repr=False)
+    _options: Options = field(repr=False)
 
     @property
     def method_name(self) -> str:
-        return _METHODS[self.plan.method]
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What the numbers are, in plain words."""
-        present, notes = set(self.table["quantity"]), []
-        if self.table["estimate"].notna().any():
-            scope = f"for the whole population, by {self.method_name}"
-            if self._uncorrected:
-                scope = "not corrected for selection, since every row is selected"
-            notes.append(
-                f"Estimates are {scope}. Naive values are from the selected rows alone"
-                + ", with nothing held alike" * bool(present & {"contrast", "effect"})
-                + "."
-            )
-        if self.adjustment is not None:
-            notes.append(self.adjustment.summary)
-        if "contrast" in present:
-            notes.append("A contrast holds the other features alike.")
-        if "coefficient" in present and self._binary:
-            notes.append("Coefficients are log odds ratios.")
-        if len(self.sensitivity):
-            unit = (
-                "in log odds"
-                if self._binary
-                else f"in units of {self.plan.verdict.problem.response}"
-            )
-            notes.append(
-                f"δ is how far, {unit}, unseen responses would have to differ from those of "
-                "similar selected rows, in the most harmful direction, to change the estimate's "
-                "sign or to bring its interval to zero (for a ratio, to 1)."
-            )
-        if len(self.bounds):
-            notes.append("The interval of a bound allows for sampling error at both its ends.")
-        return tuple(notes)
+        return METHOD_NAMES[self.plan.method]
 
     def cells(self) -> tuple[list[str], list[list[str]]]:
         """A head and rows of text, with as many digits as each interval's width calls for."""
@@ -95,7 +70,7 @@ class Estimates:
             if quantity == "bounds":
                 bound = next(ranges)
                 text[0] = f"{_number(bound.low, places)} to {_number(bound.high, places)}"
-            span = f"{text[2]} to {text[3]}" * bool(text[2])
+            span = text[2] and f"{text[2]} to {text[3]}"
             tips = map(_delta, deltas.get((quantity, term), (np.nan, np.nan)))
             rows.append([quantity, term, *text[:2], span, text[4], *tips])
         kept = [i for i in range(len(head)) if any(row[i] for row in rows)]
@@ -104,25 +79,53 @@ class Estimates:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON. What is unknown or infinite is null."""
         tables = {"estimates": self.table, "sensitivity": self.sensitivity, "bounds": self.bounds}
+        tables["tipping"] = self.tipping
         return {name: records(table) for name, table in tables.items()} | {
             "level": self.level,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
+            "options": self._options.statements(),
             "adjustment": self.adjustment and self.adjustment.to_dict(),
             "plan": self.plan.to_dict(),
         }
 
+    def tipping_cells(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+        """For each tipping table its caption, its head, and a row for each δ in the level."""
+        unit = self._response.shift_unit(self.plan.verdict.problem.response)
+        for (quantity, term), grid in self.tipping.groupby(["quantity", "term"], sort=False):
+            places = _places((grid.upper - grid.lower).median(), 1.0)
+            marks = np.where((grid.lower > 0) | (grid.upper < 0), "*", " ")
+            texts = [
+                _number(x, places) + mark for x, mark in zip(grid.estimate, marks, strict=True)
+            ]
+            deltas = [f"{delta:g}" for delta in grid.delta_reference.unique()]
+            rows = np.reshape(texts, (len(deltas), -1)).tolist()
+            caption = (
+                f"The {quantity} {term}, if unseen responses differ from those of similar selected "
+                f"rows by δ, {unit}: down the side in the first arm named, across the top in the "
+                f"second. * marks a {100 * self.level:g}% interval that excludes 0."
+            )
+            yield caption, ["δ", *deltas], [[d, *row] for d, row in zip(deltas, rows, strict=True)]
+
     def __str__(self) -> str:
-        head, rows = self.cells()
-        widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
-        lines = [
-            "  ".join(
-                cell.ljust(width) if i < 2 else cell.rjust(width)
-                for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in (head, *rows)
-        ]
-        return "\n".join(lines) + f"\n\n{paragraphs(' '.join(self.notes))}"
+        parts = [_aligned(*self.cells(), left=2), paragraphs(" ".join(self.notes))]
+        for caption, head, rows in self.tipping_cells():
+            parts += [paragraphs(caption), _aligned([f"{cell} " for cell in head], rows, left=0)]
+        if self._options.given():
+            parts.append(f"Options in force: {self._options}")
+        return "\n\n".join(parts)
+
+
+def _aligned(head: list[str], rows: list[list[str]], left: int) -> str:
+    """A table in which the first `left` columns are text, and the others numbers."""
+    widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in (head, *rows)
+    )
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -60,7 +60,7 @@ def _curves(found: Findings, panels: tuple[Panel, ...], caption: str) -> Iterato
 
 
 def column_blocks(found: Findings) -> Iterator[Block]:
-    schema = fitted(found.model).data.reader
+    schema = fitted(found.model).data.schema
     yield Text(schema.selection)
     alike: dict[tuple[str, ...], list[str]] = {}
     for name, kind, gaps, note in schema.rows():

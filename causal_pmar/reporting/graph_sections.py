@@ -52,7 +52,10 @@ def stage_blocks(found: Findings) -> Iterator[Block]:
     counts = None
     if found.diagnostics and not (data := fitted(found.model).data).two_tables:
         start = [len(data)] * (found.plan.feature_gaps is not None)
-        counts = [*start, *(int(rows.sum()) for rows in (data.complete, *data.passed))]
+        counts = [
+            *start,
+            *(int(rows.sum()) for rows in (data.complete, *data.passed[data.leading :])),
+        ]
     caption = "The rows that pass each stage, and what is assumed of those that leave."
     yield Pictures({"stages": flow_figure(found.plan, counts)}, caption)
     yield Text(
@@ -220,7 +223,7 @@ def assumptions(found: Findings) -> list[str]:
         conditions = [c.meaning for c in conditions_of(found.plan)] or ["No row is lost"]
     if not p.selections:
         unseen = "what is missing is never seen"
-    units = "rows" if data is None or data.clusters is None else "clusters"
+    units = "rows" if data is None or data.design.clusters is None else "clusters"
     texts = [
         f"{'. '.join(conditions)}. No data can test this, since {unseen}.",
         f"Positivity: rows {f'with any values of {inputs}' if inputs else 'of every kind'} have "
@@ -228,7 +231,8 @@ def assumptions(found: Findings) -> list[str]:
         "fails, the estimate is an extrapolation.",
         f"The variables are measured without error, and {units} are independent draws from the "
         "population in which the model will be used"
-        + ", once the survey weights are applied" * (data is not None and data.weights is not None)
+        + ", once the survey weights are applied"
+        * (data is not None and data.design.weights is not None)
         + ".",
         "The regressions are flexible enough to follow the true relations.",
     ]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.diagnostics.curves import Panel, feature_panels
 from causal_pmar.errors import collected_warnings
 from causal_pmar.estimation.from_graph import GraphRegressor
@@ -34,7 +35,7 @@ class Illustration:
         problem = model.problem
         names = column_names(problem)
         x, (y,) = [c for node in problem.features for c in names[node]], names[problem.response]
-        as_simulated = dict.fromkeys(["positive", "categorical", "na_values"])
+        as_simulated = {name: "" for name in OPTIONS if name != "missing"}
         fits, errors = [], []
         for number in range(SIMULATED_MODELS):
             rng = np.random.default_rng([seed, number])
@@ -48,7 +49,7 @@ class Illustration:
                     "naive": NaiveRegressor(model.learner).fit(
                         *(seen.dropna(subset=x)[c] for c in (x, y))
                     ),
-                    "corrected": clone(model).set_params(**as_simulated).fit(seen),
+                    "corrected": clone(model).fit(seen, **as_simulated),
                     "oracle": NaiveRegressor(model.learner).fit(train[x], train[y]),
                 }
             errors.append(

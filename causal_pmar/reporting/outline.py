@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from causal_pmar._version import __version__
+from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.analysis.wording.phrases import ones
 from causal_pmar.errors import counted, listing
@@ -83,8 +84,8 @@ def _about_data(found: Findings) -> Iterator[str]:
         yield f"No unselected units were available{', so nothing could be corrected' * moot}."
     if (result := found.estimates) is not None:
         design = [f"{100 * result.level:g}% intervals from their influence functions"]
-        design += ["survey weights"] * (data.weights is not None)
-        design += ["variances by cluster"] * (data.clusters is not None)
+        design += ["survey weights"] * (data.design.weights is not None)
+        design += ["variances by cluster"] * (data.design.clusters is not None)
         yield f"The estimates were made by {result.method_name}, with {listing(design)}."
         if result.adjustment is not None:
             yield result.adjustment.summary
@@ -113,7 +114,7 @@ def sections(found: Findings) -> list[Section]:
     parts["The aim"] = graph.aim_blocks(found)
     if found.estimates:
         parts["Estimates"] = numbers.estimate_blocks(
-            found.estimates, fitted(found.model).data.binary
+            found.estimates, fitted(found.model).data.response.has_events
         )
     parts["The graph"] = graph.graph_blocks(verdict)
     if verdict.problem.is_staged:
@@ -141,6 +142,7 @@ def sections(found: Findings) -> list[Section]:
         parts["A simulation from this graph"] = data.simulation_blocks(found, found.illustration)
     parts["Methods paragraph"] = [Text(methods_paragraph(found), "quote"), Text(_REFERENCE)]
     provenance = [("causal-pmar", __version__), ("Seed", str(found.seed))]
+    provenance += [(OPTIONS[name].label, text) for name, text in found.options.statements().items()]
     provenance += [(f"SHA-256 of {name}", digest) for name, digest in found.hashes.items()]
     parts["Provenance"] = [Table(["Item", "Value"], provenance)]
     return [Section(title, list(blocks)) for title, blocks in parts.items()]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import html
 import json
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError
 from causal_pmar.estimation.base import fitted
 from causal_pmar.evaluation.bands import Banding
-from causal_pmar.inference.questions import Asked
+from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.result import Estimates
 from causal_pmar.reporting.blocks import Pictures, Section
 from causal_pmar.reporting.findings import Findings, investigate, sha256
@@ -58,12 +58,12 @@ class Report:
     @property
     def _columns(self) -> str:
         """How the table was read."""
-        return str(fitted(self._findings.model).data.reader)
+        return str(fitted(self._findings.model).data.schema)
 
-    def _with_files(self, contents: Mapping[str, bytes], notices: list[str]) -> Report:
-        """The same report, with the hashes of its input files and what reading them warned of."""
-        hashes = {name: sha256(content) for name, content in contents.items()}
-        return Report(replace(self._findings, hashes=hashes, warnings=(*notices, *self.warnings)))
+    def _with_graph(self, name: str, content: bytes) -> Report:
+        """The same report, with the hash of the graph as the user has it."""
+        _, *others = self._findings.hashes.items()
+        return Report(replace(self._findings, hashes={name: sha256(content)} | dict(others)))
 
     @cached_property
     def _sections(self) -> list[Section]:
@@ -119,6 +119,7 @@ def report(
     cluster: Any = None,
     scheduler: str | None = None,
     progress: Callable[[str], object] | None = None,
+    totals: Any = None,
     **options: Any,
 ) -> Report:
     """Write up the verdict and all that it assumes; call `.save(path)` on the result.
@@ -128,13 +129,12 @@ def report(
 
     Parameters
     ----------
-    data, external, propensity, weights, cluster : as in the `fit` of `build_estimator`'s model
+    data, external, totals, propensity, weights, cluster : as in the estimator's `fit`
     selection_rate : the share of the population that is selected, if there is an external table
     n_resamples : bootstrap resamples for the bands; by default quick bands, and 0 for none
     n_jobs, scheduler : the processes, or the Dask cluster, for the refits
     progress : is called with a few words at each step
-    options : those of `build_estimator`; and `estimate`'s `by`, `contrast`, `effect`,
-        `coefficients`, `bounds`, `level` and `repeats`
+    options : those of `build_estimator` and of its model's `fit`, and `estimate`'s questions
 
     Examples
     --------
@@ -143,12 +143,11 @@ def report(
     >>> table = pmar.Simulator(problem, 0, overlap=0.3).sample(300)
     >>> pmar.report(problem, table, learner="linear", coefficients=True).save("report.json")
     """
-    questions = {f.name: options.pop(f.name) for f in fields(Asked) if f.name in options}
-    asked = Asked(**questions, selection_rate=selection_rate)
+    design = {"propensity": propensity, "weights": weights, "cluster": cluster}
+    asked, options = Asked.split(design | {"selection_rate": selection_rate} | options)
     workers = Workers(n_jobs, scheduler, progress is not None)
     banded = data is not None and n_resamples != 0
     banding = Banding(0.95, n_resamples, workers) if banded else None
-    design = {"propensity": propensity, "weights": weights, "cluster": cluster}
     options["random_state"] = random_state
-    rest = banding, workers, progress or str, options
-    return Report(investigate(problem, data, external, design, asked, *rest))
+    tables = data, external, totals
+    return Report(investigate(problem, tables, asked, banding, workers, progress or str, options))

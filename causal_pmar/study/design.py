@@ -1,51 +1,85 @@
-"""What a study's design says about each row: its survey weight, its cluster, its known chance."""
+"""Reading a survey's design, and known chances of selection."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted
+from causal_pmar.errors import PmarError, counted, warn
+from causal_pmar.study.data import Design, Stage
 from causal_pmar.tables.columns.indicators import where
 from causal_pmar.tables.columns.values import as_categories, as_numbers
 from causal_pmar.tables.frames import as_pandas
 
 
-@dataclass(frozen=True)
-class Design:
-    """Survey weights and clusters as the user passed them, with a value for each row."""
+def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -> Design:
+    """From each design option's values. Labels are numbered in the order of their first rows."""
+    weights, unit = None, 1.0
+    if given.get("weights") is not None:
+        weights = _weights(given["weights"], size, table)
+        weights = weights / (unit := float(weights[weights > 0].mean()))
+    strata = _labels(given.get("strata"), size, "stratum", table)
+    clusters = _labels(given.get("cluster"), size, "cluster", table)
+    if strata is not None and clusters is not None:  # each stratum may number its own from 1
+        clusters = pd.factorize(strata * (clusters.max() + 1) + clusters)[0]
+    sampled = None
+    if given.get("fpc") is not None:
+        sampled = _sampled(given["fpc"], size, strata, clusters, table)
+    return Design(weights, clusters, strata, sampled, unit=unit)
 
-    weights: Any = None
-    cluster: Any = None
 
-    def read(
-        self, size: int, table: str = "the table"
-    ) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The weights, with mean 1, and the clusters, numbered in the order of their first rows."""
-        weights = clusters = None
-        if self.weights is not None:
-            weights = as_numbers(_one_a_row(self.weights, size, "weights"), "weights")
-            if (bad := ~(weights >= 0)).any():
-                raise PmarError(
-                    f"The weights of {table} are empty or negative in {where(bad)}. Every row "
-                    "needs one, selected or not: its weight in the design, before any adjustment "
-                    "for the selection."
-                )
-            if not weights.any():
-                raise PmarError(f"Every weight of {table} is zero; at least one must be positive.")
-            weights = weights / weights.mean()
-        if self.cluster is not None:
-            labels = as_categories(_one_a_row(self.cluster, size, "clusters"))
-            if labels.isna().any():
-                raise PmarError(
-                    f"The cluster is empty in {where(labels.isna())} of {table}; give a row that "
-                    "stands alone a label of its own."
-                )
-            clusters = pd.factorize(labels.codes)[0]
-        return weights, clusters
+def _weights(given: Any, size: int, table: str) -> np.ndarray:
+    weights = as_numbers(_one_a_row(given, size, "weights"), "weights")
+    if (bad := ~(weights >= 0)).any():
+        raise PmarError(
+            f"The weights of {table} are empty or negative in {where(bad)}. Every row needs one, "
+            "selected or not: its weight in the design, before any adjustment for the selection."
+        )
+    if not weights.any():
+        raise PmarError(f"Every weight of {table} is zero; at least one must be positive.")
+    return weights
+
+
+def _labels(given: Any, size: int, what: str, table: str) -> np.ndarray | None:
+    if given is None:
+        return None
+    labels = as_categories(_one_a_row(given, size, "strata" if what == "stratum" else "clusters"))
+    if labels.isna().any():
+        raise PmarError(
+            f"The {what} is empty in {where(labels.isna())} of {table}; give a row that stands "
+            "alone a label of its own."
+        )
+    return pd.factorize(labels.codes)[0]
+
+
+def _sampled(
+    given: Any, size: int, strata: np.ndarray | None, clusters: np.ndarray | None, table: str
+) -> np.ndarray:
+    """The share of each row's stratum that was sampled, from that share or the stratum's size."""
+    values = as_numbers(_one_a_row(given, size, "population sizes"), "fpc")
+    stratum = np.zeros(size, dtype=int) if strata is None else strata
+    units = pd.Series(np.arange(size) if clusters is None else clusters)
+    drawn = units.groupby(stratum).transform("nunique").to_numpy()
+    what = "rows" if clusters is None else "clusters"
+    mend = f"It is the number of {what} in the stratum's population, or the share of them sampled."
+    if (bad := ~(values >= 0)).any():
+        raise PmarError(f"The fpc of {table} is empty or negative in {where(bad)}. {mend}")
+    if (bad := ~np.isclose(values, pd.Series(values).groupby(stratum).transform("first"))).any():
+        hint = " Name the strata with --strata (strata= in Python)." if strata is None else ""
+        raise PmarError(
+            f"The fpc of {table} varies within a stratum, in {where(bad)}. {mend}{hint}"
+        )
+    if (values <= 1).all():
+        return values
+    if (bad := values < drawn).any():
+        raise PmarError(
+            f"The fpc of {table} is {values[bad][0]:g} in {where(bad)}, but the stratum's sample "
+            f"has {drawn[bad][0]:,} {what}. {mend}"
+        )
+    return drawn / values
 
 
 def _one_a_row(values: Any, size: int, what: str) -> pd.Series:
@@ -61,10 +95,53 @@ def _one_a_row(values: Any, size: int, what: str) -> pd.Series:
     return values
 
 
+def stacked_design(first: Design, second: Design, sizes: tuple[int, int]) -> Design:
+    """The design of one table's rows above another's, which stands for the population."""
+
+    def joined(name: str, default: Any, *, numbered: bool = False) -> np.ndarray | None:
+        parts = [getattr(design, name) for design in (first, second)]
+        if all(part is None for part in parts):
+            return None
+        ours, theirs = (default(n) if p is None else p for p, n in zip(parts, sizes, strict=True))
+        return np.concatenate([ours, theirs + (ours.max() + 1 if numbered else 0)])
+
+    return Design(
+        joined("weights", np.ones),
+        joined("clusters", np.arange, numbered=True),
+        joined("strata", lambda size: np.zeros(size, dtype=int), numbered=True),
+        joined("sampled", np.zeros),
+        unit=second.unit,
+    )
+
+
+def check_weights(weights: np.ndarray, stages: Sequence[Stage]) -> None:
+    """Refuse weights that leave out the rows which a stage loses, and with them the correction."""
+    reached = np.ones(len(weights), dtype=bool)
+    for stage in stages:
+        lost, kept = weights[reached & ~stage.passed], weights[stage.passed]
+        reached = stage.passed
+        if len(lost) < 5 or not kept.any():
+            continue
+        mend = (
+            "If the weights already adjust for this selection, keep only the rows with "
+            f"{stage.name} = 1. Otherwise give every row its weight in the design, selected or not."
+        )
+        if lost.max() <= 1e-4 * kept.mean():
+            raise PmarError(
+                f"The weights are 0 on all {len(lost):,} rows where {stage.name!r} is 0, which "
+                f"would switch the correction off. {mend}"
+            )
+        if np.mean(lost == 0) > 0.1 and kept.all() and len(kept) * np.mean(lost == 0) > 10:
+            warn(
+                f"The weights are 0 on {np.mean(lost == 0):.0%} of the rows where {stage.name!r} "
+                f"is 0, and on no other, so those rows are not corrected for. {mend}"
+            )
+
+
 def known_propensity(given: Any, selected: np.ndarray) -> np.ndarray | None:
     if given is None:
         return None
-    values = as_numbers(_one_a_row(given, len(selected), "propensities"), "propensity")
+    values = np.array(as_numbers(_one_a_row(given, len(selected), "propensities"), "propensity"))
     if (bad := (values < 0) | (values > 1) | (selected & ~(values > 0))).any():
         raise PmarError(
             "A propensity is a probability of selection, at most 1 and above 0 on a selected row, "

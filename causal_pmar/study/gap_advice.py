@@ -16,7 +16,7 @@ import pandas as pd
 
 from causal_pmar.analysis.plan import make_plan
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.errors import PmarError, listing
+from causal_pmar.errors import Mend, Message, PmarError, listing
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.learners.encoding import encoder_for
 from causal_pmar.tables.columns.values import Column, Columns
@@ -161,18 +161,27 @@ def _lines(seen_if: Mapping[str, str], new: Mapping[str, object], parents: tuple
         return name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else f'"{name}"'
 
     causes = " ".join(map(word, parents))
-    causes = f"{{{causes}}} -> " if len(parents) > 1 else f"{causes} -> " * bool(parents)
+    if parents:
+        causes = f"{{{causes}}} -> " if len(parents) > 1 else f"{causes} -> "
     lines = [f"{word(node)} [seen_if={word(name)}]" for node, name in seen_if.items()]
     lines += [causes + word(name) for name in new]
     stages = [name for name in dict.fromkeys(seen_if.values()) if name not in new]
-    assumed = [f"the values are recorded only where {listing(stages)} is 1, as the table shows"]
-    chance = (
-        f"whether a value is recorded depends on {'nothing but ' * bool(parents)}"
-        f"{listing(parents) or 'nothing'}: not on the value itself, the selection or the response"
-    )
-    return (
+    assumed, ending = [], ""
+    if stages:
+        assumed += [
+            f"the values are recorded only where {listing(stages)} is 1, as the table shows"
+        ]
+    if new:
+        only = f"nothing but {listing(parents)}" if parents else "nothing"
+        assumed.append(
+            f"whether a value is recorded depends on {only}: not on the value itself, the "
+            "selection or the response"
+        )
+        ending = " If anything else causes the gaps, add its edge too."
+    text = (
         "To model the gaps instead, add these lines to the graph:\n"
         + "".join(f"  {line}\n" for line in lines)
-        + f"They say that {', and that '.join(assumed * bool(stages) + [chance] * bool(new))}."
-        + " If anything else causes the gaps, add its edge too." * bool(new)
+        + f"They say that {', and that '.join(assumed)}.{ending}"
     )
+    label = f"Declare the gaps in {listing(seen_if, most=3)}"
+    return Message(text, "", [Mend(label, lines="\n".join(lines))])

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, listing, warn
+from causal_pmar.analysis.options import OPTIONS
+from causal_pmar.errors import Message, PmarError, counted, listing, warn
 from causal_pmar.tables.columns.indicators import where
 from causal_pmar.tables.columns.values import Columns
 
-GAP_POLICIES = ("error", "drop", "impute")
+GAP_POLICIES = OPTIONS["missing"].choices
 
 _DROP = "assumes that they are a random sample of all rows, selected or not"
 _IMPUTE = (
@@ -56,22 +57,30 @@ def incomplete_rows(
         text = f"Inputs are empty (NaN) in {table}: {counts}."
         share, advice = f"{counted(rows.sum(), 'row')} of {size:,}", advise(gaps)
         if missing == "error":
-            raise PmarError(
-                f"{text} --missing drop (missing= in Python) leaves out {share}, and {_DROP}. "
-                f"--missing impute uses the median and a flag, and {_IMPUTE}. {advice}".strip()
+            choices = (
+                f"--missing drop (missing= in Python) leaves out {share}, and {_DROP}. "
+                f"--missing impute uses the median and a flag, and {_IMPUTE}. If an empty cell "
+                f"means something, such as never, name its column with --empty-is-value. {advice}"
             )
+            raise PmarError(Message(text, choices.strip(), Message.of(advice).mends))
         done = (
             f"That leaves out {share}, and {_DROP}."
             if missing == "drop"
             else f"They are imputed, which {_IMPUTE}."
         )
-        warn(f"{text} {done} {advice}".strip())
+        warn(Message(f"{text} {done}", advice, Message.of(advice).mends))
     return rows & (missing == "drop")
 
 
-def unpredictable_rows(columns: Columns, size: int, missing: str | None) -> np.ndarray:
-    """Apply the policy for gaps in the rows to predict for, and return those that get none."""
-    gaps, rows, counts = _gaps(columns, size, {})
+def unpredictable_rows(
+    columns: Columns, size: int, missing: str | None, learned: Collection[str]
+) -> np.ndarray:
+    """Apply the policy for gaps in the rows to predict for, and return those that get none.
+
+    The model has `learned` what a gap means in some columns.
+    """
+    unexpected = {name: values for name, values in columns.items() if name not in learned}
+    gaps, rows, counts = _gaps(unexpected, size, {})
     text = f"Inputs are empty (NaN) in the rows to predict for: {counts}."
     if gaps and missing == "error":
         raise PmarError(
@@ -84,5 +93,8 @@ def unpredictable_rows(columns: Columns, size: int, missing: str | None) -> np.n
             f"{text} That leaves out {counted(rows.sum(), 'row')} of {size:,} from the predictions."
         )
     elif gaps and missing:
-        warn(f"{text} They are imputed, so those predictions do not reflect the rows' own values.")
+        warn(
+            f"{text} No training row had such a gap, so check where the values come from. They are "
+            "imputed, and those predictions do not reflect the rows' own values."
+        )
     return rows & (missing == "drop")

@@ -10,138 +10,241 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, collected_warnings, counted, unknown, warn
-from causal_pmar.graph.admg import Names
-from causal_pmar.study.data import Data
-from causal_pmar.study.design import known_propensity
+from causal_pmar.analysis.options import Options
+from causal_pmar.errors import PmarError, collected_warnings, counted, listing, warn
+from causal_pmar.study.data import Data, Stage
+from causal_pmar.study.design import check_weights, known_propensity, read_design
+from causal_pmar.study.external import stacked, weights_in_words
 from causal_pmar.study.gap_advice import GapAdvice
-from causal_pmar.study.gap_policy import GAP_POLICIES, incomplete_rows, unpredictable_rows
-from causal_pmar.study.roles import Table
+from causal_pmar.study.gap_policy import incomplete_rows, unpredictable_rows
+from causal_pmar.study.responses import kind_of
+from causal_pmar.study.roles import Roles
+from causal_pmar.study.totals import calibrated
 from causal_pmar.tables.columns.codes import count_coded
 from causal_pmar.tables.columns.fields import Field
-from causal_pmar.tables.columns.indicators import read_indicators
+from causal_pmar.tables.columns.indicators import Indicator, read_indicators
 from causal_pmar.tables.columns.likely_codes import question
-from causal_pmar.tables.columns.outcomes import described, is_blank, read_response
+from causal_pmar.tables.columns.outcomes import (
+    described,
+    is_blank,
+    read_labels,
+    read_response,
+    response_labels,
+)
 from causal_pmar.tables.columns.schema import decide
 from causal_pmar.tables.columns.selection import how_read, question_selection
-from causal_pmar.tables.columns.values import Column, Columns, joined
+from causal_pmar.tables.columns.values import Columns
 
-__all__ = ["Table", "gather", "read_features"]
+Marks = Mapping[str, np.ndarray]
 
 
-def gather(
-    table: Table,
+def read_data(
+    roles: Roles,
+    options: Options,
     *,
-    missing: str | None,
-    positive: object = None,
-    categorical: Names | None = None,
-    na_values: Any = None,
     like: Data | None = None,
     revealed: bool = False,
+    keep_gaps: bool = False,
+    scoring: bool = False,
 ) -> Data:
     """Check a table and read it, typing its columns as those of `like` if that is given.
 
-    Only `revealed` keeps a response on an unselected row, and only scoring asks for that. With
-    `missing=None`, gaps stay as they are, for a caller that handles and reports them itself.
+    Only `revealed` keeps a response on an unselected row, and only scoring asks for that.
+    `keep_gaps` is for a caller that handles and reports them itself.
     """
-    if missing is not None and missing not in GAP_POLICIES:
-        raise unknown("value", missing, GAP_POLICIES, where="for missing")
-    training, name = like is None and missing is not None, str(table.response.name)
+    missing = None if keep_gaps else options.missing or "error"
+    training, name = like is None and not keep_gaps, str(roles.response.name)
     if like is None:
-        codes = table.missing_codes(na_values)
-        types = table.declared_types(categorical)
-        schema, columns = decide(table.inputs, types, codes, warn=training)
+        codes = roles.missing_codes(options.na_values)
+        named = dict.fromkeys(roles.named(options.categorical, "categorical"), "categorical")
+        roles = replace(roles, types={**roles.types, **named})
+        schema, columns = decide(roles.inputs, roles.types, codes, warn=training)
     else:
-        schema, codes = like.reader, {}
-        columns = {name: schema.read(name, values) for name, values in table.inputs.items()}
-    given = table.response
-    table, response = table.with_gaps(columns, codes, positive, None if like is None else schema)
-    steps = {item.name: item for item in (*table.recording, *table.stages)}
+        schema, codes = like.schema, {}
+        columns = {name: schema.read(name, values) for name, values in roles.inputs.items()}
+    given = roles.response
+    roles, field = roles.with_gaps(
+        columns, codes, options.positive, None if like is None else schema
+    )
     marks, doubtful = read_indicators(
-        list({item.name: item for item in (*table.stages, *table.recording)}.values()),
-        table.response,
-        missing=missing,
+        roles.indicators,
+        roles.response,
+        # Whoever permutes a table's columns for a score also parts the response from its marks.
+        missing="impute" if scoring and missing == "error" else missing,
         revealed=revealed,
-        external=table.external is not None,
-        coded=count_coded(given, response.missing, response.ranges),
+        external=roles.entry is not None,
+        coded=count_coded(given, field.missing, field.ranges),
     )
-    size, has_response = len(table.response), ~is_blank(table.response)
-    recorded = np.all([np.ones(size, bool), *(marks[r.name] for r in table.recording)], axis=0)
-    *earlier, selected = np.logical_and.accumulate([marks[s.name] & recorded for s in table.stages])
-    selected = selected & has_response
-    kept = table.response if revealed else table.response.where(selected)
-    y = read_response(kept, response.positive, response)
-    if training and not revealed and selected.any():
-        _question(table, response, y, selected, marks)
-    amounts = response.declared and response.type in ("count", "positive")
-    binary = bool(np.isin(y[selected], (0, 1)).all()) and not amounts
-    data = Data(
-        columns,
-        y,
-        selected,
-        False,
-        known_propensity(table.propensity, selected),
-        binary if like is None else like.binary,
-        tuple(earlier),
-        recorded if table.recording else None,
-        *table.design.read(size),
-        np.arange(size),
-        response.type if response.declared else None,
-        schema,
+    size, has_response = len(roles.response), ~is_blank(roles.response)
+    seen = np.all([has_response, *(marks[i.name] for i in roles.indicators if i.selects)], axis=0)
+    stages = _stages(roles, marks, seen)
+    selected = stages[-1].passed
+    kept = roles.response.where(seen | revealed)
+    labels = response_labels(kept, field) if like is None else like.response.labels
+    y = (
+        read_labels(kept, labels)
+        if labels
+        else np.array(read_response(kept, field.positive, field))
     )
+    if training and not revealed and selected.any() and not labels:
+        _question(roles, field, y, selected, marks)
     for column, values in columns.items():
         if training and selected.any() and pd.isna(values).all():
             raise PmarError(
                 f"{column!r} is empty (NaN) in every row; fill it in, or do without it."
             )
-    needed = {column: data.reached[stage] for column, stage in table.entry.items()}
-    advice: dict[str, Any] = {}
-    if like is not None or (table.plan and table.external is not None):
-        advice = {"advise": lambda gaps: ""}
-    elif table.plan:
-        problem = table.plan.verdict.problem
-        advice = {"advise": GapAdvice(problem, table.groups, columns, marks, y)}
-    unusable = incomplete_rows(columns, size, missing, "the table", needed, **advice) | doubtful
-    if unusable.any():
-        data = data.take(~unusable)
+    # A stage's models may also look at the response, and at indicators that are no stage.
+    further = {roles.groups.get(flag, (flag,))[0]: rows * 1.0 for flag, rows in marks.items()}
+    further[name] = np.where(seen, y, np.nan)
+    if labels:
+        further[name] = pd.Categorical.from_codes(np.where(seen, y, -1).astype(int), labels)
+    used = {column for step in roles.steps for column in step.imputation + step.propensity}
+    columns = {
+        **columns,
+        **{column: further[column] for column in further if column in used - {*columns}},
+    }
+    design = read_design(roles.design, size)
+    counts = np.ones(size, dtype=bool) if design.weights is None else design.weights > 0
+    declared = field.type if field.declared else None
+    meaningful = (
+        like.empty_is_value if like else roles.named(options.empty_is_value, "empty_is_value")
+    )
+    data = Data(
+        columns,
+        y,
+        stages,
+        schema,
+        np.arange(size),
+        like.response if like else kind_of(y[selected & counts], declared, labels),
+        field.declared,
+        roles.leading,
+        roles.entry,
+        propensity=known_propensity(roles.design.get("propensity"), selected & counts),
+        design=design,
+        empty_is_value=tuple(meaningful),
+    )
+    if design.weights is not None and like is None and roles.entry is None:
+        check_weights(design.weights, stages)
+    unusable = _incomplete(data, roles, marks, missing, counts, advised=like is None) | doubtful
+    if unusable.any() or not counts.all():
+        data = data.take(~unusable & counts)
     if not data.selected.any():
-        marked = any(item.values is not None for item in table.stages) and has_response.any()
+        marked = any(item.values is not None for item in roles.indicators) and has_response.any()
         cause = "marked as selected" if marked else f"left with a value of {name!r}"
         raise PmarError(
             f"There are no selected rows: of {counted(size, 'row')}, none is {cause}. The "
             "response must be known on some rows."
         )
-    stacked = data if table.external is None else _stacked(data, table, missing)
-    if like is not None:
-        return stacked
-    text = how_read(list(steps.values()), marks, name, table.external is not None)
-    if data.selected.sum() != np.all(list(marks.values()), axis=0).sum() or unusable.any():
+    if like is None:
+        text = _selection_in_words(data, roles, marks, int((~counts).sum()), unusable.any())
+        events, gaps = data.response.has_events, int((~has_response).sum())
+        summary = described(field, y[selected], gaps, events)
+        if labels:
+            note = f"the response; {listing(labels, most=8)}"
+            summary = replace(summary, type="categorical", note=note)
+        schema = replace(
+            schema,
+            response={name: summary},
+            indicators={i.name: i.reading for i in roles.indicators if i.reading is not None},
+            selection=text,
+        )
+    data = _with_population(replace(data, schema=schema), roles, missing, like)
+    if like is None and data.two_tables:
+        text += f" The external table gives {counted(data.population.sum(), 'row')}."
+        data = replace(data, schema=replace(schema, selection=text + weights_in_words(roles)))
+    return data
+
+
+def _stages(roles: Roles, marks: Marks, seen: np.ndarray) -> tuple[Stage, ...]:
+    """A row passes the last selection node only if it has a response."""
+    selecting = {item.name for item in roles.indicators if item.selects}
+    stages, passed = [], np.ones(len(seen), dtype=bool)
+    for step in roles.steps:
+        passed = np.all([passed, *(marks[name] for name in step.indicators)], axis=0)
+        if selecting and not (selecting := selecting.difference(step.indicators)):
+            passed = passed & seen
+        among = np.all([marks[name] for name in step.among], axis=0) if step.among else None
+        stages.append(Stage(" and ".join(step.indicators), passed, among, step.known))
+    return tuple(stages)
+
+
+def _incomplete(
+    data: Data, roles: Roles, marks: Marks, missing: str | None, rows: np.ndarray, *, advised: bool
+) -> np.ndarray:
+    """Apply the policy for gaps to the `rows`, and return those that it leaves out."""
+    columns = {n: v for n, v in data.columns.items() if n not in data.empty_is_value}
+    needed = dict.fromkeys(columns, rows)
+    for column in needed.keys() - {name for name in roles.inputs if name not in roles.first_use}:
+        steps = enumerate(roles.steps[: roles.leading])
+        uses = [data.judged(k) for k, step in steps if column in step.imputation + step.propensity]
+        first = max(roles.first_use.get(column, 0), roles.leading)
+        needed[column] = rows & np.any([data.reached[first], *uses], axis=0)
+    advice: dict[str, Any] = {}
+    if not advised or (roles.plan and roles.entry is not None):
+        advice = {"advise": lambda gaps: ""}
+    elif roles.plan:
+        inputs = {name: data.columns[name] for name in roles.inputs}
+        problem = roles.plan.verdict.problem
+        advice = {"advise": GapAdvice(problem, roles.groups, inputs, marks, data.y)}
+    return incomplete_rows(columns, len(data), missing, "the table", needed, **advice)
+
+
+def _with_population(data: Data, roles: Roles, missing: str | None, like: Data | None) -> Data:
+    """With whatever stands for the rows that the table lacks."""
+    if data.entry is not None:
+        inside = data.passed[data.entry] | ~data.reached[data.entry]
+        if not inside.all():
+            source = "totals stand" if roles.margins else "external table stands"
+            warn(
+                f"The {source} for the population, so the first table's "
+                f"{counted((~inside).sum(), 'unselected row')} will not be used."
+            )
+            data = data.take(inside)
+    if roles.external is not None:
+        return stacked(data, roles, missing)
+    known = [k for k, stage in enumerate(data.stages) if stage.known]
+    chances = data.propensity if like is None or like.design.inclusion is not None else None
+    if chances is not None and data.passed[known[-1]][data.reached[known[0]]].all():
+        if not (chances > 0).all():
+            raise PmarError(
+                "The table has selected rows alone, so each needs a propensity above 0, but data "
+                f"row {data.origin[np.argmin(chances > 0)] + 1} has none."
+            )
+        entry = known[0] if data.entry is None else data.entry
+        data = replace(data, propensity=None, entry=entry).with_design(inclusion=chances)
+    return calibrated(data, roles.margins, str(roles.response.name)) if roles.margins else data
+
+
+def _selection_in_words(data: Data, roles: Roles, marks: Marks, weightless: int, gaps: bool) -> str:
+    by_name = {item.name: item for item in roles.indicators}
+    order = dict.fromkeys(name for step in roles.steps for name in step.indicators)
+    name, outside = str(roles.response.name), roles.entry is not None
+    text = f"Selection: {name} is recorded on every row."
+    if order:
+        text = how_read([by_name[name] for name in order], marks, name, outside)
+    if weightless:
+        text += f" With weight 0, and so left out: {counted(weightless, 'row')}."
+    elif gaps or (order and data.selected.sum() != np.all([marks[n] for n in order], axis=0).sum()):
         text += f" After gaps, {data.selected.sum():,} of {counted(len(data), 'row')} are selected."
-    if stacked.two_tables:
-        text += f" The external table gives {counted(stacked.population.sum(), 'row')}."
-    schema = replace(
-        schema,
-        response={name: described(response, y[selected], int((~has_response).sum()), binary)},
-        indicators={n: i.reading for n, i in steps.items() if i.reading is not None},
-        selection=text,
-    )
-    return replace(stacked, schema=schema)
+    return text
 
 
 def _question(
-    table: Table, field: Field, y: np.ndarray, selected: np.ndarray, marks: Mapping[str, np.ndarray]
+    roles: Roles, field: Field, y: np.ndarray, selected: np.ndarray, marks: Marks
 ) -> None:
     """Warn of what looks wrong in the response and the selection."""
-    name, last = str(table.response.name), table.stages[-1]
+    name = str(roles.response.name)
+    final = (item for item in roles.indicators if item.name in roles.steps[-1].indicators)
+    last = next(final, Indicator("", selects=False))
     if field.type == "number" and not field.declared and field.positive is None:
         question(name, y, field.labels, response=True)
-    if last.values is None:
-        question_selection(last, y, name, selected, table.others)
-    elif len(table.stages) == 1 and np.ptp(y[selected]) == 0:
+    if last.selects and last.values is None:
+        question_selection(last, y, name, selected, roles.others)
+    elif last.selects and len(roles.steps) == 1 and np.ptp(y[selected]) == 0:
         with suppress(PmarError), collected_warnings():
-            y = read_response(table.response, field.positive, field)
+            y = read_response(roles.response, field.positive, field)
         question_selection(last, y, name, selected, None)
-    for first, other in table.gated(marks):
+    for first, other in roles.gated(marks):
         warn(
             f"{first!r} is never 1 where {other!r} is 0, although the graph does not put it after "
             f"{other!r}, and the plan takes it first. That can bias the fit. Write {first} "
@@ -153,9 +256,9 @@ def read_features(
     raw: Mapping[str, Any], like: Data, names: Iterable[str], missing: str
 ) -> tuple[Columns, np.ndarray]:
     """The named columns of rows to predict for, and which rows are usable."""
-    columns = {name: like.reader.read(name, raw[name]) for name in names}
+    columns = {name: like.schema.read(name, raw[name]) for name in names}
     for name, values in columns.items():
-        if like.reader.inputs[name].type != "binary":
+        if like.schema.inputs[name].type != "binary":
             continue
         if (other := ~np.isin(values, (0, 1)) & ~np.isnan(values)).any():
             warn(
@@ -164,54 +267,8 @@ def read_features(
                 "another way, recode them."
             )
     size = len(next(iter(raw.values())))
-    if missing == "error" and like.recorded is not None:  # the graph declares gaps in features
+    if missing == "error" and like.leading:  # the graph declares gaps in features
         missing = "drop"
-    return columns, ~unpredictable_rows(columns, size, missing)
-
-
-def _stacked(data: Data, table: Table, missing: str | None) -> Data:
-    assert table.external is not None
-    if not (inside := data.passed[0]).all():
-        warn(
-            f"The external table stands for the population, so the first table's "
-            f"{counted((~inside).sum(), 'unselected row')} will not be used."
-        )
-        data = data.take(inside)
-    if not table.external:
-        raise PmarError("The plan needs no column of the external table, so do without it.")
-    read = {name: data.reader.read(name, values) for name, values in table.external.items()}
-    size = len(next(iter(read.values())))
-    gappy = [name for item in table.recording for name in item.reveals if name in read]
-    recorded = np.all([np.ones(size, bool), *(~pd.isna(read[name]) for name in gappy)], axis=0)
-    needed = dict.fromkeys(gappy, np.asarray(recorded))
-    for name, values in read.items():
-        found = data.reader.inputs[name]
-        if missing and found.type in ("number", "binary") and not found.declared:
-            question(name, np.asarray(values), {}, table="the external table")
-    kept = ~incomplete_rows(read, size, missing, "the external table", needed, lambda gaps: "")
-    if not kept.any():
-        raise PmarError("The external table has no usable rows; it must sample the population.")
-    blank, none = np.full(kept.sum(), np.nan), np.zeros(kept.sum(), dtype=bool)
-
-    def below(name: str, values: Column) -> Column:
-        return joined(values, read[name][kept] if name in read else blank)
-
-    weights, clusters = table.external_design.read(size, "the external table")
-    stacked = replace(
-        data,
-        columns={name: below(name, values) for name, values in data.columns.items()},
-        y=np.concatenate([data.y, blank]),
-        selected=np.concatenate([data.selected, none]),
-        two_tables=True,
-        propensity=None if data.propensity is None else np.concatenate([data.propensity, blank]),
-        earlier=tuple(np.concatenate([passed, none]) for passed in data.earlier),
-        recorded=np.concatenate([data.complete, recorded[kept]]) if table.recording else None,
-        origin=np.concatenate([data.origin, len(table.response) + np.flatnonzero(kept)]),
-    )
-    if data.weights is not None or weights is not None:
-        theirs = np.ones(size) if weights is None else weights
-        stacked = replace(stacked, weights=np.concatenate([data.row_weights, theirs[kept]]))
-    if data.clusters is not None or clusters is not None:
-        theirs = data.units.max() + 1 + (np.arange(size) if clusters is None else clusters)
-        stacked = replace(stacked, clusters=np.concatenate([data.units, theirs[kept]]))
-    return stacked
+    imputed = columns if missing == "impute" else like.empty_is_value
+    learned = [n for n in imputed if n in columns and pd.isna(like.columns[n][like.complete]).any()]
+    return columns, ~unpredictable_rows(columns, size, missing, [*learned, *like.empty_is_value])

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from causal_pmar.analysis.plan import Plan
+from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import unknown
 from causal_pmar.graph.admg import Names, as_names
-from causal_pmar.study.design import Design
+from causal_pmar.study.totals import Margin
 from causal_pmar.tables.columns.codes import MissingCodes, columns_named
 from causal_pmar.tables.columns.fields import Field, declared_field
 from causal_pmar.tables.columns.indicators import Indicator, is_gated
@@ -22,22 +23,39 @@ from causal_pmar.tables.columns.schema import Schema
 from causal_pmar.tables.columns.values import Columns
 
 
+class Step(NamedTuple):
+    """A stage of a plan, in terms of columns."""
+
+    #: The indicators that are all 1 on the rows that pass.
+    indicators: tuple[str, ...]
+    #: The inputs of its regression, and of its chance.
+    imputation: tuple[str, ...] = ()
+    propensity: tuple[str, ...] = ()
+    #: Under the weighting rule, further indicators that are 1 where those are recorded.
+    among: tuple[str, ...] = ()
+    #: Whether a known propensity is the chance of passing it.
+    known: bool = True
+
+
 @dataclass(frozen=True)
-class Table:
+class Roles:
     """What the user passed, sorted into roles but not yet checked."""
 
     inputs: Mapping[str, Any]
     response: pd.Series
-    #: In the plan's order.
-    stages: tuple[Indicator, ...]
+    indicators: tuple[Indicator, ...]
+    steps: tuple[Step, ...]
+    #: How many of the steps come before every feature is recorded.
+    leading: int = 0
+    #: The step that an external table or totals make up for.
+    entry: int | None = None
     external: Mapping[str, Any] | None = None
-    propensity: Any = None
-    design: Design = field(default_factory=Design)
-    external_design: Design = field(default_factory=Design)
-    #: The indicators that are all 1 where every feature is recorded.
-    recording: tuple[Indicator, ...] = ()
-    #: For a column that is not always recorded, the first stage that uses it; 0 for a feature.
-    entry: Mapping[str, int] = field(default_factory=dict)
+    margins: tuple[Margin, ...] = ()
+    #: The values of the design's options, for the table and for the external one.
+    design: Mapping[str, Any] = field(default_factory=dict)
+    external_design: Mapping[str, Any] = field(default_factory=dict)
+    #: For a column that is not always recorded, the first step that uses it.
+    first_use: Mapping[str, int] = field(default_factory=dict)
     #: The columns' types as the graph declares them, the response's included.
     types: Mapping[str, str] = field(default_factory=dict)
     #: Each node's columns; empty without a graph.
@@ -53,20 +71,21 @@ class Table:
     @property
     def _names(self) -> list[str]:
         """Every name by which an option may refer to a column, be it used or not."""
-        flags = [item.name for item in (*self.stages, *self.recording)]
+        flags = [item.name for item in self.indicators]
         others = () if self.others is None else map(str, self.others.columns)
         nodes = self.columns_of(self.groups)
         names = [*self.inputs, str(self.response.name), *flags, *nodes, *others]
         return list(dict.fromkeys([*names, *self.external_headers]))
 
-    def declared_types(self, categorical: Names | None) -> dict[str, str]:
-        """The graph's types, and over them the columns or nodes that were named as categorical."""
-        types, names = dict(self.types), self._names
-        for name in as_names(categorical):
+    def named(self, given: Names | None, option: str) -> list[str]:
+        """The columns that an option names, by their own names, patterns or nodes."""
+        columns, names = [], self._names if given is not None else []
+        for name in as_names(given):
             if not (found := columns_named(name, names, self.groups)):
-                raise unknown("column", name, names, where="in --categorical (categorical=)")
-            types |= dict.fromkeys(found, "categorical")
-        return types
+                flag = option.replace("_", "-")
+                raise unknown("column", name, names, where=f"in --{flag} ({option}=)")
+            columns += found
+        return columns
 
     def missing_codes(self, na_values: Any) -> dict[str, tuple[str, ...]]:
         """The declared missing values of each column that has some."""
@@ -81,12 +100,12 @@ class Table:
         codes: Mapping[str, tuple[str, ...]],
         positive: object,
         like: Schema | None,
-    ) -> tuple[Table, Field]:
+    ) -> tuple[Roles, Field]:
         """The table with gaps for all that is missing, and how its response is read.
 
         `columns` are the inputs as they were read, and `like` the schema of earlier rows.
         """
-        name, items = str(self.response.name), (*self.stages, *self.recording)
+        name, items = str(self.response.name), self.indicators
         nodes = {node: name for node, found in self.groups.items() if found == (name,)}
         flags = {c: i.name for i in items for c in (i.name, *self.groups.get(i.name, ()))}
         ones = positives(positive, name, {name: name} | nodes | flags)
@@ -114,20 +133,21 @@ class Table:
             return replace(item, values=values, reveals=reveals, reading=reading)
 
         response = field_of(name, self.response, like.response if like else {})
-        table = replace(
-            self,
-            response=with_gaps(self.response, response),
-            stages=tuple(map(cleaned, self.stages)),
-            recording=tuple(map(cleaned, self.recording)),
-        )
-        return table, response
+        values, indicators = with_gaps(self.response, response), tuple(map(cleaned, items))
+        return replace(self, response=values, indicators=indicators), response
 
     def gated(self, marks: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str]]:
         """The pairs of stages that the plan takes in the opposite order to the table's."""
-        selects = {item.name: item.selects for item in self.stages}
+        selects = {item.name: item.selects for item in self.indicators}
         for first, other in out_of_order(self.plan) if self.plan else ():
             if is_gated(marks[first], marks[other], selects[first]):
                 yield first, other
+
+
+def earlier_indicators(problem: Problem, node: str) -> frozenset[str]:
+    """The indicators that the graph puts before this one."""
+    earlier = {*problem.graph.ancestors(node), *problem.recorded_if(node)} - {node}
+    return frozenset(earlier.intersection(problem.indicators))
 
 
 def out_of_order(plan: Plan) -> Iterator[tuple[str, str]]:

@@ -120,7 +120,7 @@ def test_the_corrected_scores_are_the_exact_error(kind, shape):
             del given["external"]
         if shape == "complete cases":
             given["table"] = given["table"].dropna(subset="Y")
-        fit, test = fitted(model), model._test_rows(model._table(**given))
+        fit, test = fitted(model), model._test_rows(model._roles(**given))
         scores = Scorer(fit.first_stage, test).all(fit.curve("naive"))
         naive = fit.curve("naive").predict(
             {n: v * 1.0 for n, v in world.values.items()}, len(cells)

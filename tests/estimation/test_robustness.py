@@ -159,7 +159,9 @@ def test_positivity_is_judged_on_what_the_method_relies_on():
     assert pmar.overlap(model).warnings == ()
     assert model.score(test, propensity="chance") == pytest.approx(model.score(test))
     assert model.score(test) > biased + 0.05
-    (warning, *_) = pmar.overlap(model.set_params(prune=False).fit(table)).warnings
+    with pytest.warns(pmar.PmarWarning, match="Positivity fails"):
+        model.set_params(prune=False).fit(table)
+    (warning, *_) = pmar.overlap(model).warnings
     assert "extrapolation, and the scores cannot see it" in warning
 
 

@@ -125,9 +125,9 @@ def test_a_banding_of_a_feature_and_a_further_node_are_sound_groups():
     assert near(row(result, "band = high"), table.Y[table.C > 0].mean())
     assert near(row(result, "V = 0"), table.Y[table.V == 0].mean())
     collider = pmar.parse(cases.ROLES + "C [exposure] {S Y} -> V " + cases.EDGES)
-    assert (
-        "does not hold" in pmar.estimate(collider, cases.hide(table), by="V", **LINEAR).warnings[0]
-    )
+    result = pmar.estimate(collider, cases.hide(table), by="V", **LINEAR)
+    assert "cannot recover" in result.warnings[0]
+    assert list(result.table.estimate.isna()) == [False, True, True]
 
 
 @pytest.mark.parametrize(

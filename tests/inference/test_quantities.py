@@ -64,11 +64,13 @@ def test_standard_errors_are_the_spread_of_the_estimates():
 
 
 def test_repeated_splits_are_averaged_and_their_spread_is_counted():
-    from causal_pmar.inference.linearised import Linearised, interval
-    from causal_pmar.study.data import Data
+    from causal_pmar.inference.intervals import Sampling
+    from causal_pmar.inference.linearised import Linearised
+    from causal_pmar.study.data import Data, Stage
 
-    data, terms = Data({}, np.zeros(400), np.ones(400, bool)), np.tile([0.01, -0.01], 200)
-    found = interval([Linearised(v, terms, terms) for v in (1.0, 2.0)], data, 0.9, "plain")
+    data = Data({}, np.zeros(400), (Stage("S", np.ones(400, bool)),), None, np.arange(400))
+    terms = np.tile([0.01, -0.01], 200)
+    found = Sampling(data).interval([Linearised(v, terms, terms) for v in (1.0, 2.0)], 0.9)
     assert found.estimate == 1.5
     assert found.std_error == pytest.approx((0.04 * 400 / 399 + 0.25) ** 0.5)
     assert found.upper - 1.5 == pytest.approx(1.649 * found.std_error, rel=1e-3)

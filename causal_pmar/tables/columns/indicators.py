@@ -15,6 +15,10 @@ from causal_pmar.tables.columns.outcomes import is_blank, read_selection
 from causal_pmar.tables.columns.values import label
 
 Marks = Mapping[str, np.ndarray]
+_DROP_THE_MARK = (
+    " If the response is recorded on every row, drop the [selected] mark, and give what is hidden "
+    "a seen_if."
+)
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,8 @@ def read_indicators(
     has_response, y = ~is_blank(response), repr(response.name)
     marks = read_marks(indicators, has_response, external)
     selecting = [item.name for item in indicators if item.selects]
-    refused = np.any([marks[name] == 0 for name in selecting], axis=0)
-    chosen = np.all([marks[name] == 1 for name in selecting], axis=0)
+    refused = np.any([np.zeros_like(has_response), *(marks[n] == 0 for n in selecting)], axis=0)
+    chosen = np.all([np.ones_like(has_response), *(marks[n] == 1 for n in selecting)], axis=0)
     if not revealed:
         for item in indicators:
             _refuse_inverted(item, marks[item.name], has_response, y)
@@ -68,9 +72,16 @@ def read_indicators(
         cause = f", where {listing(zero, word='or')} is 0" * (len(selecting) > 1)
         warn(
             f"{y} has a value on unselected rows{cause}: {where(extra)}. Those values are not used."
+            + (_DROP_THE_MARK if has_response.all() else "")
         )
 
     unused = np.any([np.zeros_like(chosen), *(values == 0 for values in marks.values())], axis=0)
+    if not selecting and not has_response.all():
+        raise PmarError(
+            f"{y} is empty in {where(~has_response)}, but the graph has no [selected] node, and so "
+            "says that it is recorded on every row. Add one, with an edge from each cause of those "
+            "gaps."
+        )
     doubtful, faults, passed = chosen & ~has_response & ~unused, [], {}
     if missing == "error" and 0 < doubtful.sum() <= coded:
         warn(
@@ -138,7 +149,7 @@ def read_marks(
         if item.values is not None:
             evidence = _recorded(item, size) if item.reveals else has_response
             marks[item.name] = read_selection(item.values, evidence, item.reading)
-        elif item.reveals and selecting != [item.name]:
+        elif item.reveals and (selecting != [item.name] or has_response.all()):
             marks[item.name] = _recorded(item, size) * 1.0
         elif external and item is indicators[0] and selecting != [item.name]:
             marks[item.name] = np.ones(size)

@@ -9,18 +9,22 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.errors import PmarError, listing, unknown
-from causal_pmar.tables.columns.codes import canonical
+from causal_pmar.tables.columns.codes import canonical, is_plain
 from causal_pmar.tables.columns.fields import Field, assignment, is_binary, remark, require_type
 from causal_pmar.tables.columns.headers import column_key
+from causal_pmar.tables.columns.levels import level_codes
 from causal_pmar.tables.columns.values import (
     TRUTH_VALUES,
     as_categories,
     as_column,
+    as_levels,
     kind_of,
     label,
     relabelled,
 )
 from causal_pmar.tables.text.spelling import GAPS
+
+_MOST_LABELS = 20
 
 
 def is_blank(values: pd.Series) -> np.ndarray:
@@ -148,6 +152,41 @@ def read_response(values: pd.Series, positive: object, field: Field | None = Non
     raise _unreadable(name, distinct, positive)
 
 
+def response_labels(values: pd.Series, field: Field) -> tuple[str, ...]:
+    """The labels of a response that has three or more, in their declared or sorted order.
+
+    Unless it is declared categorical, text that holds numbers, or yes and no beside other words,
+    is taken for a number or a yes/no response with unknown values, and has none.
+    """
+    declared = field.declared and field.type == "categorical"
+    if field.positive is not None or (
+        not declared and (field.declared or kind_of(values) != "categorical")
+    ):
+        return ()
+    names = level_codes(as_levels(values))[0]
+    keys = list(map(_key, names))
+    if len(names) < 3 or (not declared and field.labels and _are_amounts(keys, values, field)):
+        return ()
+    plain = sum(key in TRUTH_VALUES or is_plain(key) for key in keys)
+    if not declared and (plain > 1 or len(names) > _MOST_LABELS):
+        return ()
+    if len(names) > _MOST_LABELS:
+        raise PmarError(
+            f"The response {values.name!r} has {len(names):,} labels; merge them into at most "
+            f"{_MOST_LABELS}."
+        )
+    return tuple(names)
+
+
+def read_labels(values: pd.Series, labels: tuple[str, ...]) -> np.ndarray:
+    """Each row's position among the `labels`, or NaN."""
+    words, distinct = _folded(values)
+    places = {_key(name): float(place) for place, name in enumerate(labels)}
+    if new := [word for word in distinct if word not in places]:
+        raise unknown("label", new[0], labels, where=f"of the response {values.name!r}")
+    return _coded(words, places)
+
+
 def _numbers(name: str, values: pd.Series, field: Field) -> np.ndarray:
     plain = field.unlabelled(values)
     numbers = np.asarray(as_column(plain, name, like=np.empty(0)))
@@ -174,7 +213,8 @@ def _unreadable(name: str, distinct: list[str], positive: object) -> PmarError:
         if len(distinct) <= 2
         else "--positive is only for a response with two labels"
         if positive is not None
-        else "it must be numeric, or have just two labels and empty cells where it is unknown"
+        else "it must be numeric, or have just two labels and empty cells where it is unknown; if "
+        "each of these is an answer of its own, give the response type=categorical in the graph"
     )
     if len(distinct) > 2:
         mend += ". Declare any value that means unknown with --na-values (na_values= in Python)"

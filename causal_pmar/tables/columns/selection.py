@@ -59,6 +59,14 @@ def _is_filled_in(y: np.ndarray, rows: np.ndarray, chance: float = 1e-6) -> bool
     return bool(len(inside) * np.log(share) < np.log(chance))
 
 
+def _are_fractions(text: pd.Categorical) -> bool:
+    """Whether these are weights or probabilities, which follow the response by design."""
+    numbers = pd.to_numeric(text.categories, errors="coerce").to_numpy(dtype=float)
+    return bool(
+        (numbers % 1 > 0).any() or (len(numbers) == 2 and np.ptp(numbers) > 1 <= numbers.min())
+    )
+
+
 def question_selection(
     item: Indicator, y: np.ndarray, response: str, selected: np.ndarray, others: pd.DataFrame | None
 ) -> None:
@@ -87,6 +95,8 @@ def question_selection(
             ):
                 continue
         except TypeError:  # lists and the like
+            continue
+        if _are_fractions(text):
             continue
         for code in dict.fromkeys(text.codes[step].tolist()):
             if _is_filled_in(y, rows := text.codes == code, chance):

@@ -1,0 +1,78 @@
+"""The population's quantiles, overall and in groups.
+
+The p-quantile is the least q with P(Y ≤ q) ≥ p. Its interval is found by inverting that of
+P(Y ≤ q) (Woodruff, "Confidence intervals for medians and other position measures", 1952).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.errors import PmarError
+from causal_pmar.inference.linearised import Linearised, ratio
+from causal_pmar.inference.quantity import Groups, Quantity, Term
+from causal_pmar.study.data import Data
+
+
+def require_quantiles(given: Any) -> tuple[float, ...]:
+    shares = () if given is None else np.atleast_1d(np.array(given, dtype=object)).tolist()
+    for share in shares:
+        if not isinstance(share, Real) or not 0 < float(share) < 1:
+            raise PmarError(
+                f"A quantile is a share between 0 and 1, such as 0.5 for the median, not {share!r}."
+            )
+    return tuple(dict.fromkeys(map(float, shares)))
+
+
+class Quantiles(Quantity):
+    linear = False
+
+    def __init__(self, data: Data, groups: Groups, shares: Sequence[float]) -> None:
+        if data.response.has_events:
+            raise PmarError(
+                "A yes/no response has no quantiles to speak of; its mean is its share."
+            )
+        self._y, order = data.y, np.argsort(data.y, kind="stable")
+        self._asked = [
+            (name, rows, order[(rows & data.selected)[order]], share)
+            for name, rows in groups.items()
+            for share in shares
+        ]
+        self.terms = [
+            Term(
+                "quantile",
+                ", ".join(filter(None, [f"{100 * share:g}%", name])),
+                naive.reported(share) if naive.reported else np.nan,
+                groups={name: rows},
+            )
+            for (name, rows, _, share), naive in zip(
+                self._asked, self.of(Signal.naive(data)), strict=True
+            )
+        ]
+
+    def of(self, signal: Signal) -> list[Linearised]:
+        return [self._one(signal.mass * rows, order, p) for _, rows, order, p in self._asked]
+
+    def _one(self, mass: np.ndarray, order: np.ndarray, share: float) -> Linearised:
+        if not mass.sum() > 0:
+            return Linearised.unknown(len(mass))
+        # With negative weights the sums can fall back; sorted, they cross each share once.
+        values, below = self._y[order], np.sort(np.cumsum(mass[order])) / mass.sum()
+
+        def quantile(p: float) -> float:
+            place = min(np.searchsorted(below, p - 1e-10), len(values) - 1)
+            return float(values[place]) if np.isfinite(p) else np.nan
+
+        under = self._y <= quantile(share)
+        if under[order].all():  # at the largest value nothing varies, so look just below it
+            under = self._y < quantile(share)
+        found = ratio(mass * under, mass, 0.0)
+        # The interval is centred on the share at or below the quantile, unless ties put that far.
+        near = found.value - share < np.linalg.norm(found.influence)
+        return replace(found, value=max(found.value, share) if near else share, reported=quantile)

@@ -1,0 +1,109 @@
+"""Solving any quantity with every stage corrected, and the variance that its influences miss."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from causal_pmar.correction.augmentation import Augmentation
+from causal_pmar.correction.first_stage import Split
+from causal_pmar.inference.linearised import Linearised
+from causal_pmar.inference.quantity import Evidence, Quantity
+from causal_pmar.tables.columns.values import Columns
+
+_MOST_GROUPS = 30
+
+
+def solve(quantity: Quantity, split: Split, method: str) -> list[Linearised]:
+    """Solve by weighting; then again with weights that suit the influences that this gave."""
+    data, evidence = split.data, Evidence(split, method, quantity.linear)
+    found = quantity.solve(evidence)
+    depth = data.leading if quantity.linear else len(data.stages)
+    solved = [i for i, each in enumerate(found) if np.isfinite(each.influence).all()]
+    if evidence.weights_alone or not solved or not depth or data.passed[depth - 1].all():
+        return found
+
+    def influences(found: list[Linearised]) -> np.ndarray:
+        return np.nan_to_num(np.column_stack([found[i].influence for i in solved]))
+
+    inputs = {k: _inputs(quantity, split, k) for k in range(depth)}
+    augmented = Augmentation(split.nuisances, depth, inputs, influences(found))
+    plain = augmented.plain
+    factors = np.divide(augmented.weights, plain, out=np.ones(len(data)), where=plain > 0)
+    again = quantity.solve(replace(evidence, factors=factors))
+    columns = augmented.influences(influences(again), augmented.weights).T
+    for i, influence in zip(solved, columns, strict=True):
+        if np.isfinite(again[i].value):
+            again[i] = replace(again[i], influence=influence)
+    return again
+
+
+def _inputs(quantity: Quantity, split: Split, stage: int) -> Columns:
+    """What a row's influence is regressed on. Past the leading stages Y's prediction leads."""
+    data, inputs = split.data, split.spec.stages[stage]
+    columns = {name: data.columns[name] for name in (*inputs.imputation, *inputs.propensity)}
+    if stage < data.leading or not data.loses_responses:
+        return columns
+    groups = {
+        name: rows * 1.0 for term in quantity.terms for name, rows in term.groups.items() if name
+    }
+    columns = dict(list(groups.items())[:_MOST_GROUPS]) | columns
+    if data.response.labels:
+        return columns
+    return {"\0": np.nan_to_num(split.nuisances.outcomes[stage - data.leading])} | columns
+
+
+class Noise:
+    """The variance that comes from which responses happened to be seen.
+
+    The influences show it only as far as large weighted residuals were drawn, and a skewed or rare
+    response misleads just when none was. What the models expect over all rows has no such luck.
+    """
+
+    def __init__(self, split: Split, method: str) -> None:
+        self._split, self._data, self._method = split, split.data, method
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        """Each selected row's weighted residual at the last stage."""
+        data, values = self._data, self._split.nuisances
+        mass = values.mass(len(data.stages), known=data.weights_reach)
+        return np.nan_to_num(mass * (data.y - values.outcomes[-1]))
+
+    @cached_property
+    def _expected(self) -> np.ndarray | None:
+        """The expected square of that, for every row that could have been selected."""
+        data, values = self._data, self._split.nuisances
+        seen, last = np.where(data.selected, data.y, np.nan), len(data.stages) - 1
+        if (noise := values.spec.response.noise(values.outcomes[-1], seen)) is None:
+            return None
+        known = data.weights_reach
+        chances, weights = values.propensities(known=known), values.expansion(known=known)
+        scale = np.median((weights * chances)[data.selected])
+        most = max(weights.max(), weights[data.selected].mean() * data.selected.sum() ** 0.5)
+        weights = np.minimum(scale / np.maximum(chances, 1e-12), most) * values.recording_weights
+        own = data.row_weights
+        if data.is_join(last):  # an external row stands for rows of the first table
+            own = np.average(own[data.selected], weights=own[data.selected])
+        return np.nan_to_num(values.mass(last, known=known) * own * weights * noise)
+
+    def added(self, found: Linearised, *, linear: bool, finite: bool) -> float:
+        """What to add to the variance of an estimate's influences."""
+        data, sampled = self._data, self._data.design.sampled
+        if self._method == "naive" or data.is_uncorrected:
+            return 0.0
+        weights_alone = Evidence(self._split, self._method).weights_alone
+        added, modelled = 0.0, linear and data.loses_responses and not weights_alone
+        if modelled and self._expected is not None:
+            added = max(found.leverage**2 @ (self._expected - self._drawn**2), 0.0)
+        if finite and sampled is not None:  # a census of rows is no census of their responses
+            mass = self._split.nuisances.mass(len(data.stages), known=data.weights_reach)
+            own = np.divide(data.survey_weights, mass, out=np.ones(len(data)), where=mass > 0)
+            if data.design.margins is not None or data.two_tables:
+                own = np.minimum(own / own[data.selected].max(), 1)
+            plain = modelled and not data.leading
+            part = found.leverage * self._drawn if plain else found.influence
+            added += float(np.sum(sampled * (1 - own).clip(0) * part**2))
+        return added
