@@ -7,17 +7,16 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import Steps, note, show_warning
-from causal_pmar.correction.methods import WEIGHTING
+from causal_pmar.correction.methods import WEIGHTING, require_mean
 from causal_pmar.deployment.drift import question_range
+from causal_pmar.deployment.labels import prediction_columns
 from causal_pmar.diagnostics.summary import headlines
 from causal_pmar.errors import PmarError, collected_warnings, counted
-from causal_pmar.estimation.base import fitted
+from causal_pmar.estimation.base import feature_rows, fitted
 from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings
 from causal_pmar.evaluation.bands import require_level
 from causal_pmar.evaluation.cross_validation import Validation, cross_validated
@@ -109,6 +108,7 @@ def run(args: Namespace) -> None:
         share = fit.nuisances(model.method_).clipped_share()
         print(f"\nClipping removed {share:.1%} of the weight.")
     if args.cv:
+        require_mean(fit.data, "--cv")
         others = [] if fit.data.selected.all() or args.no_comparison else METHODS
         methods = list(dict.fromkeys([model.method_, *others]))
         _print_validation(cross_validated(fit, methods, args.cv, workers), args.cv)
@@ -144,7 +144,8 @@ def _write_predictions(
     model: GraphRegressor, rows: Loaded, args: Namespace, workers: Workers
 ) -> None:
     if args.bands is None:
-        added = pd.DataFrame({"prediction": model.predict(rows.table)})
+        predictions = model._predict(*feature_rows(model, rows.table))
+        added = prediction_columns(predictions, fitted(model).data.response.labels)
     else:
         band = {"level": args.bands, "n_resamples": args.resamples, **vars(workers)}
         added = model.predict_interval(rows.table, **band)

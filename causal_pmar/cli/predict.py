@@ -13,6 +13,7 @@ from tqdm import tqdm
 from causal_pmar._files import about, check_output
 from causal_pmar.cli import inputs
 from causal_pmar.cli.console import note, show_warning
+from causal_pmar.deployment.labels import prediction_columns
 from causal_pmar.deployment.model import Run, SavedModel, load_model
 from causal_pmar.errors import counted
 from causal_pmar.study.gap_policy import GAP_POLICIES
@@ -43,7 +44,7 @@ def run(args: Namespace) -> None:
     with block_writer(args.out) as write, bar:
         for rows, written in _blocks(args, model):
             with about(args.rows):
-                added = pd.DataFrame({"prediction": work.predict(rows)})
+                added = prediction_columns(work.predict(rows), model._labels)
             write(inputs.with_predictions(written, added))
             made += added["prediction"].count()
             bar.update(len(added))

@@ -14,6 +14,7 @@ response in regression using privileged information", UAI 2023.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +23,7 @@ import numpy as np
 from causal_pmar.correction.first_stage import FirstStage, predicted
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Specification
+from causal_pmar.errors import PmarError, listing
 from causal_pmar.learners.catalog import Target
 from causal_pmar.learners.regression import Regression, limits
 from causal_pmar.learners.third_party import Learner, classifies
@@ -48,6 +50,34 @@ class Curve:
         return total.clip(*limits(self.terms[0].kind))
 
 
+@dataclass(frozen=True)
+class LabelCurves:
+    """A curve for each label of a response, scaled so that each row's chances sum to 1."""
+
+    curves: tuple[Curve, ...]
+
+    @property
+    def terms(self) -> tuple[Regression, ...]:
+        return tuple(term for curve in self.curves for term in curve.terms)
+
+    def predict(self, columns: Columns, size: int) -> np.ndarray:
+        return as_shares([curve.predict(columns, size) for curve in self.curves])
+
+
+def require_mean(data: Data, what: str) -> None:
+    if labels := data.response.labels:
+        raise PmarError(
+            f"{what} needs a numeric or a yes/no response, and this one has the labels "
+            f"{listing(labels, most=6)}. Make a yes/no column of the label that matters."
+        )
+
+
+def as_shares(chances: Sequence[np.ndarray]) -> np.ndarray:
+    """A column for each label, with rows that sum to 1."""
+    table = np.column_stack(chances) + 1e-12
+    return table / table.sum(axis=1, keepdims=True)
+
+
 class Correction:
     """All the methods on one set of training rows, sharing their first-stage models."""
 
@@ -69,6 +99,26 @@ class Correction:
             judge.models = self.first_stage.models
         return judge
 
+    @cached_property
+    def by_label(self) -> tuple[Correction, ...]:
+        """For a response with several labels, the fit of each against the others."""
+        found = []
+        for place in range(len(self.data.response.labels)):
+            data = self.data.for_label(place)
+            spec = replace(self.spec, response=data.response, vets=self.spec.vets and not place)
+            found.append(Correction.of(data, spec))
+        return tuple(found)
+
+    def label_curves(self, method: str) -> LabelCurves:
+        """Fit one method to each label. Who is selected is modelled once for all."""
+        curves, shared = [], self.first_stage.models
+        for each in self.by_label:
+            own = each.first_stage.models
+            own.update(shared)
+            curves.append(each.curve(method))
+            shared.update({key: model for key, model in own.items() if key[0] == "propensity"})
+        return LabelCurves(tuple(curves))
+
     def nuisances(self, method: str) -> Nuisances:
         """The values at the training rows that a method uses."""
         first = self.first_stage
@@ -76,6 +126,7 @@ class Correction:
 
     def curve(self, method: str, *, known: bool = True) -> Curve:
         """Fit one method. Known propensities are used if there are any, unless `known` is False."""
+        require_mean(self.data, "A curve")
         key = method, known or method not in WEIGHTING
         if key not in self.curves:
             self.curves[key] = Curve(self._regressions(method, known))

@@ -19,7 +19,7 @@ from causal_pmar.errors import PmarError
 
 MARKER = "causal-pmar-model"
 #: The newest version that is read. A file has the lowest version that can hold its model.
-VERSION = 2
+VERSION = 3
 
 _RECORD, _ARRAYS = "model.json", "arrays.bin"
 _TYPES = {"float64": "<f8", "int64": "<i8", "uint8": "u1"}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from causal_pmar._version import __version__
 from causal_pmar.analysis.plan import Plan
-from causal_pmar.correction.methods import Correction, Curve
+from causal_pmar.correction.methods import Correction, Curve, LabelCurves
 from causal_pmar.deployment import third_party
 from causal_pmar.deployment.archive import packed
 from causal_pmar.deployment.drift import ranges_of
@@ -45,7 +45,8 @@ def exported(
 
     `labels` stand for 0 and 1, and `named` says whether features without a plan had names.
     """
-    data, curve, names = fit.data, fit.curve(method), fit.spec.final_inputs
+    data, names, several = fit.data, fit.spec.final_inputs, fit.data.response.labels
+    curve = fit.label_curves(method) if several else fit.curve(method)
     columns = {name: data.columns[name] for name in names}
     read = {name: data.schema.inputs[name] for name in names}
     framed = any(term.frame_dtypes is not None for term in curve.terms)
@@ -67,9 +68,11 @@ def exported(
         **_limits(curve.terms[0]),
         "terms": terms,
     }
-    if meant := [name for name in names if name in getattr(data, "empty_is_value", ())]:
+    if meant := [name for name in names if name in data.empty_is_value]:
         record["empty_is_value"] = meant
-    file = packed(record, 2 if _needs_version_2(record, columns) else 1)
+    if several:
+        record["labels"] = list(several)
+    file = packed(record, 3 if several else 2 if _needs_version_2(record, columns) else 1)
     _require_same(SavedModel(file), fit, curve, secrets)
     if data.selected.sum() < _FEWEST_ROWS:
         warn(
@@ -167,7 +170,7 @@ def _term(term: Regression, secrets: Mapping[str, Field]) -> dict[str, Any]:
     known = {name: getattr(term.encoders[name], "spellings", {}) for name in frame or ()}
     if any(known.values()):
         record["spellings"] = {name: sorted(found.values()) for name, found in known.items()}
-    if headers := getattr(term, "frame_names", None):
+    if headers := term.frame_names:
         record["headers"] = dict(headers)
     return record
 
@@ -206,7 +209,7 @@ def _encoding(encoder: NumberEncoder | CategoryEncoder, secret: Field | None) ->
 
 
 def _require_same(
-    saved: SavedModel, fit: Correction, curve: Curve, secrets: Mapping[str, Field]
+    saved: SavedModel, fit: Correction, curve: Curve | LabelCurves, secrets: Mapping[str, Field]
 ) -> None:
     """Compare the two on training rows, so that no file ever predicts wrongly in silence."""
     rows = np.flatnonzero(fit.data.selected)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from causal_pmar._files import PathLike, about
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.correction.methods import as_shares
 from causal_pmar.deployment.archive import (
     Damaged,
     content,
@@ -23,6 +24,7 @@ from causal_pmar.deployment.archive import (
     unpacked,
 )
 from causal_pmar.deployment.drift import Range, Tally
+from causal_pmar.deployment.labels import likeliest
 from causal_pmar.deployment.rows import feature_cells
 from causal_pmar.deployment.terms import read_limits, read_term
 from causal_pmar.errors import PmarError, listing, unknown, warn
@@ -71,6 +73,12 @@ class SavedModel:
             read_term(term, arrays, types, self.versions) for term in entries(record, "terms", dict)
         ]
         require(self._terms, "it has no regression")
+        #: For a response of three or more labels, those; each has an equal run of the terms.
+        self._labels = tuple(entries(record, "labels", str)) if "labels" in record else ()
+        if "labels" in record:
+            distinct = len(set(self._labels)) == len(self._labels) > 2 and self._classes is None
+            require(distinct and not len(self._terms) % len(self._labels), "its labels are wrong")
+            self._classes = np.array(self._labels)
 
     def __reduce__(self) -> tuple[type, tuple[bytes]]:
         return SavedModel, (self._data,)
@@ -90,7 +98,7 @@ class SavedModel:
 
     @property
     def classes_(self) -> np.ndarray:
-        """For a binary response: 0 and 1, or the labels of `y` in sorted order."""
+        """For a response with labels: 0 and 1, or those labels in sorted order."""
         if self._classes is None:
             raise AttributeError("Only a model of a binary response has classes_.")
         return np.sort(self._classes)
@@ -98,8 +106,8 @@ class SavedModel:
     def predict(self, rows: Any, *, missing: str | None = None) -> np.ndarray:
         """Estimate E[Y|X] for each row; for a binary response, the probability of 1.
 
-        One warning counts unseen categories, and values outside the training range if they are
-        more, or farther out, than chance gives.
+        Of three or more labels it gives the likeliest. One warning counts unseen categories, and
+        values outside the training range if they are more, or farther out, than chance gives.
 
         Parameters
         ----------
@@ -107,6 +115,10 @@ class SavedModel:
             them; or an array whose columns are in the order of `features`
         missing : "error", "drop" (a row with a gap gets NaN) or "impute", in place of the model's
         """
+        predictions = self._predict(rows, missing)
+        return likeliest(predictions, self._labels) if self._labels else predictions
+
+    def _predict(self, rows: Any, missing: str | None) -> np.ndarray:
         run = Run(self, missing)
         predictions = run.predict(rows)
         if (tally := run.finish()).is_alarming:
@@ -117,20 +129,24 @@ class SavedModel:
 
     @property
     def predict_proba(self) -> Callable[..., np.ndarray]:
-        """As `predict`, with a column for each of `classes_`. It exists for a binary response."""
+        """A column of chances for each of `classes_`. It exists for a response with labels."""
         if self._classes is None:
             raise AttributeError("Only a model of a binary response has predict_proba.")
         return self._predict_proba
 
     def _predict_proba(self, rows: Any, *, missing: str | None = None) -> np.ndarray:
         assert self._classes is not None
-        risk = self.predict(rows, missing=missing)
-        return np.column_stack([1 - risk, risk])[:, np.argsort(self._classes)]
+        found = self._predict(rows, missing)
+        chances = found if self._labels else np.column_stack([1 - found, found])
+        return chances[:, np.argsort(self._classes)]
 
     _predict_proba.__name__ = "predict_proba"  # by which scikit-learn's scorers know it
 
     def score(self, rows: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² over these rows, as scikit-learn's tools ask. It is not corrected for selection."""
+        """R² over these rows, as scikit-learn's tools ask. It is not corrected for selection.
+
+        With three or more labels it is that of their chances together.
+        """
         from sklearn.metrics import r2_score
 
         values = np.asarray(y).ravel()
@@ -142,6 +158,10 @@ class SavedModel:
         if self._classes is not None:
             if not np.isin(values, self._classes).all():
                 raise PmarError(f"The response must be {listing(self._classes, word='or')}.")
+            if self._labels:
+                events, chances = values[:, None] == self._classes, self._predict(rows, None)
+                pooled = {"sample_weight": sample_weight, "multioutput": "variance_weighted"}
+                return float(r2_score(events, chances, **pooled))
             values = values == self._classes[1]
         return float(r2_score(values, self.predict(rows), sample_weight=sample_weight))
 
@@ -162,7 +182,11 @@ class SavedModel:
         return tags
 
     def _mean(self, columns: Mapping[str, Any], size: int) -> np.ndarray:
-        return np.sum([term(columns, size) for term in self._terms], axis=0).clip(*self._limits)
+        """The prediction; or for several labels, a column with the chance of each."""
+        values = np.array([term(columns, size) for term in self._terms])
+        runs = np.split(values, len(self._labels) or 1)
+        sums = [run.sum(axis=0).clip(*self._limits) for run in runs]
+        return as_shares(sums) if self._labels else sums[0]
 
 
 class Run:
@@ -185,7 +209,7 @@ class Run:
         except PmarError as error:
             raise PmarError(_renumbered(str(error), tally.rows, size)) from None
         usable = tally.add(columns, size, imputed=self._missing == "impute")
-        predictions = np.full(size, np.nan)
+        predictions = np.full((size, len(model._labels)) if model._labels else size, np.nan)
         if not (tally.incomplete and self._missing == "error"):
             predictions[usable] = model._mean(take(columns, usable), int(usable.sum()))
         return predictions
@@ -216,8 +240,8 @@ def _classes(labels: list[Any] | None) -> np.ndarray | None:
 def load_model(path: PathLike) -> SavedModel:
     """Load what `model.save` or `fit --save` wrote. No code in the file is run.
 
-    The result has `predict`, and for a binary response `predict_proba` and `classes_`. It has no
-    training rows, and so no bands, scores or diagnostics. Its attributes are:
+    The result has `predict`, and for a response with labels `predict_proba` and `classes_`. It has
+    no training rows, and so no bands, scores or diagnostics. Its attributes are:
 
     - `features` or `feature_names_in_`: the columns that it needs, and `columns`, which prints how
       each is read

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from operator import methodcaller
@@ -20,11 +21,12 @@ from causal_pmar._parallel import Workers
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.options import Options
 from causal_pmar.correction import data_checks
-from causal_pmar.correction.methods import WEIGHTING, Correction, Curve
+from causal_pmar.correction.methods import WEIGHTING, Correction, Curve, LabelCurves, require_mean
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import cut_offs
 from causal_pmar.correction.specification import SETTINGS, Specification
-from causal_pmar.errors import PmarError, listing, warn
+from causal_pmar.deployment.labels import likeliest
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.estimation.constraints import monotone_columns
 from causal_pmar.estimation.tags import asked_for_probabilities
 from causal_pmar.evaluation.bands import Banding
@@ -45,10 +47,14 @@ def _is_binary(model: SelectionRegressor) -> bool:
     return hasattr(model, "method_") and model._correction.data.response.has_events
 
 
-def _may_be_binary(model: SelectionRegressor) -> bool:
+def _response_labels(model: SelectionRegressor) -> tuple[str, ...]:
+    return model._correction.data.response.labels if hasattr(model, "method_") else ()
+
+
+def _may_have_classes(model: SelectionRegressor) -> bool:
     """Before `fit`, when calibration tools ask, only the options can show a binary response."""
     if hasattr(model, "method_"):
-        return model._correction.data.response.has_events
+        return _is_binary(model) or bool(_response_labels(model))
     return model.positive is not None or classifies(getattr(model, "learner", None))
 
 
@@ -62,7 +68,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     na_values: Any = None
     method_: str
     _correction: Correction
-    _curve: Curve
+    _curve: Curve | LabelCurves
     #: What stood for 0 and for 1 in a `y` that was passed by itself, as a scorer will get it too.
     _labels: tuple[Any, Any] = (0, 1)
 
@@ -103,11 +109,11 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         return Correction.of(data, replace(spec.suited_to(data), dtypes=texts, vets=True))
 
     def _fit(self, correction: Correction, method: str) -> None:
-        if labels := correction.data.response.labels:
-            raise PmarError(f"The response has the labels {listing(labels)}; a model needs two.")
         if monotone := monotone_columns(getattr(self, "monotone", None), correction.spec.features):
+            require_mean(correction.data, "A monotone fit")
             correction = Correction.of(correction.data, replace(correction.spec, monotone=monotone))
-        self._curve = correction.curve(method)
+        labelled = correction.data.response.labels
+        self._curve = correction.label_curves(method) if labelled else correction.curve(method)
         self._correction, self.method_ = correction, method
         data_checks.about_weights(correction, method)
         for text in cut_offs(correction.first_stage, method).warnings("curve", scored=True):
@@ -142,30 +148,36 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
 
     @property
     def classes_(self) -> np.ndarray:
-        """Once fitted on a binary response: 0 and 1, or the labels of `y` in sorted order."""
-        if not _is_binary(self):
-            raise AttributeError("Only a model fitted on a binary response has classes_.")
-        return np.sort(self._labels)
+        """Once fitted on a response with labels: 0 and 1, or those labels in sorted order."""
+        if not (_is_binary(self) or _response_labels(self)):
+            raise AttributeError("Only a model fitted on a response with labels has classes_.")
+        return np.sort(_response_labels(self) or self._labels)
 
     def predict(self, X: Any) -> np.ndarray:
         """Estimate E[Y|X] for each row; for a binary response, the probability of 1.
 
-        With `missing="drop"`, a row with a gap in its features gets NaN.
+        Of three or more labels it gives the likeliest. With `missing="drop"`, a row with a gap in
+        its features gets NaN.
         """
-        return self._predict(*feature_rows(self, X))
+        predictions = self._predict(*feature_rows(self, X))
+        labels = _response_labels(self)
+        return likeliest(predictions, labels) if labels else predictions
 
-    @available_if(_may_be_binary)
+    @available_if(_may_have_classes)
     def predict_proba(self, X: Any) -> np.ndarray:
-        """For a binary response, a column of probabilities for each of `classes_`.
+        """For a response with labels, a column of probabilities for each of `classes_`.
 
         Before `fit` this method exists only if `positive` is set or the learner is a classifier.
         """
+        if labels := _response_labels(self):
+            return self._predict(*feature_rows(self, X))[:, np.argsort(labels)]
         risk = self.predict(X)
         return np.column_stack([1 - risk, risk])[:, np.argsort(self._labels)]
 
     def _predict(self, columns: Columns, usable: np.ndarray) -> np.ndarray:
-        predictions = np.full(len(usable), np.nan)
-        predictions[usable] = self._curve.predict(columns, usable.sum())
+        found = self._curve.predict(columns, usable.sum())
+        predictions = np.full((len(usable), *found.shape[1:]), np.nan)
+        predictions[usable] = found
         data_checks.about_predictions(self._correction.data, predictions)
         return predictions
 
@@ -186,6 +198,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         processes or a Dask `scheduler`. A band shows sampling error only: not the spread of single
         responses, nor the error of extrapolating or of a wrong graph.
         """
+        require_mean(fitted(self).data, "A band")
         banding = Banding(level, n_resamples, Workers(n_jobs, scheduler, progress))
         columns, usable = feature_rows(self, X)
         limits, curve = np.full((2, len(usable)), np.nan), methodcaller("curve", self.method_)
@@ -206,7 +219,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         scores of estimators fitted on the same rows can be compared.
         """
         test = self._test_rows(self._roles(*args, **kwargs), revealed)
-        scores = Scorer(self._correction.judge, test).all(self._curve)
+        scores = Scorer(self._correction.judge, test).all(self._mean_curve)
         return score_table({"value": pd.Series(scores)})
 
     @available_if(_is_binary)
@@ -220,7 +233,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
             return cross_validated(fitted(self), [self.method_], 5, Workers()).calibration
         test = self._test_rows(self._roles(*args, **kwargs))
         scorer = Scorer(self._correction.judge, test)
-        risk = scorer.predictions(self._curve)
+        risk = scorer.predictions(self._mean_curve)
         return calibration_table((risk, scorer.signal), (risk[: len(test)], Signal.naive(test)))
 
     def cross_validate(
@@ -228,6 +241,7 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     ) -> pd.DataFrame:
         """The scores of `evaluate`, by refitting on folds of the training rows."""
         workers = Workers(n_jobs, scheduler)
+        require_mean(fitted(self).data, "A score")
         return cross_validated(fitted(self), [self.method_], folds, workers).scores
 
     def save(self, path: PathLike) -> None:
@@ -239,6 +253,18 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         file = exported(fitted(self), self.method_, self.missing, self._labels, plan, named)
         write_atomic(path, file)
 
+    @property
+    def _mean_curve(self) -> Curve:
+        require_mean(self._correction.data, "A score")
+        return self._correction.curve(self.method_)
+
+    def _for_label(self, place: int) -> Self:
+        """The fitted model of one of several labels against the others."""
+        twin = copy.copy(self)
+        twin._correction = self._correction.by_label[place]
+        twin._curve = twin._correction.curve(self.method_)
+        return twin
+
     def _test_rows(self, roles: Roles, revealed: bool = False) -> Data:
         return read_data(roles, self._reading(), like=self._correction.data, revealed=revealed)
 
@@ -247,10 +273,10 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         test = read_data(roles, self._reading(), like=self._correction.data, scoring=True)
         judge = self._correction.judge
         if corrected:
-            return Scorer(judge, test).explained(self._curve)
+            return Scorer(judge, test).explained(self._mean_curve)
         seen = test.take(test.selected)
         weights = seen.row_weights / (1 if seen.propensity is None else seen.propensity)
-        return float(r2_score(seen.y, self._curve.at(seen), sample_weight=weights))
+        return float(r2_score(seen.y, self._mean_curve.at(seen), sample_weight=weights))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

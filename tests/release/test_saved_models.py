@@ -51,3 +51,12 @@ def test_the_samples_use_every_documented_step():
     documented = re.findall(r"(?m)^\| `(\w+)` \|", page.split("| `step` |")[1])
     used = re.findall(r'"step":"(\w+)"', "".join(map(record_of, FOLDER.glob("*.pmar"))))
     assert set(documented) == set(used)
+
+
+def test_a_model_of_three_labels_in_version_3_predicts_what_it_did():
+    folder = Path(__file__).parent / "saved-model-3"
+    model, expected = (
+        pmar.load_model(folder / "labels.pmar"),
+        pd.read_csv(folder / "predictions.csv"),
+    )
+    assert model.predict_proba(expected) == pytest.approx(expected[model.classes_].to_numpy())
