@@ -1,0 +1,132 @@
+"""Strata, finite populations, totals and quantiles, against their closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import causal_pmar as pmar
+
+PLAIN = pmar.parse("dag { features=none Y [outcome] S [selected] }")
+BY_CELLS = pmar.parse(
+    "dag { features=none {k g} -> {Y S} k [adjusted] g [adjusted] Y [outcome] S [selected] }"
+)
+SIZES = pd.Series({"a": 4400, "b": 750, "c": 300})
+
+
+def sample():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"k": np.repeat(SIZES.index, [120, 60, 60])})
+    table["g"] = np.where(rng.random(240) < 0.3 + 0.3 * (table.k == "b"), "f", "m")
+    table["Y"] = (
+        table.k.map({"a": 4, "b": 13, "c": 8}) + 2 * (table.g == "f") + rng.normal(size=240)
+    )
+    drawn = table.groupby("k").Y.transform("size")
+    return table.assign(N=table.k.map(SIZES), w=table.k.map(SIZES) / drawn, psu=np.arange(240) % 12)
+
+
+def counts(values, name):
+    return pd.Series(values).rename_axis(name).reset_index(name="count")
+
+
+@pytest.mark.parametrize("finite", [False, True])
+def test_a_stratified_mean_and_total(finite):
+    table = sample()
+    design = {"weights": "w", "strata": "k", "fpc": "N" if finite else None}
+    result = pmar.estimate(PLAIN, table, total=True, **design)
+    each = table.groupby("k").Y
+    left = 1 - each.size() / SIZES if finite else 1
+    total, error = SIZES @ each.mean(), np.sqrt((SIZES**2 * left * each.var() / each.size()).sum())
+    assert list(result.table.estimate) == pytest.approx([total / SIZES.sum(), total])
+    assert list(result.table.std_error) == pytest.approx([error / SIZES.sum(), error])
+    assert result.warnings == ()
+
+
+def test_clusters_are_nested_in_strata_that_number_their_own():
+    table = sample()
+    found = pmar.estimate(PLAIN, table, total=True, weights="w", strata="k", cluster="psu").table
+    sums = (table.w * table.Y).groupby([table.k, table.psu]).sum()
+    assert found.std_error[1] == pytest.approx(np.sqrt(12 * sums.groupby("k").var().sum()))
+
+
+def test_a_census_with_nonresponse_keeps_the_doubt_about_those_who_did_not_answer():
+    rng = np.random.default_rng(1)
+    y, seen = rng.normal(size=2000), rng.random(2000) < 0.4
+    table = pd.DataFrame({"Y": np.where(seen, y, np.nan), "N": 2000})
+    expected = y[seen].std() * np.sqrt((1 - seen.mean()) / seen.sum())
+    assert pmar.estimate(PLAIN, table, fpc="N").table.std_error[0] == pytest.approx(
+        expected, rel=0.02
+    )
+
+
+def test_cells_give_the_post_stratified_mean_without_variance_of_their_own():
+    table, problem = (
+        sample(),
+        pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }"),
+    )
+    found = pmar.estimate(problem, table, totals=counts(SIZES, "k"), total=True).table
+    each, shares = table.groupby("k").Y, SIZES / SIZES.sum()
+    assert list(found.estimate) == pytest.approx([shares @ each.mean(), SIZES @ each.mean()])
+    error = np.sqrt((shares**2 * each.var() / each.size()).sum())
+    assert found.std_error[0] == pytest.approx(error, rel=0.01)
+    with pytest.warns(pmar.PmarWarning, match="--totals"):
+        pmar.estimate(problem, table, external=counts(SIZES, "k"), weights="count")
+
+
+def test_margins_are_both_reproduced():
+    table, margins = sample(), [counts(SIZES, "k"), counts({"f": 2725, "m": 2725}, "g")]
+    for column, level, share in (("k", "b", 750 / 5450), ("g", "f", 0.5)):
+        marked = table.assign(Y=(table[column] == level) * 2.0)
+        found = pmar.estimate(BY_CELLS, marked, totals=margins)
+        assert found.table.estimate[0] == pytest.approx(2 * share)
+        assert found.table.std_error[0] < 1e-6
+        assert any("raked" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("margins", "words"),
+    [
+        ([counts(SIZES[:2], "k"), counts({"f": 2575, "m": 2575}, "g")], "no count .* k = c"),
+        (
+            [counts({**SIZES, "d": 0.1}, "k"), counts({"f": 2725, "m": 2725}, "g")],
+            "No row .* k = d",
+        ),
+        ([counts(SIZES, "k"), counts({"f": 2000, "m": 2000}, "g")], "disagree"),
+        ([counts(SIZES, "kk")], "did you mean 'k'"),
+        ([counts(SIZES, "k")], r"\bg\b"),
+    ],
+)
+def test_totals_that_cannot_serve_get_a_message(margins, words):
+    with pytest.raises(pmar.PmarError, match=words):
+        pmar.estimate(BY_CELLS, sample(), totals=margins)
+
+
+def test_weighted_quantiles_and_woodruffs_interval():
+    table = sample()
+    found = pmar.estimate(PLAIN, table, quantiles=[0.25, 0.5], weights="w").table[1:]
+    assert list(found.term) == ["25%", "50%"]
+
+    def quantile(share):
+        return np.quantile(table.Y, share, weights=table.w, method="inverted_cdf")
+
+    assert list(found.estimate) == list(quantile([0.25, 0.5]))
+    below = quantile(0.5) >= table.Y
+    share = np.average(below, weights=table.w)
+    error = np.linalg.norm(table.w * (below - share)) / table.w.sum()
+    limits = quantile([share - 1.97 * error, share + 1.97 * error])
+    assert [found.lower[2], found.upper[2]] == pytest.approx(list(limits), abs=0.03)
+
+
+def test_options_in_the_graph_repeat_an_analysis_and_a_keyword_overrides_them(tmp_path):
+    table = sample()
+    table.loc[:9, "Y"] = -99
+    table.to_csv(tmp_path / "rows.csv", index=False, sep=";", decimal=",")
+    stated = pmar.parse(
+        'dag { features=none weights="w" strata="k" na_values="-99" Y [outcome] S [selected] }'
+    )
+    found = pmar.estimate(stated, tmp_path / "rows.csv")
+    given = pmar.estimate(PLAIN, table, weights="w", strata="k", na_values=-99)
+    pd.testing.assert_frame_equal(found.table, given.table)
+    assert 'Options in force: weights="w"  strata="k"  na_values="-99"' in str(found)
+    assert pmar.estimate(stated, table, weights="").table.naive[0] == pytest.approx(
+        table.Y[10:].mean()
+    )

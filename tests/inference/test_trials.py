@@ -1,0 +1,60 @@
+"""Dropout in a trial: the tipping table, and Lee's bounds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import causal_pmar as pmar
+
+pytestmark = pytest.mark.filterwarnings("ignore:The bounds assume")
+ROLES = "A [exposure] Y [outcome] S [selected] A -> {Y S}"
+
+
+def trial(size=2000):
+    rng = np.random.default_rng(0)
+    arm, y = np.arange(size) % 2, rng.normal(size=size)
+    seen = rng.random(size) < np.where(arm, 0.9, 0.6)
+    return pd.DataFrame({"A": arm, "Y": np.where(seen, 120 + y + 0.5 * arm, np.nan)})
+
+
+def test_the_tipping_table_is_the_effect_after_filling_in_shifted_means():
+    table = trial()
+    result = pmar.estimate(pmar.parse(ROLES), table, effect="A", tipping=True, learner="linear")
+    means = table.groupby("A").Y.transform("mean")
+    for row in result.tipping.itertuples():
+        filled = table.Y.fillna(means + np.where(table.A, row.delta_level, row.delta_reference))
+        assert row.estimate == pytest.approx(filled.groupby(table.A).mean().diff()[1], abs=0.01)
+    assert result.tipping.lower.min() < 0 < result.tipping.lower.max()
+    assert list(result.sensitivity.quantity) == ["effect"]  # a blood pressure has no sign to lose
+
+
+def test_lees_bounds_trim_the_arm_that_keeps_more():
+    table = trial()
+    with pytest.warns(pmar.PmarWarning, match="bounds and no estimates"):
+        result = pmar.estimate(pmar.parse(f"{ROLES} Y <-> S"), table, effect="A", bounds=True)
+    (lee,) = result.bounds[result.bounds.assumes.str.contains("Lee")].itertuples()
+    control, treated = (np.sort(table.Y[arm == table.A].dropna()) for arm in (0, 1))
+    trimmed = treated[: len(control)].mean(), treated[-len(control) :].mean()
+    assert [lee.low, lee.high] == pytest.approx(list(trimmed - control.mean()))
+    assert lee.lower < lee.low < 0.5 < lee.high < lee.upper
+    assert any("same way" in note for note in result.notes)
+
+
+def test_a_treatment_that_is_not_randomised_has_no_such_bounds():
+    table = trial(400).assign(C=np.random.default_rng(1).normal(size=400))
+    problem = pmar.parse(f"{ROLES} C [exposure] C -> {{A Y}}")
+    result = pmar.estimate(problem, table, effect="A", bounds=True, learner="linear")
+    assert not result.bounds.assumes.str.contains("Lee").any()
+
+
+def test_a_logistic_coefficient_tips_where_its_odds_ratio_does():
+    rng = np.random.default_rng(0)
+    arm = rng.integers(0, 2, 4000)
+    y = np.where(rng.random(4000) < 0.6, rng.random(4000) < expit(-3 + 2.5 * arm), np.nan)
+    table = pd.DataFrame({"A": arm, "Y": y})
+    result = pmar.estimate(
+        pmar.parse(ROLES), table, effect="A", coefficients=True, learner="linear"
+    )
+    deltas = result.sensitivity.set_index("term").to_change_sign
+    assert deltas["A"] == pytest.approx(deltas["A: 1 vs 0, odds ratio"], rel=0.01)
