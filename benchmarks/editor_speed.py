@@ -12,6 +12,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from statistics import median, quantiles
 
@@ -87,7 +88,10 @@ def measure(page: Page, text: str) -> dict[str, list[float]]:
 
 def main() -> None:
     command = [sys.executable, "-m", "causal_pmar", "edit", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+    drafts = tempfile.TemporaryDirectory()  # or the next run would start from this one's graph
+    os.environ["XDG_STATE_HOME"] = drafts.name
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with drafts, subprocess.Popen(command, **pipes) as server:
         try:
             with sync_playwright() as playwright:
                 path = shutil.which("chromium")

@@ -52,6 +52,8 @@ class Mend:
     lines: str = ""
     #: The column that each of these nodes is to read.
     columns: Mapping[str, str] = field(default_factory=dict)
+    #: For each of these nodes, the one that it was meant to be, and which takes over its edges.
+    merges: Mapping[str, str] = field(default_factory=dict)
 
 
 class Message(str):

@@ -135,6 +135,10 @@ class Workbench:
             self._statements = with_option(self._statements, name, text, adding=True)
         for node, column in edit.named_texts("columns").items():
             self._nodes[self._node(node)]["columns"] = (column,)
+        for node, meant in edit.named_texts("merges").items():
+            kept = self._nodes[self._node(meant)]
+            self._replace(self._node(node), meant)
+            self._nodes[meant] = kept
         if lines := edit.text("lines"):
             self._mark_roles()
             self._lines = lines

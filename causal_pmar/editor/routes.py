@@ -18,6 +18,7 @@ from starlette.routing import Mount, Route
 
 from causal_pmar._files import decode, read_text
 from causal_pmar.analysis.problem import TYPES
+from causal_pmar.editor.answers import effect
 from causal_pmar.editor.document import Changed, Document
 from causal_pmar.editor.drafts import key_of
 from causal_pmar.editor.exports import PICTURES, export
@@ -41,9 +42,9 @@ _MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 def application(session: Session, token: str) -> Starlette:
     api = _Api(session)
     reads = (api.start, api.file, api.drafts, api.progress)
-    of_graph = (api.view, api.advice, api.save, api.save_as, api.open, api.export)
-    of_drafts = (api.draft, api.leave, api.discard)
-    writes = (*of_graph, *of_drafts, api.upload, api.headers, api.columns, api.fit, api.cancel)
+    of_graph = (api.view, api.effect, api.advice, api.open, api.export)
+    of_saving = (api.save, api.save_as, api.draft, api.leave, api.discard)
+    writes = (*of_graph, *of_saving, api.upload, api.headers, api.columns, api.fit, api.cancel)
     routes = [
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["GET"]) for f in reads),
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["POST"]) for f in writes),
@@ -140,6 +141,11 @@ class _Api:
 
     async def view(self, request: Request) -> Any:
         return await self._session.quickly(view, await _fields(request))
+
+    async def effect(self, request: Request) -> Any:
+        given = await _fields(request)
+        arguments = given.text("text"), given.text("node")
+        return (await self._session.quickly(_noting, effect, *arguments))[0]
 
     async def advice(self, request: Request) -> Any:
         return await self._session.advice((await _fields(request)).text("text"))

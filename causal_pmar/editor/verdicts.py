@@ -6,19 +6,14 @@ import re
 from typing import Any
 
 from causal_pmar.analysis.diagram import Diagram
+from causal_pmar.analysis.names import Misspelling, misspellings
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.verdict import Condition, Verdict, check
 from causal_pmar.analysis.wording.explanation import SUFFICIENT, place
-from causal_pmar.errors import PmarError, listing
+from causal_pmar.editor.answers import answer_view
+from causal_pmar.errors import Mend, Message, PmarError, listing
 from causal_pmar.graph.edges import Edge, Path
-
-_HEADLINES = {
-    "ignorable": "No correction is needed",
-    "pmar": "The bias can be corrected",
-    "nonignorable": "Selection bias may remain",
-    "uninformative": "Only the mean can be learnt",
-}
 
 
 def judgement(diagram: Diagram) -> dict[str, Any]:
@@ -27,30 +22,37 @@ def judgement(diagram: Diagram) -> dict[str, Any]:
     if diagram.seen_if and "selection" in missing:  # the response is then recorded on every row
         missing.remove("selection")
     found: dict[str, Any] = {"missing": missing, "fault": "", "verdict": None}
+    found["slips"] = slips = list(map(_slip, misspellings(diagram)))
     if len(responses := diagram.roles.get("response", ())) > 1:
         found["fault"] = f"There can be only one response, but {listing(responses)} are marked."
     elif not missing:
         try:
-            found["verdict"] = _verdict(check(diagram.to_problem()))
+            found["verdict"] = _verdict(check(diagram.to_problem()), slips)
         except PmarError as error:
             found["fault"] = re.sub(r", or set --\w+ or --\w+", "", str(error))
     return found
 
 
-def _verdict(verdict: Verdict) -> dict[str, Any]:
+def _slip(slip: Misspelling) -> Message:
+    mend = Mend(f"Merge {slip.node} into {slip.meant}", merges={slip.node: slip.meant})
+    return Message(str(slip), mends=[mend])
+
+
+def _verdict(verdict: Verdict, slips: list[Message]) -> dict[str, Any]:
     problem, staging = verdict.problem, verdict.staging
     staged = len(staging.conditions) > 1
     shown = verdict.conditions[not problem.features : -1 if staged else None]
     conditions = [_condition(condition, "") for condition in shown]
     conditions += [_condition(c, place(staging, c)) for c in staging.conditions if staged]
-    failed = verdict.status == "nonignorable"
+    failed = verdict.status == "nonignorable" and not verdict.route
     return {
         "status": verdict.status,
-        "headline": _HEADLINES[verdict.status],
+        "answers": list(map(answer_view, verdict.answers)),
+        "causes": [*problem.features, *problem.measurable],
         "who": _who_is_missing(problem),
         "summary": verdict.summary,
         "advice": "Do not trust a regression on the selected rows." if failed else verdict.advice,
-        "warnings": verdict.warnings,
+        "warnings": [warning for warning in verdict.warnings if warning not in slips],
         "unlinked": _unlinked(verdict),
         "conditions": conditions,
         "caveat": SUFFICIENT if staged else "",

@@ -358,3 +358,31 @@ def test_after_tidy_no_edge_runs_through_a_node_and_names_can_be_read(loan, page
     expect_text(page, "pos=")
     assert page.evaluate(CROSSED) == []
     assert 14 * page.evaluate("document.getElementById('drawing').getScreenCTM().a") >= 10
+
+
+def test_the_banner_answers_the_question_and_is_never_green_over_a_biased_mean(loan, page):
+    def expect_banner(look, words):
+        expect_verdict(page, words)
+        expect(page.get_by_role("status", name="Verdict")).to_have_class(look)
+
+    graph = "dag { age [exposure]; pressure [outcome]; seen [selected]; age -> {pressure seen} %s }"
+    text(page).fill(graph % "")
+    expect_banner("good", "The bias can be corrected for the mean of pressure.")
+    button(page, "The regression of pressure on age").click()
+    expect_banner("doubt", "No correction is needed for the regression of pressure on age. But")
+    text(page).fill(graph % "; weight -> {pressure seen}")
+    expect_banner("bad", "Still biased, but correctable")
+    text(page).fill(graph % "; age <-> pressure")
+    page.get_by_label("Or the effect of").select_option("age")
+    expect_banner("bad", "for the effect of age on pressure")
+
+    text(page).fill(graph % "; presure -> seen")
+    button(page, "The mean of pressure").click()
+    expect_banner("doubt", "but is a name misspelt?")
+    button(page, "Merge presure into pressure").click()
+    expect_banner("bad", "Selection bias may remain for the mean of pressure")
+    expect_text(page, "pressure -> seen")
+
+    text(page).fill("dag { x [exposure, seen_if=reviewed]; y [outcome]; x -> y -> reviewed }")
+    expect(page.get_by_text("x is known only where reviewed = 1")).to_be_visible()
+    expect_banner("good", "No correction is needed for the mean of y")

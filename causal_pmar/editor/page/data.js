@@ -51,13 +51,13 @@ function setting({ name, form, label, help, choices }) {
   const change = (value) => ({ op: "set_option", name, value });
   const props = { title: help };
   if (form !== "column" && !choices.length) {
-    const placeholder = { list: "parted by commas", share: "between 0 and 1" }[form] ?? "";
+    const placeholder = { list: "a, b, …", share: "between 0 and 1" }[form] ?? "";
     return field(label, editBox(value, change, { ...props, placeholder }));
   }
   const all =
     form === "column"
       ? among(table.headers?.names ?? [], value, "none")
-      : among(choices, value, "default");
+      : among(choices, value, "not set");
   return field(
     label,
     choice(all, value, (value) => edit(change(value)), props),

@@ -3,6 +3,7 @@
 const CLEARANCE = 4;
 const ROOM = 9; // between a node's corner and the first edge that turns there
 const LANE = 4; // between edges that turn at the same corner
+const MOST_NODES = 80; // the search grows with the cube of this
 const TURN = 12; // what a turn costs, in pixels of length
 
 /**
@@ -25,15 +26,46 @@ export function crosses(box, p, q, margin = CLEARANCE) {
 /** @type {(p: Point, q: Point) => number} */
 const distance = (p, q) => Math.hypot(p[0] - q[0], p[1] - q[1]);
 
+/** The detours found so far, by their ends. Searching is slow, and most edits move nothing. */
+const known = /** @type {Map<string, Stop[] | null>} */ (new Map());
+
 /**
- * The turning points of a shortest way from a to b past the corners of the others, by A*.
+ * The turning points of a way from a to b that misses the other boxes, if there is one.
  * @param {Box} a
  * @param {Box} b
  * @param {Box[]} boxes
  * @param {Map<string, number>} used how many edges turn at each corner; this adds to it
+ * @param {string} kind what tells two edges between the same nodes apart
+ * @param {boolean} thorough whether to search, if no earlier way still serves
  * @returns {Point[] | null}
  */
-export function detour(a, b, boxes, used) {
+export function detour(a, b, boxes, used, kind, thorough) {
+  const key = [a.x, a.y, b.x, b.y, kind, boxes.length].join();
+  let stops = known.get(key);
+  if (stops) {
+    const way = /** @type {Point[]} */ ([[a.x, a.y], ...stops.map(({ at }) => at), [b.x, b.y]]);
+    const blocks = (/** @type {Box} */ box) =>
+      box !== a && box !== b && way.some((at, i) => i && crosses(box, way[i - 1], at, 2));
+    if (boxes.some(blocks)) stops = undefined;
+  }
+  if (stops === undefined && thorough && boxes.length <= MOST_NODES) {
+    if (known.size > 5000) known.clear();
+    stops = search(a, b, boxes, used);
+    known.set(key, stops);
+  }
+  for (const { key } of stops ?? []) used.set(key, (used.get(key) ?? 0) + 1);
+  return stops?.map(({ at }) => at) ?? null;
+}
+
+/**
+ * A shortest way past the corners of the other boxes, by A*.
+ * @param {Box} a
+ * @param {Box} b
+ * @param {Box[]} boxes
+ * @param {Map<string, number>} used how many edges turn at each corner
+ * @returns {Stop[] | null}
+ */
+function search(a, b, boxes, used) {
   const others = boxes.filter((box) => box !== a && box !== b);
   /** @type {(key: string, at: Point, toll: number) => Stop} */
   const stop = (key, at, toll) => ({
@@ -71,9 +103,6 @@ export function detour(a, b, boxes, used) {
     here = best;
   }
   const turns = [];
-  for (let at = end.from; at?.from; at = at.from) {
-    used.set(at.key, (used.get(at.key) ?? 0) + 1);
-    turns.unshift(at.at);
-  }
+  for (let at = end.from; at?.from; at = at.from) turns.unshift(at);
   return turns;
 }

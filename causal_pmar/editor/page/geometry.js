@@ -124,7 +124,7 @@ export class Router {
       const cost = price + 3 * hits + (twin ? 1 : 0) + (strays ? 1.5 : 0) + clashes;
       if (cost < best.cost) best = { cost, hits, control };
     }
-    const turns = best.hits && this.thorough ? detour(a, b, this.boxes, this.corners) : null;
+    const turns = best.hits && detour(a, b, this.boxes, this.corners, `${both}`, this.thorough);
     if (turns) return { turns };
     const at = curve(a, best.control, b);
     this.middles.push(at(0.5));

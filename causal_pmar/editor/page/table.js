@@ -33,7 +33,7 @@ export const options = () => ({ ...state.view.options, ...questions });
 
 /** What an estimate depends on. */
 export function label() {
-  const asked = Object.entries(questions).filter(([, value]) => value);
+  const asked = Object.entries(questions).filter(([key, value]) => value && key !== "lead");
   return JSON.stringify([state.view.meaning, asked.sort()]);
 }
 
@@ -50,7 +50,11 @@ function choose(chosen) {
 }
 
 /** @type {(key: string) => (value: string | boolean) => void} */
-export const set = (key) => (value) => choose({ ...questions, [key]: value });
+export const set = (key) => (value) => {
+  // The banner answers what was asked last, which is `lead`.
+  const lead = value && ["effect", "coefficients"].includes(key) ? { lead: key } : null;
+  choose({ ...questions, [key]: value, ...lead });
+};
 
 let openedWith = "";
 

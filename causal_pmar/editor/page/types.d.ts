@@ -16,6 +16,7 @@ interface Mend {
   options: Record<string, string>;
   lines: string;
   columns: Record<string, string>;
+  merges: Record<string, string>;
 }
 type Remark = string | { finding: string; advice: string; mends: Mend[] };
 
@@ -64,9 +65,21 @@ interface Condition {
   path: PathView | null;
 }
 
-interface Verdict {
+interface Answer {
+  question: string;
+  subject: string;
+  title: string;
   status: string;
   headline: string;
+  outcome: string;
+  words: string;
+}
+
+interface Verdict {
+  status: string;
+  answers: Answer[];
+  /** The nodes whose effect can be asked for. */
+  causes: string[];
   who: string[];
   summary: string;
   advice: string;
@@ -93,6 +106,8 @@ interface View {
   absent: { edge: Edge; reason: string }[];
   featureless: boolean;
   missing: string[];
+  /** Names that look misspelt. */
+  slips: Remark[];
   fault: string;
   verdict: Verdict | null;
 }

@@ -1,5 +1,6 @@
 // The verdict, its conditions, the choice of Z and the fragile edges.
 
+import { answers } from "./banner.js";
 import { explain } from "./details.js";
 import { button, byId, checkbox, h } from "./dom.js";
 import { addNode } from "./gestures.js";
@@ -7,8 +8,6 @@ import { fill } from "./redraw.js";
 import { warnings } from "./remarks.js";
 import { arrows, edit, keyOf, spelt, state, update, watch } from "./store.js";
 
-/** @type {Record<string, string>} */
-const SIGNS = { pmar: "✓", ignorable: "✓", nonignorable: "✕", uninformative: "!", unlinked: "?" };
 const QUESTIONS = [
   ["response", "Response Y", "Which outcome do you study?"],
   ["selection", "Selection S", "What says whether you get to see it? The table need not have it."],
@@ -19,30 +18,6 @@ const NOTATION =
   "A ⊥ B | C says that A tells nothing about B once C is known. An open path is a chain of edges " +
   "along which it could. The verdict “pmar”, privilegedly missing at random, means that Z closes " +
   "every such path from the response to the selection.";
-
-function banner() {
-  const { verdict, fault } = state.view;
-  const known = state.mistake ? null : verdict;
-  const waiting = state.gone
-    ? "The editor has stopped"
-    : state.mistake
-      ? "The text has a mistake"
-      : fault
-        ? "The roles conflict"
-        : "";
-  const element = byId("banner");
-  const headline = known?.headline ?? (waiting || "No verdict yet");
-  const proviso = known?.unlinked ? "but are all edges drawn?" : "if the graph is true";
-  const detail = known ? ` Verdict: ${known.status}, ${proviso}` : "";
-  if (element.textContent?.endsWith(headline + detail)) return; // or a screen reader would repeat it
-  const look = known?.unlinked ? "unlinked" : (known?.status ?? "");
-  element.className = look;
-  fill(
-    element,
-    h("span", { class: "sign", "aria-hidden": true }, SIGNS[look] ?? "…"),
-    h("strong", {}, headline, detail && h("small", {}, detail)),
-  );
-}
 
 const featureless = () =>
   checkbox("No features: I only want the mean", state.view.featureless, (featureless) =>
@@ -225,7 +200,8 @@ function absences() {
 /** @param {Verdict} verdict */
 const reasons = (verdict) => [
   verdict.unlinked && h("p", { class: "warning" }, verdict.unlinked),
-  ...warnings(verdict.warnings),
+  ...warnings([...state.view.slips, ...verdict.warnings]),
+  ...answers(verdict),
   h("h2", {}, "Who is missing"),
   ...verdict.who.map((text) => h("p", {}, text)),
   h("h2", {}, "Why it matters"),
@@ -245,9 +221,14 @@ const reasons = (verdict) => [
 watch((change) => {
   if (change === "table") return;
   const { verdict } = state.view;
-  banner();
   if (state.gone) fill(byId("why"), h("p", {}, state.mistake));
   else if (state.mistake)
     fill(byId("why"), h("p", {}, "The verdict returns once the text can be read."));
-  else fill(byId("why"), ...(verdict ? reasons(verdict) : [...checklist(), ...absences()]));
+  else
+    fill(
+      byId("why"),
+      ...(verdict
+        ? reasons(verdict)
+        : [...warnings(state.view.slips), ...checklist(), ...absences()]),
+    );
 });
