@@ -8,6 +8,7 @@ import json
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,25 +47,34 @@ def show_warning(message: object, *details: object, **more: object) -> None:
 
 
 class Steps:
-    """Names each step of some work on stderr, once the work has gone on for a while."""
+    """Names each step of some work on stderr, once the work has gone on for a while.
+
+    The work is over when it is closed, or no longer held.
+    """
 
     def __init__(self) -> None:
-        self._start = time.monotonic()
+        self._start, self._cancel = time.monotonic(), weakref.finalize(self, str)
 
     def __call__(self, step: str) -> None:
-        if time.monotonic() - self._start > _PATIENCE:
+        self.close()
+        if (wait := _PATIENCE - (time.monotonic() - self._start)) <= 0:
             note(f"{step}...")
+            return
+        timer = threading.Timer(wait, note, [f"{step}..."])
+        timer.daemon = True
+        timer.start()
+        self._cancel = weakref.finalize(self, timer.cancel)
+
+    def close(self) -> None:
+        self._cancel()
 
     @contextmanager
     def during(self, step: str) -> Iterator[None]:
-        """Names one long step as soon as the work has gone on for that while."""
-        wait = max(_PATIENCE - (time.monotonic() - self._start), 0)
-        timer = threading.Timer(wait, note, [f"{step}..."])
-        timer.start()
+        self(step)
         try:
             yield
         finally:
-            timer.cancel()
+            self.close()
 
 
 def print_json(value: object) -> None:

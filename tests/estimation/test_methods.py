@@ -147,3 +147,18 @@ def test_arrays_and_frames_give_the_same_external_fit():
     pair = population[["X"]].to_numpy(), population.Z.to_numpy()
     model.fit(seen[["X"]].to_numpy(), list(seen.Y), privileged=seen.Z.to_numpy(), external=pair)
     assert model.predict(GRID.to_numpy()) == pytest.approx(named)
+
+
+def test_folds_on_several_processes_give_the_same_estimates():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(400, 4)), columns=["c1", "c2", "c3", "Y"])
+    table = table.assign(
+        A=rng.integers(0, 2, 400), Y=(table.Y + table.c1).where(table.c2 < rng.normal(1, 2, 400))
+    )
+    problem = pmar.parse(
+        'C [exposure, columns="c*"] A [exposure] Y [outcome] S [selected] C -> {A Y S} A -> Y'
+    )
+    one, two = (
+        pmar.estimate(problem, table, effect="A", repeats=1, n_jobs=j).table for j in (1, 2)
+    )
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
