@@ -10,13 +10,13 @@ import numpy as np
 
 from causal_pmar.correction import data_checks
 from causal_pmar.correction.departures import needs_selection_rate
+from causal_pmar.correction.intervals import Interval, Sampling
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.positivity import Coverage, coverage
 from causal_pmar.errors import counted, listing, warn
 from causal_pmar.inference import bounds, lee_bounds, reliability
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.asked import Asked
-from causal_pmar.inference.intervals import Interval, Sampling
-from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.odds_ratios import Uncorrected
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.solving import Noise, solve

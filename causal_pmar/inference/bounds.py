@@ -16,12 +16,12 @@ import numpy as np
 
 from causal_pmar.correction.departures import own_shares
 from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.intervals import Sampling
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import Coverage
 from causal_pmar.errors import PmarError, warn
 from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.intervals import Sampling
-from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.means import Means
 from causal_pmar.inference.odds_ratios import Uncorrected
 from causal_pmar.inference.quantity import Quantity

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError, counted, listing
 from causal_pmar.inference.formula import Formula
-from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.quantity import Groups, Quantity, Term
 from causal_pmar.study.data import Data
 

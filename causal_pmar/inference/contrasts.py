@@ -18,13 +18,13 @@ import pandas as pd
 from causal_pmar.correction.culprits import culprits
 from causal_pmar.correction.empty_regions import empty_regions
 from causal_pmar.correction.first_stage import FirstStage, Split, predicted
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import RARITY
 from causal_pmar.correction.specification import Names
 from causal_pmar.correction.weights import importance_weights
 from causal_pmar.errors import PmarError, listing, unknown
-from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.slopes import Slope
 from causal_pmar.learners.encoding import take

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from causal_pmar.correction.intervals import Sampling
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.inference.bounds import Bound
 from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.intervals import Sampling
-from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.odds_ratios import Uncorrected
 from causal_pmar.inference.quantity import Quantity
 from causal_pmar.study.data import Data

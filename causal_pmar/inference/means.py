@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError
-from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Groups, Quantity, Term
 from causal_pmar.study.data import Data
 

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.formula import Formula
-from causal_pmar.inference.linearised import Linearised
 from causal_pmar.inference.quantity import Quantity
 
 

@@ -14,8 +14,8 @@ from typing import ClassVar
 import numpy as np
 
 from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.inference.linearised import Linearised
 from causal_pmar.study.responses import Scale
 
 METHODS = ("aipw", "iw", "rr", "naive")

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.stats import norm
 
+from causal_pmar.correction.intervals import Interval
 from causal_pmar.correction.weights import effective_size
 from causal_pmar.errors import listing
-from causal_pmar.inference.intervals import Interval
 from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data
 

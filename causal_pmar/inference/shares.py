@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from causal_pmar.correction.first_stage import FirstStage, Split
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Curve
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError
 from causal_pmar.inference.contrasts import LevelContrast
-from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Groups, Quantity, Term
 from causal_pmar.inference.slopes import Slope
 from causal_pmar.study.data import Data

@@ -10,12 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from causal_pmar.correction.first_stage import FirstStage, Split, predicted
+from causal_pmar.correction.intervals import Sampling
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.smoothing import Smoother, terms_of
 from causal_pmar.correction.specification import Names
 from causal_pmar.errors import listing
-from causal_pmar.inference.intervals import Sampling
-from causal_pmar.inference.linearised import Linearised, ratio
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.study.data import Data
 

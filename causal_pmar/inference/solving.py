@@ -9,7 +9,7 @@ import numpy as np
 
 from causal_pmar.correction.augmentation import Augmentation
 from causal_pmar.correction.first_stage import Split
-from causal_pmar.inference.linearised import Linearised
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.inference.quantity import Evidence, Quantity
 from causal_pmar.tables.columns.values import Columns
 

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from causal_pmar.correction.departures import lost_shares
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Nuisances
-from causal_pmar.inference.linearised import Linearised
 
 _STEPS = 4
 

@@ -64,8 +64,8 @@ def test_standard_errors_are_the_spread_of_the_estimates():
 
 
 def test_repeated_splits_are_averaged_and_their_spread_is_counted():
-    from causal_pmar.inference.intervals import Sampling
-    from causal_pmar.inference.linearised import Linearised
+    from causal_pmar.correction.intervals import Sampling
+    from causal_pmar.correction.linearised import Linearised
     from causal_pmar.study.data import Data, Stage
 
     data = Data({}, np.zeros(400), (Stage("S", np.ones(400, bool)),), None, np.arange(400))

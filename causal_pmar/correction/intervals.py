@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 from scipy.stats import t
 
-from causal_pmar.inference.linearised import Linearised
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.study.data import Data
 from causal_pmar.study.responses import Scale
 
