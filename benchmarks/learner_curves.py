@@ -24,7 +24,6 @@ from threadpoolctl import threadpool_limits
 from causal_pmar.learners.catalog import make_learner
 
 HERE = Path(__file__).resolve().parent
-ROWS = 1000
 
 #: E[Y | X, Z], where Z is X / 2 plus standard normal noise.
 SIMULATED: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
@@ -56,7 +55,7 @@ CASES = [*SIMULATED, *REAL]
 TUNING, REPORTED = CASES[::2], CASES[1::2]
 
 
-def draws(case: str, seed: int, repeats: int) -> np.ndarray:
+def draws(case: str, seed: int, repeats: int, rows: int) -> np.ndarray:
     """For each dataset: X, Z, Y and S of the training rows, and X and the target of the test."""
     rng = np.random.default_rng([seed, zlib.crc32(case.encode())])
     if case in REAL:
@@ -67,10 +66,10 @@ def draws(case: str, seed: int, repeats: int) -> np.ndarray:
     result = []
     for _ in range(repeats):
         if case in REAL:
-            size = min(ROWS, len(table) // 2)
+            size = min(rows, len(table) // 2)
             (x, z, y), (new, _, truth) = np.split(rng.permutation(table)[: 2 * size].T, 2, axis=1)
         else:
-            x, new, z, y = rng.normal(size=(4, ROWS))
+            x, new, z, y = rng.normal(size=(4, rows))
             z += x / 2
             y += SIMULATED[case](x, z)
             truth = (
@@ -105,12 +104,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--repeats", type=int, default=40)
+    parser.add_argument("--rows", type=int, default=1000, help="for training, and for the test")
     parser.add_argument("--tuning", action="store_true", help="run the cases used for tuning")
     arguments = parser.parse_args()
     print("| case | mgcv's excess | default's excess | ratio |\n" + "|---" * 4 + "|")
     ratios = []
     for case in TUNING if arguments.tuning else REPORTED:
-        datasets = draws(case, arguments.seed, arguments.repeats)
+        datasets = draws(case, arguments.seed, arguments.repeats, arguments.rows)
         peer, revealed = mgcv_errors(datasets)
         peer, ours = np.array([peer, our_errors(datasets)]) - revealed * (case in REAL)
         ratios.append(ours.mean() / peer.mean())

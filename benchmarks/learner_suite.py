@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from learner_tables import REPORTED, TUNING, Draw, Table
+from learner_tables import REPORTED, THIN_REPORTED, THIN_TUNING, TUNING, Draw, Table
 from lightgbm import LGBMClassifier, LGBMRegressor
 from measure import show
 from sklearn.ensemble import RandomForestRegressor
@@ -67,11 +67,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--tuning", action="store_true", help="run the tables used for tuning")
+    parser.add_argument("--thin", action="store_true", help="select only 45 events or 100 rows")
     arguments = parser.parse_args()
-    print("| table | response | rows | columns | oracle | best rival | default | ratio |")
+    tuning, reported = (THIN_TUNING, THIN_REPORTED) if arguments.thin else (TUNING, REPORTED)
+    print("| table | response | training rows | columns | oracle | best rival | default | ratio |")
     print("|---" * 8 + "|")
     ratios, times = [], np.zeros(len(MAKERS))
-    for table in TUNING if arguments.tuning else REPORTED:
+    for table in tuning if arguments.tuning else reported:
         draws = [table.draw(arguments.seed, repeat) for repeat in range(arguments.repeats)]
         errors, seconds, revealed = np.transpose(
             [[measure(name, table, draw) for draw in draws] for name in MAKERS], (2, 0, 1)
@@ -81,13 +83,14 @@ def main() -> None:
         ratios.append(default.mean() / rival.mean())
         spread = (default - ratios[-1] * rival).std() / abs(rival.mean()) / np.sqrt(len(draws))
         times += seconds.sum(axis=1)
+        rows = np.mean([len(draw.y) for draw in draws])
         print(
-            f"| {table.name} | {table.target} | {len(table.arrays[2]):,} | {draws[0].XZ.shape[1]} "
+            f"| {table.name} | {table.target} | {rows:,.0f} | {draws[0].XZ.shape[1]} "
             f"| {oracle.mean():.4f} | {errors[best].mean():.4f} {list(MAKERS)[best]} "
             f"| {errors[-1].mean():.4f} | {ratios[-1]:.2f} ± {spread:.2f} |",
             flush=True,
         )
-    show("median ratio", f"{np.median(ratios):.2f}", "0.55", np.median(ratios) <= 0.55)
+    show("median ratio", f"{np.median(ratios):.2f}", "0.45", np.median(ratios) <= 0.45)
     show("worst ratio", f"{max(ratios):.2f}", "1", max(ratios) <= 1)
     ours, peer = times[-1], times[1]
     show(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,13 +29,18 @@ class Draw:
 
 @dataclass(frozen=True)
 class Table:
-    """The features are all other columns, but for those `left_out` as identifiers or as leaks."""
+    """The features are all other columns, but for those `left_out` as identifiers or as leaks.
+
+    With `few`, the training rows end once so many are selected; for a binary response, once so many
+    events are.
+    """
 
     name: str
     target: str
     response: str
     privileged: str
     left_out: str = ""
+    few: int | None = None
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -55,9 +60,15 @@ class Table:
         rng = np.random.default_rng([seed, repeat, zlib.crc32(self.name.encode())])
         z, x = _standard(rankdata(Z, axis=0)), _standard(rankdata(X, axis=0))
         through_z = rng.choice([-1, 1]) * _standard(z @ np.sign(y @ z))
-        through_x = _standard(x[:, rng.choice(X.shape[1], 3, replace=False)] @ rng.normal(size=3))
+        some = min(3, X.shape[1])
+        through_x = _standard(
+            x[:, rng.choice(X.shape[1], some, replace=False)] @ rng.normal(size=some)
+        )
         seen = rng.random(len(y)) < expit(1.5 * through_z + through_x)
         test, train = np.split(rng.permutation(len(y)), [len(y) // 3])
+        if self.few:
+            counted = seen[train] * (y[train] if self.target == "binary" else 1)
+            train = train[: counted.cumsum().searchsorted(self.few) + 1]
         return Draw(X[train], np.hstack([X, Z])[train], y[train], seen[train], X[test], y[test])
 
 
@@ -123,3 +134,31 @@ REPORTED = [
     ),
     Table("Ecdat/Workinghours", "number", "hours", "child5 education"),
 ]
+
+
+def _thin(tables: list[Table]) -> list[Table]:
+    return [replace(table, few=45 if table.target == "binary" else 100) for table in tables]
+
+
+THIN_TUNING = _thin(
+    [
+        *(TUNING[index] for index in (0, 1, 2, 3, 7, 8, 9)),
+        Table("ISLR/Default", "binary", "default", "balance"),
+        Table("survival/nwtco", "binary", "rel", "histol stage", "seqno edrel in.subcohort"),
+        Table("modeldata/wa_churn", "binary", "churn", "tenure contract"),
+    ]
+)
+THIN_REPORTED = _thin(
+    [
+        *(REPORTED[index] for index in (0, 1, 2, 3, 6, 8, 9)),
+        Table(
+            "modeldata/lending_club",
+            "binary",
+            "Class",
+            "int_rate inq_last_6mths",
+            "sub_grade addr_state emp_length",
+        ),
+        Table("openintro/email", "binary", "spam", "line_breaks sent_email", "time from viagra"),
+        Table("carData/Wells", "binary", "switch", "arsenic"),
+    ]
+)

@@ -86,7 +86,7 @@ class Learner(BaseEstimator, ABC):
 
     def _is_clean(self, X: object) -> TypeGuard[Array]:
         """Whether scikit-learn's validation, which costs as much as a small fit, can be skipped."""
-        return _is_finite_array(X, ndim=2) and not hasattr(self, "feature_names_in_")
+        return _is_array(X, np.float64, ndim=2) and not hasattr(self, "feature_names_in_")
 
     def _predict_mean(self, X: ArrayLike) -> Array:
         if self._is_clean(X) and X.shape[1] == len(getattr(self, "_used", ())):
@@ -105,7 +105,7 @@ class Regressor(RegressorMixin, Learner):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Only the ratios between the weights matter."""
-        if self._is_clean(X) and _is_finite_array(y, ndim=1) and len(X) == len(y):
+        if self._is_clean(X) and _is_array(y, np.float64, ndim=1) and len(X) == len(y):
             self.n_features_in_ = X.shape[1]
             return self._fit_arrays(X, y, sample_weight)
         table, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
@@ -123,8 +123,11 @@ class Classifier(ClassifierMixin, Learner):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Only the ratios between the weights matter."""
-        table, labels = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(labels)
+        if self._is_clean(X) and _is_array(y, np.int64, ndim=1) and len(X) == len(y):
+            table, labels, self.n_features_in_ = X, y, X.shape[1]
+        else:
+            table, labels = validate_data(self, X, y, dtype=np.float64)
+            check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) > 2:
             raise PmarError(
@@ -150,10 +153,11 @@ class Classifier(ClassifierMixin, Learner):
         return tags
 
 
-def _is_finite_array(values: object, *, ndim: int) -> TypeGuard[Array]:
+def _is_array(values: object, dtype: type, *, ndim: int) -> TypeGuard[Array]:
+    """Whether this is a plain array of that type, finite and not empty."""
     return (
         type(values) is np.ndarray
-        and (values.ndim, values.dtype) == (ndim, np.float64)
+        and (values.ndim, values.dtype) == (ndim, dtype)
         and values.size > 0
         and bool(np.isfinite(values).all())
     )

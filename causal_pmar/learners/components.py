@@ -37,6 +37,7 @@ class Kind(IntFlag):
     FINE_SURFACE = auto()
     RANK_SLOPE = auto()
     RANK_CURVE = auto()
+    FLAG = auto()
 
 
 #: Length scales in standard deviations, and the number of basis functions on a short table.
@@ -102,7 +103,7 @@ class Components:
         self._low, self._high = points.min(axis=0), points.max(axis=0)
         detail = float(np.clip((len(rows) / 1000) ** 0.2, 1, 2))
 
-        terms = [(Kind.LEVEL, 1), *[(Kind.SLOPE, 1)] * width]
+        terms = [(Kind.LEVEL, 1), *((Kind.SLOPE if bends else Kind.FLAG, 1) for bends in many)]
         self._columns = []
         for column in np.flatnonzero(many):
             ranks = _Ranks.of(points[:, column])

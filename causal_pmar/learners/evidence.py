@@ -19,7 +19,8 @@ from scipy.special import softmax
 from causal_pmar.learners.components import Components, Kind
 from causal_pmar.learners.rows import Array
 
-_TREND = Kind.LEVEL | Kind.SLOPE
+_LEVELS = Kind.LEVEL | Kind.FLAG
+_TREND = _LEVELS | Kind.SLOPE
 _CURVES = Kind.BROAD_CURVE | Kind.FINE_CURVE
 
 #: The terms of each hypothesis, and its log prior odds.
@@ -29,12 +30,14 @@ _HYPOTHESES = {
     _TREND | Kind.BROAD_CURVE | Kind.BROAD_SURFACE: 0.0,
     _TREND | _CURVES | Kind.BROAD_SURFACE: 0.0,
     _TREND | Kind.RANK_SLOPE | Kind.RANK_CURVE: -1.0,
-    Kind.LEVEL | _CURVES | Kind.BROAD_SURFACE | Kind.FINE_SURFACE: 0.0,
+    _LEVELS | _CURVES | Kind.BROAD_SURFACE | Kind.FINE_SURFACE: 0.0,
 }
 _ITERATIONS = 7
 _LEVEL_VARIANCE = 100.0
 _PRIOR_VARIANCE = 0.05
 _POOLING = 6.0
+#: A difference between two groups is hardly shrunk: with so few coefficients, that gains nothing.
+_LEAST_FLAG_VARIANCE = 1.0
 _TEMPERATURE = 1.5  # no hypothesis is exactly true, so the evidence overstates their differences
 
 
@@ -50,18 +53,19 @@ def average_fits(cross: Array, basis: Components, count: float, noise: float | N
     for row, terms in enumerate(hypotheses):
         used = np.flatnonzero(basis.kinds[basis.group] & terms)
         members, group = np.unique(basis.group[used], return_inverse=True)
-        kind = np.unique(basis.kinds[members], return_inverse=True)[1]
         part = cross[np.ix_([*used, -1], [*used, -1])]
-        coefficients[row, used], evidence = _fit(part, group, kind, count, noise)
+        coefficients[row, used], evidence = _fit(part, group, basis.kinds[members], count, noise)
         scores[row] += evidence / _TEMPERATURE
     return softmax(scores) @ coefficients
 
 
 def _fit(
-    cross: Array, group: np.ndarray, kind: np.ndarray, count: float, known_noise: float | None
+    cross: Array, group: np.ndarray, kinds: np.ndarray, count: float, known_noise: float | None
 ) -> tuple[Array, float]:
     """One hypothesis's coefficients and its log marginal likelihood."""
     gram, signal, total = cross[:-1, :-1], cross[:-1, -1], cross[-1, -1]
+    kind = np.unique(kinds, return_inverse=True)[1]
+    least = np.where(kinds == Kind.FLAG, _LEAST_FLAG_VARIANCE, 0.0)
     jitter = 1e-11 * gram.diagonal()
     pooling = np.clip(_POOLING / np.bincount(kind), 1.0, 3.0)[kind]
     variance, noise = np.full(len(kind), 0.3), known_noise or 0.3
@@ -81,7 +85,7 @@ def _fit(
         )
         size = np.bincount(group, coefficients**2)
         pooled = (np.bincount(kind, size) + _PRIOR_VARIANCE) / (np.bincount(kind, determined) + 1)
-        variance = (size + pooling * pooled[kind]) / (determined + pooling)
+        variance = np.maximum((size + pooling * pooled[kind]) / (determined + pooling), least)
         error = misfit - penalty @ coefficients**2
         noise = known_noise or max(error / max(count - determined.sum(), 1.0), 1e-9)
     return coefficients, float(evidence)

@@ -24,6 +24,11 @@ from causal_pmar.learners.rows import Array, Rows, Scaler
 Seed = int | np.random.RandomState | None
 
 _BINS = 255
+_PLAIN = {
+    "transform_output": "default",
+    "enable_metadata_routing": False,
+    "skip_parameter_validation": True,
+}
 
 __getattr__ = renamed_class
 
@@ -44,8 +49,11 @@ class _Standard(Learner):
     def _fit(self, rows: Rows) -> None:
         self._scaler = self._fit_scaler(rows.X)
         self.estimator_ = self._build(rows)
-        with config_context(transform_output="default", enable_metadata_routing=False):
-            self.estimator_.fit(self._scaler.transform(rows.X), rows.y, sample_weight=rows.weight)
+        with config_context(**_PLAIN):
+            self._fit_estimator(self._scaler.transform(rows.X), rows)
+
+    def _fit_estimator(self, X: Array, rows: Rows) -> None:
+        self.estimator_.fit(X, rows.y, sample_weight=rows.weight)
 
     def _mean(self, X: Array) -> Array:
         scaled = self._scaler.transform(X)
@@ -66,6 +74,16 @@ class _Seeded(_Standard):
 
 
 class _Tree(_Seeded):
+    """scikit-learn's checks of a table, already made here, take longer than a small tree does."""
+
+    def _fit_estimator(self, X: Array, rows: Rows) -> None:
+        self.estimator_.fit(X.astype(np.float32), rows.y, rows.weight, check_input=False)
+
+    def _mean(self, X: Array) -> Array:
+        scaled = self._scaler.transform(X).clip(-3e38, 3e38).astype(np.float32)
+        tree = self.estimator_.tree_
+        return tree.value[tree.apply(scaled), 0, -1]
+
     def _build(self, rows: Rows) -> Any:
         # The Gini impurity of a 0/1 response is twice its variance.
         kind, impurity = (

@@ -85,3 +85,28 @@ def test_the_largest_means_keep_growing_where_the_rows_bear_that_out():
     fitted = make_learner("auto", target="count").fit(X, rng.poisson(mean)).predict(X)
     top = mean.argsort()[-30:]
     assert fitted[top].sum() == pytest.approx(mean[top].sum(), rel=0.04)
+
+
+@pytest.mark.parametrize("target", ["number", "probability", "count"])
+def test_fitted_means_average_what_the_response_does(target):
+    rng = np.random.default_rng(0)
+    X, weight = rng.normal(size=(500, 5)), rng.uniform(0.2, 3, 500)
+    y = 1.0 * (rng.random(500) < expit(3 * (X[:, 0] > 1) + X[:, 1] - 3.5))
+    y *= rng.poisson(np.exp(X[:, 2] + 1)) if target == "count" else 1
+    fitted = make_learner("auto", target=target).fit(X, y, weight).predict(X)
+    assert weight @ fitted == pytest.approx(weight @ y, rel=1e-6)
+
+
+@pytest.mark.parametrize("width", [1, 2, 4])
+def test_a_small_trial_keeps_the_difference_between_its_arms(width):
+    rng = np.random.default_rng(0)
+    found = np.zeros(2)
+    for _ in range(12):
+        X = rng.normal(size=(70, width))
+        X[:, 0] = X[:, 0] > 0
+        y = 0.4 * X[:, 0] + X[:, 1:].sum(axis=1) + rng.normal(size=70)
+        arms = [np.column_stack([np.full(70, arm), X[:, 1:]]) for arm in (0, 1)]
+        for index, name in enumerate(["auto", "linear"]):
+            model = make_learner(name).fit(X, y)
+            found[index] += np.mean(model.predict(arms[1]) - model.predict(arms[0]))
+    assert found[0] == pytest.approx(found[1], rel=0.08)

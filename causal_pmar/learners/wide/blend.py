@@ -37,6 +37,8 @@ from causal_pmar.learners.wide.tuning import Blending, Choices
 _PRIOR_SHARES = np.array([0.42, 0.5, 0.08])
 _SHARE_SPREAD = 0.2
 _LEAST_SHARE = 0.03
+#: Below this share, a fit that takes over another's choices saves the time of the trees.
+_WORTHWHILE_TREES = 0.2
 _SQUEEZE = 2.0
 _PRIOR_RESTRAINT = np.array([0.9, 0.1])
 
@@ -94,33 +96,54 @@ def _tuned_blend(
         knee = max(1.0, float(np.quantile(blended, 1 - len(held) ** -0.5)))
         restraint = _shares(held, _slowed_and_not(knee)(blended), _PRIOR_RESTRAINT)
         chosen = replace(chosen, knee=knee, restraint=restraint)
-    return _blend(smoother.formula, trees, plane, link, rows.X.shape[1], chosen), chosen
+    return _blend(rows, link, smoother, trees, plane, chosen), chosen
 
 
 def _blend_as_before(
     rows: Rows, link: Link, signs: np.ndarray, smoother: WideSmoother, chosen: Blending
 ) -> Step:
     trees = plane = chain()
+    if chosen.shares[1] < _WORTHWHILE_TREES:
+        shares = chosen.shares * [1, 0, 1]
+        chosen = replace(chosen, shares=shares / shares.sum())
     if chosen.shares[1]:
-        trees = members.trees(rows, link, signs, smoother.terms(rows), chosen.boosting)
+        trees = members.trees(rows, link, signs, smoother.terms, chosen.boosting)
     if chosen.shares[2]:
         plane, _ = members.plane(rows, link, signs, Folds())
-    return _blend(smoother.formula, trees, plane, link, rows.X.shape[1], chosen)
+    return _blend(rows, link, smoother, trees, plane, chosen)
 
 
 def _blend(
-    smooth: Step, trees: Step, plane: Step, link: Link, width: int, chosen: Blending
+    rows: Rows, link: Link, smoother: WideSmoother, trees: Step, plane: Step, chosen: Blending
 ) -> Step:
+    width = rows.X.shape[1]
     means = [
         chain(Columns(np.array([width])), inverse(link)),
         chain(trees, inverse(link)),
         chain(Columns(np.arange(width)), plane),
     ]
     kept = Join(tuple(mean for mean, share in zip(means, chosen.shares, strict=True) if share))
-    blend = chain(Join((chain(), smooth)), kept, Linear(chosen.shares[chosen.shares > 0]))
-    if chosen.restraint is None:
-        return blend
-    return chain(blend, _slowed_and_not(chosen.knee), Linear(chosen.restraint))
+    blend = chain(kept, Linear(chosen.shares[chosen.shares > 0]))
+    if chosen.restraint is not None:
+        blend = chain(blend, _slowed_and_not(chosen.knee), Linear(chosen.restraint))
+    tables = (np.column_stack([rows.X[k], smoother.terms[k]]) for k in blocks(len(rows)))
+    fitted = np.concatenate([blend.values(table) for table in tables])
+    return chain(Join((chain(), smoother.formula)), blend, _levelling(rows, link, fitted))
+
+
+def _levelling(rows: Rows, link: Link, fitted: Array) -> Step:
+    """Moves the fitted means, within their range and in order, to average what the response does.
+
+    Trees that stop early, a clipped plane and the restraint each miss that by a little.
+    """
+    mean = float(np.average(fitted, weights=rows.weight))
+    if link is Link.IDENTITY:
+        return Linear(np.ones(1), rows.mean - mean)
+    if link is Link.LOG:
+        return Linear(np.array([rows.mean / mean]))
+    room = np.average(fitted * (1 - fitted), weights=rows.weight) + 1e-300
+    bow = np.clip((rows.mean - mean) / room, -0.9, 0.9)  # p becomes p + bow p (1 − p)
+    return Curve(0, np.array([0.0, 1.0]), np.array([[0, 0, 0], [0, 1 + bow, -bow], [1, 0, 0]]))
 
 
 def _slowed_and_not(knee: float) -> Step:

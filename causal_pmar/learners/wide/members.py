@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from causal_pmar.learners.boosted import boosters
-from causal_pmar.learners.links import MARGIN, Link
+from causal_pmar.learners.links import MARGIN, Link, dispersion
 from causal_pmar.learners.monotone import signed
 from causal_pmar.learners.portable.forest import Forest
 from causal_pmar.learners.portable.formula import Clip, Columns, Join, Linear, Step, Trees, chain
@@ -22,6 +22,9 @@ _PATIENCE = 6
 #: that fit the trees start.
 _RATE = [0.1, 0.7], [0.08, 0.2]
 _CARRY = [0.1, 0.7], [0.1, 0.5]
+#: Trees on few rows, or few events, stop before they have made up the rest, which shrinks the fit.
+#: So by the number of rows, or four times that of rare events, they start at least this far.
+_LEAST_CARRY = [250, 1000], [0.9, 0.1]
 _GROWTH = {
     "num_leaves": 12,
     "min_data_in_leaf": 5,
@@ -29,10 +32,13 @@ _GROWTH = {
     "feature_fraction": 0.8,
     "max_bin": 255,
 }
-#: Trees that take over another fit's choices go so many times as far in a round.
-_HASTE = 1.5
+#: Trees that take over another fit's choices go so many times as far in a round, or further to be
+#: done in so many rounds, up to this rate.
+_HASTE, _HASTY_ROUNDS, _HASTY_RATE = 1.5, 50, 0.4
 _HASTY_GROWTH = _GROWTH | {"max_bin": 63, "min_data_in_leaf": 10, "bin_construct_sample_cnt": 5000}
-_USEFUL_GAIN = 0.9
+#: They leave out the columns whose splits together gained less than these shares of all gains and
+#: of the noise.
+_SPARE_GAIN, _SPARE_NOISE = 0.1, 0.01
 
 
 def tuned_trees(
@@ -48,6 +54,9 @@ def tuned_trees(
         weight[fold] = 0
     explained = 1 - np.average((held.y - link.mean(own)) ** 2, weights=held.weight) / rows.variance
     rate, carry = float(np.interp(explained, *_RATE)), float(np.interp(explained, *_CARRY))
+    if link is not Link.LOG:
+        worth = 4 * rows.mean * (1 - rows.mean) if link is Link.LOGIT else 1.0
+        carry = max(carry, float(np.interp(worth * rows.weight.sum(), *_LEAST_CARRY)))
     starts = [level + carry * (terms - level) for terms in smooth]
     growing = boosters(rows.X, rows.y, link, weights, starts, signs, learning_rate=rate, **_GROWTH)
     best, least = 0, np.inf
@@ -60,8 +69,12 @@ def tuned_trees(
     # An average of folds overfits later than each, so the trees past the best round are kept.
     forest = Forest.of(tree for booster in growing for tree in booster.trees(rounds))
     gain = sum(booster.gains(best) for booster in growing) + np.zeros(rows.X.shape[1])
-    ranked = np.sort(gain)[::-1]
-    useful = gain >= ranked[ranked.cumsum().searchsorted(_USEFUL_GAIN * ranked.sum())]
+    noise = dispersion(held.weight, *link.slopes(held.y, terms)) * np.sum(weights)
+    spare, order = (
+        min(_SPARE_GAIN * gain.sum(), _SPARE_NOISE * noise / rate),
+        np.argsort(gain, kind="stable"),
+    )
+    useful = np.isin(np.arange(len(gain)), order[gain[order].cumsum() > spare])
     step = _on_top(Trees(**vars(forest)), 1 / len(growing), carry, level, rows.X.shape[1])
     return step, terms, Boosting(carry, rate, best, useful)
 
@@ -69,7 +82,11 @@ def tuned_trees(
 def trees(rows: Rows, link: Link, signs: np.ndarray, smooth: Array, chosen: Boosting) -> Step:
     """One set of trees on all the rows, given the smooth fit's terms."""
     level, used = link.terms(rows.mean), np.flatnonzero(chosen.useful | ~chosen.useful.any())
-    start, rounds = level + chosen.carry * (smooth - level), int(np.ceil(chosen.rounds / _HASTE))
+    start, rounds = (
+        level + chosen.carry * (smooth - level),
+        min(int(np.ceil(chosen.rounds / _HASTE)), _HASTY_ROUNDS),
+    )
+    rounds = max(rounds, int(chosen.rate * chosen.rounds / _HASTY_RATE))
     growth = _HASTY_GROWTH | {"learning_rate": chosen.rate * chosen.rounds / rounds}
     X = rows.X[:, used]
     (booster,) = boosters(X, rows.y, link, [rows.weight], [start], signs[used], **growth)

@@ -39,6 +39,9 @@ _PRIOR_WEIGHT = 0.5
 _POOLING = [5, 25], [8.0, 2.5]
 _LOGIT_UNIT = 2.0
 _TUNINGS = 3
+#: Shrinking slopes pays only where there are many, and it takes from the correction for selection.
+#: So their variance has a floor: this on four columns, falling with this power of their number.
+_LEAST_SLOPE_VARIANCE, _FALL = 0.3, 3.25
 _SHORT_MOVE = 0.2
 #: Terms are idle while all that they explain is this share of the fit's own sampling error.
 _IDLE = 0.15
@@ -71,6 +74,7 @@ class Posterior:
         self._link, self._binary, self._rules, self._chosen = link, binary, rules, chosen
         self._pooling = np.interp(rows.weight.sum() / rows.X.shape[1], *_POOLING)
         unit = _LOGIT_UNIT**2 if link is Link.LOGIT else 1.0
+        self._least = unit * _LEAST_SLOPE_VARIANCE * (4 / rows.X.shape[1]) ** _FALL
         self.pooled = self._prior = unit * np.array([_PRIOR[kind] for kind in Kind])
         self.coefficients = np.array([link.terms(rows.mean)])
         self._terms: list[Term] = [(Kind.LEVEL,)]
@@ -205,6 +209,8 @@ class Posterior:
         size = np.bincount(group, coefficients**2)
         self.pooled = np.bincount(kind, size, len(Kind)) + _PRIOR_WEIGHT * self._prior
         self.pooled /= np.bincount(kind, determined, len(Kind)) + _PRIOR_WEIGHT
+        slopes = (kind == Kind.SLOPE) | (kind == Kind.FLAG)
         self._variance = (size + self._pooling * self.pooled[kind]) / (determined + self._pooling)
+        self._variance[slopes] = np.maximum(self._variance[slopes], self._least)
         self._variance[0], self._freedom = self._prior[0], determined.sum()
         return coefficients

@@ -11,13 +11,14 @@ import numpy as np
 from causal_pmar.learners.knots import sample_with_extremes
 from causal_pmar.learners.links import Link
 from causal_pmar.learners.portable.formula import Step, chain, total
-from causal_pmar.learners.rows import Array, Rows
+from causal_pmar.learners.rows import Array, Rows, blocks
 from causal_pmar.learners.wide.folds import Folds
 from causal_pmar.learners.wide.posterior import Posterior
 from causal_pmar.learners.wide.terms import BENDS, Additive, Bend, Kind, Pairs, Surface, Term
 from causal_pmar.learners.wide.tuning import Smoothing
 
-_HELD_ROWS = 10_000
+#: Terms are chosen on so many rows. The basis of all rows is kept if it has at most so many cells.
+_HELD_ROWS, _HELD_CELLS = 10_000, 2**24
 _PAIRED_COLUMNS = 10
 _MOST_FOUND = 12
 _POWER = 0.5
@@ -28,8 +29,8 @@ _SPARED_KINDS = {Kind.LEVEL, Kind.FLAG, Kind.SLOPE, Kind.PAIR}
 class WideSmoother:
     """Fits standardised rows. `formula` gives the sum of its terms, before the link.
 
-    For each of the `folds`, `left_out` has every row's terms had that fold been left out. `chosen`
-    has the terms and variances: those that were given, or else those that it found.
+    `terms` has that sum for every row, and `left_out` the same had each of the `folds` been left
+    out. `chosen` has the variances that were given, or else those that it found.
     """
 
     def __init__(
@@ -48,7 +49,11 @@ class WideSmoother:
         sample, head = sample_with_extremes(rows.X), rows[:_HELD_ROWS]
         detail = float(np.clip((len(rows) / 1000) ** 0.2, 1, 2))
         self._additive = additive = Additive(sample, signs, detail, wanted)
-        self._tame, width = additive.tamed(), rows.X.shape[1]
+        width, joined = rows.X.shape[1], signs == 0
+        if chosen and not any(map(wanted, [(Kind.SURFACE,), *BENDS])):
+            paired = [chosen.pairs.first, chosen.pairs.second] if chosen.pairs else []
+            joined &= np.isin(np.arange(width), paired)
+        self._tame = additive.tamed(joined)
         fit = Posterior(head, link, additive.rises(), chosen, binary=binary)
         design, terms = additive(head.X), list(additive.terms.items())
         fit.extend(dict(terms[:width]))
@@ -78,19 +83,21 @@ class WideSmoother:
         held, short = Rows(design, head.y, head.weight), len(rows) == len(head)
         fit.fit(folds.split(held) if short else [held], 6)
         self._reach = straightness(design[:2000], fit.coefficients, width)
-        if not short:
+        if not short and len(rows) * design.shape[1] <= _HELD_CELLS:
+            design = np.empty((len(rows), design.shape[1]))
+            design[: len(head)] = held.X
+            for block in blocks(len(rows) - len(head)):
+                design[len(head) :][block] = self._expand(rows.X[len(head) :][block])
+            held = Rows(design, rows.y, rows.weight)
+            fit.fit(folds.split(held), 4, probe=self._expand(sample))
+        elif not short:
             fit.fit(folds.split(rows), 4, self._expand, self._expand(sample))
         self.formula = self._formula(fit.coefficients)
-        self._terms = design @ fit.coefficients if short else None
-        self.left_out = [
-            design @ coefficients if short else self._formula(coefficients).values(rows.X)
-            for coefficients in map(fit.without, range(len(folds.slices)))
-        ]
+        self.terms, *self.left_out = (
+            design @ each if len(design) == len(rows) else self._formula(each).values(rows.X)
+            for each in (fit.coefficients, *map(fit.without, range(len(folds.slices))))
+        )
         self.chosen = chosen or _choices(fit, pairs, relevance)
-
-    def terms(self, rows: Rows) -> Array:
-        """The sum of terms at the rows that were fitted."""
-        return self.formula.values(rows.X) if self._terms is None else self._terms
 
     def _expand(self, points: Array) -> Array:
         if not self._joint:

@@ -169,17 +169,14 @@ class Additive:
         """The fitted block."""
         return total(*self.curves(coefficients, reach), offset=coefficients[0])
 
-    def tamed(self) -> Step:
+    def tamed(self, joined: np.ndarray) -> Step:
         """Maps rows to columns without long tails, on which interactions are built.
 
-        A monotone column becomes 0, so that its own curve is all the effect that it has.
+        Those that are not `joined` become 0. So a monotone column's curve is all its effect.
         """
-        return Join(
-            tuple(
-                Curve.through(column, nodes, values * (self._signs[column] == 0))
-                for column, (nodes, values) in enumerate(self._tamed)
-            )
-        )
+        zero = np.zeros(1), np.zeros(1)
+        curves = (each if joins else zero for each, joins in zip(self._tamed, joined, strict=True))
+        return Join(tuple(Curve.through(column, *curve) for column, curve in enumerate(curves)))
 
 
 def _ranks(ordered: Array, quantiles: np.ndarray) -> tuple[Array, Array]:
