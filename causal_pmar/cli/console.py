@@ -9,8 +9,9 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from causal_pmar._files import write_atomic
@@ -18,6 +19,31 @@ from causal_pmar._files import write_atomic
 _STAND_INS = {"⊥": "_||_", "δ": "delta", "→": "->", "↔": "<->"}
 _PATIENCE = 2.0  # seconds
 _shown: set[str] = set()
+
+
+@dataclass
+class Transcript:
+    """What a command says, kept whole for a caller that shows it in another way."""
+
+    #: Is called as each step begins.
+    step: Callable[[str], object]
+    results: list[object] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    printed: io.StringIO = field(default_factory=io.StringIO)
+
+
+_transcripts: list[Transcript] = []
+
+
+@contextmanager
+def transcribed(step: Callable[[str], object]) -> Iterator[Transcript]:
+    """Nothing inside reaches the console."""
+    _transcripts.append(transcript := Transcript(step))
+    try:
+        with redirect_stdout(transcript.printed), redirect_stderr(io.StringIO()):
+            yield transcript
+    finally:
+        _transcripts.pop()
 
 
 def _stand_in(error: UnicodeError) -> tuple[str, int]:
@@ -39,9 +65,17 @@ def note(text: object) -> None:
     print(text, file=sys.stderr)
 
 
+def show(*results: object) -> None:
+    if _transcripts:
+        _transcripts[-1].results += results
+    print(*results, sep="\n\n", flush=True)
+
+
 def show_warning(message: object, *details: object, **more: object) -> None:
     """Each warning once in a command, although several steps may come upon its cause."""
-    if str(message) not in _shown:
+    if _transcripts:
+        _transcripts[-1].warnings.append(str(message))
+    elif str(message) not in _shown:
         _shown.add(str(message))
         note(f"Warning: {message}")
 
@@ -57,6 +91,9 @@ class Steps:
 
     def __call__(self, step: str) -> None:
         self.close()
+        if _transcripts:
+            _transcripts[-1].step(step)
+            return
         if (wait := _PATIENCE - (time.monotonic() - self._start)) <= 0:
             note(f"{step}...")
             return

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from causal_pmar.cli import modelling, options, questions
-from causal_pmar.cli.console import Steps, note, print_json, show_warning
+from causal_pmar.cli.console import Steps, note, print_json, show, show_warning
 from causal_pmar.diagnostics.summary import implication_tests
 from causal_pmar.errors import collected_warnings, counted
 from causal_pmar.inference.asked import Asked
@@ -44,7 +44,7 @@ def run(args: Namespace) -> None:
     if args.json:
         print_json(result.to_dict() | {"warnings": raised})
     else:
-        print(f"{result._schema}\n\n{result}", flush=True)
+        show(result._schema, result)
     for text in raised:
         show_warning(text)
     if args.out:
