@@ -22,6 +22,8 @@ from causal_pmar.simulation.functions import (
 from causal_pmar.simulation.settings import Equation, Settings
 
 Columns = Mapping[str, np.ndarray]
+#: What added edges contribute to a node: standard deviations of a number, or else log odds.
+Push = np.ndarray | float
 
 PILOT_ROWS = 2048
 _STEEPNESS = 20
@@ -64,6 +66,7 @@ class Additive:
             signal = self.standardise(raw)
         self.pilot_values = signal + self.noise_scale * self._noise(PILOT_ROWS, rng)
         self._selections = [name for name in parents if name in indicators]
+        self.spread = self.noise_scale if logistic else float(self.pilot_values.std())
         self.shift = settings.shift * self.pilot_values.std() if self._selections else 0.0
         self.pilot_values -= self._moved(pilot)
 
@@ -78,8 +81,10 @@ class Additive:
         signal = self.standardise(self._raw(columns)) if self.inputs else np.zeros(n)
         return signal - self._moved(columns)
 
-    def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
-        return self.mean(columns, n) + self.noise_scale * self._noise(n, rng)
+    def draw(
+        self, columns: Columns, n: int, rng: np.random.Generator, push: Push = 0
+    ) -> np.ndarray:
+        return self.mean(columns, n) + self.noise_scale * self._noise(n, rng) + push * self.spread
 
 
 class Discrete:
@@ -94,8 +99,10 @@ class Discrete:
         """For a binary node, the probability of 1 given the parents."""
         return expit((self._score.mean(columns, n) - self._cuts[0]) / self._score.noise_scale)
 
-    def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
-        return self._codes[np.searchsorted(self._cuts, self._score.draw(columns, n, rng))]
+    def draw(
+        self, columns: Columns, n: int, rng: np.random.Generator, push: Push = 0
+    ) -> np.ndarray:
+        return self._codes[np.searchsorted(self._cuts, self._score.draw(columns, n, rng, push))]
 
 
 class Typed:
@@ -105,8 +112,10 @@ class Typed:
         self._score, self._kind = score, kind
         self._standardise = Standardiser.of(score.pilot_values)
 
-    def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
-        score = self._standardise(self._score.draw(columns, n, rng))
+    def draw(
+        self, columns: Columns, n: int, rng: np.random.Generator, push: Push = 0
+    ) -> np.ndarray:
+        score = self._standardise(self._score.draw(columns, n, rng, push))
         if self._kind == "date":
             return np.round(365 * score)
         amount = np.exp(1 + 0.6 * np.clip(score, -8, 8))
@@ -136,7 +145,14 @@ class Custom:
     def __init__(self, node: str, parents: Sequence[str], equation: Equation) -> None:
         self._node, self._parents, self._equation = node, parents, equation
 
-    def draw(self, columns: Columns, n: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, columns: Columns, n: int, rng: np.random.Generator, push: Push = 0
+    ) -> np.ndarray:
+        if np.ndim(push):
+            raise PmarError(
+                f"An added edge cannot act on {self._node!r}, which has its own equation. Put the "
+                "edge in the simulated graph, and its term in the equation."
+            )
         try:
             result = self._equation({name: columns[name].copy() for name in self._parents}, n, rng)
         except KeyError as error:

@@ -1,156 +1,155 @@
-"""The structural model of a Problem: one mechanism a node, hidden causes included."""
+"""What every structural model does: draw rows, intervene, and show them as a table."""
 
 from __future__ import annotations
 
-import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.errors import PmarError
-from causal_pmar.graph.hidden import with_hidden_causes
-from causal_pmar.simulation.mechanisms import (
-    PILOT_ROWS,
-    Additive,
-    Columns,
-    Custom,
-    Discrete,
-    Echo,
-    Gate,
-    Typed,
-)
+from causal_pmar.errors import PmarError, unknown
+from causal_pmar.graph.admg import ADMG
+from causal_pmar.graph.edges import BIDIRECTED, Edge
+from causal_pmar.simulation.functions import Standardiser
+from causal_pmar.simulation.mechanisms import PILOT_ROWS, Columns, Push
 from causal_pmar.simulation.recording import Recording
-from causal_pmar.simulation.settings import Settings
-
-Mechanism = Additive | Discrete | Typed | Custom | Gate
-
-_LOWEST_RATE = 50 / 2000  # the paper draws again below 50 selected rows in 2,000
-_ATTEMPTS = 10
-_FALLBACK_RATE = 1 / 3
-#: For an indicator that only leaves gaps in a variable: the lowest chance of 1, and the average.
-_GAP_OVERLAP, _GAP_RATE = 0.25, 0.75
-#: The chance of a control, which would otherwise never be selected.
-_CONTROL_OVERLAP = 0.1
 
 
-class StructuralModel:
-    """Mechanisms, drawn once, in topological order.
+class Model(ABC):
+    """Rows are numbers, in a dict that has each node's first column under the node's name."""
 
-    An indicator is 0 wherever a parent that is an indicator is. Those that decide whether Y is seen
-    share the overlap and the selection rate equally, each on the rows that pass the ones before.
-    """
+    #: The nodes' causes, hidden ones included, and the order in which the nodes are drawn.
+    dag: ADMG
+    order: tuple[str, ...]
+    #: The nodes that only a complete table shows.
+    unseen: tuple[str, ...] = ()
+    #: The number of labels of each column that has labels, by its key in the rows.
+    levels: Mapping[str, int]
 
-    def __init__(self, problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
-        settings.validate_for(problem)
-        self.problem, self.settings = problem, settings.with_types(problem)
-        self.recording = Recording(problem)
-        self.dag, self.hidden = with_hidden_causes(problem.graph)
-        self.mechanisms: dict[str, Mechanism] = {}
-        self.echoes: dict[str, Echo] = {}
-        settled = {*self.settings.binary, *self.settings.categorical, *settings.equations}
-        #: The nodes that are counts, positive amounts or days.
-        self.kinds = {
-            node: kind
-            for node, kind in problem.types.items()
-            if kind in ("count", "positive", "date") and node not in settled
-        }
-        self._indicators = frozenset(problem.indicators)
-        self._selecting = self.recording.with_their_causes(
-            self.recording.required(problem.response)
-        )
-        # Each parent of S about halves the rate, so with many parents no redraw would be enough.
-        causes = {parent for node in self._selecting for parent in self.dag.parents(node)}
-        attempts = _ATTEMPTS if len(causes - self._indicators) <= 4 else 1
-        if not any(self._build(settings.selection_rate, rng) for _ in range(attempts)):
-            self._build(_FALLBACK_RATE, rng)
+    def __init__(self, problem: Problem, names: Mapping[str, tuple[str, ...]]) -> None:
+        self.problem, self.recording = problem, Recording(problem)
+        #: The columns of each node that is simulated.
+        self.names = names
+        #: The graph that the rows obey: the problem's, with any added edges.
+        self.graph = problem.graph
+        self._pushes: dict[str, list[tuple[str, Standardiser, float]]] = {}
+        self._added_causes: list[str] = []
 
-    def _build(self, rate: float | None, rng: np.random.Generator) -> bool:
-        """Draw every mechanism, giving up if the paper's rule would select too few rows."""
-        pilot: dict[str, np.ndarray] = {}
-        reaching = np.ones(PILOT_ROWS, dtype=bool)
-        for node in self.dag.topological_order():
-            mechanism: Mechanism
-            if node in self.settings.equations:
-                mechanism = Custom(node, self.dag.parents(node), self.settings.equations[node])
-            elif node in self._indicators:
-                mechanism = self._gate(node, rate, pilot, reaching)
-                checked = rate is None and node in self._selecting
-                if (
-                    checked
-                    and np.mean(mechanism.probability(pilot, PILOT_ROWS) * reaching) < _LOWEST_RATE
-                ):
-                    return False
-            else:
-                mechanism = self._variable(node, pilot, rng)
-            self.mechanisms[node] = mechanism
-            if isinstance(mechanism, Additive):
-                pilot[node] = mechanism.pilot_values
-                del mechanism.pilot_values
-            else:
-                pilot[node] = self._draw_node(node, pilot, PILOT_ROWS, rng)[0]
-            if node in self._selecting:
-                reaching = reaching & (pilot[node] == 1)
-        self.echoes = {node: Echo(pilot[node]) for node in self.problem.columns}
-        return True
+    @abstractmethod
+    def _node(
+        self,
+        node: str,
+        columns: dict[str, np.ndarray],
+        n: int,
+        rng: np.random.Generator,
+        push: Push,
+    ) -> np.ndarray | None:
+        """Add a node's values; for an indicator, return its chance on a row that reaches it."""
 
-    def _gate(self, node: str, rate: float | None, pilot: Columns, reaching: np.ndarray) -> Gate:
-        parents = [name for name in self.dag.parents(node) if name not in self._indicators]
-        overlap, y = self.settings.overlap, self.problem.response
-        cases = y if y in parents and y in self.settings.binary else None
-        if node not in self._selecting:
-            if self.problem.selections or not (overlap or rate):
-                return Gate(parents, _GAP_OVERLAP, _GAP_RATE, pilot, cases)
-            floor = overlap or min(_GAP_OVERLAP, (rate or 1) / 2)
-            return Gate(parents, floor, rate, pilot, cases)
-        if cases and not overlap:
-            overlap = min(_CONTROL_OVERLAP, (rate or 1) / 2)
-        share = 1 / len(self._selecting)
-        rows = {name: pilot[name][reaching] for name in parents} if reaching.sum() > 20 else pilot
-        return Gate(parents, overlap**share, rate and rate**share, rows, cases)
+    @abstractmethod
+    def shown(self, node: str, place: int, columns: Columns, rng: np.random.Generator) -> Any:
+        """One of a node's columns, as a table holds it."""
 
-    def _variable(self, node: str, pilot: Columns, rng: np.random.Generator) -> Mechanism:
-        settings = self.settings
-        levels = settings.categorical.get(node, 2 * (node in settings.binary))
-        # All other nodes are near unit variance already.
-        rescaled = {*settings.equations, *self.kinds}
-        score = Additive(
-            self.dag.parents(node),
-            self._indicators,
-            rescaled,
-            settings,
-            pilot,
-            rng,
-            logistic=levels > 0,
-        )
-        if levels:
-            return Discrete(score, levels, rng)
-        return Typed(score, self.kinds[node]) if node in self.kinds else score
+    @abstractmethod
+    def numbers(self, node: str, rows: pd.DataFrame) -> dict[str, np.ndarray]:
+        """The node's columns that bear on others, in the model's terms; NaN for a strange value."""
 
-    def _draw_node(
-        self, node: str, columns: Columns, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values and, for an indicator, its chance on a row that reaches it."""
-        mechanism, earlier = self.mechanisms[node], []
-        if isinstance(mechanism, Gate):
-            probability = mechanism.probability(columns, n)
-            earlier = [columns[p] for p in self.dag.parents(node) if p in self._indicators]
-        elif node not in self._indicators:
-            return mechanism.draw(columns, n, rng), None
-        else:
-            probability = mechanism.draw(columns, n, rng)
-            if probability.min() < 0 or probability.max() > 1:
-                raise PmarError(f"The equation of {node!r} must return probabilities in [0, 1].")
-        return math.prod(earlier, start=(rng.random(n) < probability).astype(int)), probability
+    def keys(self, nodes: Iterable[str]) -> list[str]:
+        """The keys under which `numbers` and the rows have those columns."""
+        return list(nodes)
+
+    def _start(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """What is drawn before any node."""
+        return {name: rng.standard_normal(n) for name in self._added_causes}
+
+    def _push(self, node: str, columns: Columns) -> Push:
+        return sum(size * unit(columns[cause]) for cause, unit, size in self._pushes.get(node, ()))
 
     def draw(
         self, n: int, rng: np.random.Generator, *, only: frozenset[str] | None = None
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """n rows of every node, or of an ancestral set `only`; and the chance to be selected."""
-        columns: dict[str, np.ndarray] = {}
-        probability = np.ones(n)
-        for node in self.mechanisms:
+        columns, probability = self._start(n, rng), np.ones(n)
+        for node in self.order:
             if only is None or node in only:
-                columns[node], chance = self._draw_node(node, columns, n, rng)
+                chance = self._node(node, columns, n, rng, self._push(node, columns))
                 if chance is not None and node in self.recording.weighed:
                     probability *= chance
         return columns, probability
+
+    def intervened(self, columns: Columns, node: str, values: np.ndarray, seed: int) -> np.ndarray:
+        """The response of these rows if the node is set. One seed always gives one noise."""
+        response, changed = self.problem.response, {**columns, node: values}
+        between = (self.dag.descendants(node) & self.dag.ancestors(response)) - {node}
+        for place, each in enumerate(self.order):
+            if each in between:
+                rng = np.random.default_rng([seed, place + 1])
+                self._node(each, changed, len(values), rng, self._push(each, changed))
+        return changed[response]
+
+    def add_edges(self, strengths: Mapping[str, float], rng: np.random.Generator) -> None:
+        """Let edges that the graph lacks act on top of the mechanisms, which stay as they are."""
+        if not strengths:
+            return
+        usual, _ = self.draw(PILOT_ROWS, rng)
+        arrows = list(self.dag.directed)
+        for text, strength in strengths.items():
+            edge = Edge.of(text)
+            for node in (edge.tail, edge.head):
+                if node not in self.problem.graph or node not in self.order:
+                    known = [name for name in self.order if name in self.problem.graph]
+                    raise unknown("node", node, known, where=f"in the added edge {edge}")
+            if edge in self.graph.edges:
+                raise PmarError(f"The graph already has {edge}; add an edge that it lacks.")
+            if edge.arrow != BIDIRECTED and edge.tail in self.graph.descendants(edge.head):
+                raise PmarError(
+                    f"Adding {edge} would make a cycle; for a hidden common cause, add "
+                    f"{edge.tail} <-> {edge.head}."
+                )
+            self.graph = ADMG.from_edges([*self.graph.edges, edge], nodes=self.graph.nodes)
+            if edge.arrow == BIDIRECTED:
+                cause, unit = f"added:{edge}", Standardiser()
+                self._added_causes.append(cause)
+                ends = {edge.tail: abs(strength), edge.head: strength}
+            else:
+                cause, unit = edge.tail, Standardiser.of(usual[edge.tail])
+                ends = {edge.head: strength}
+                arrows.append((edge.tail, edge.head))
+            for node, size in ends.items():
+                self._pushes.setdefault(node, []).append((cause, unit, size))
+        self.dag = ADMG(arrows, nodes=self.dag.nodes)
+        self.order = tuple(self.dag.topological_order())
+
+    def table(
+        self,
+        columns: Columns,
+        extra: tuple[str, ...],
+        rng: np.random.Generator,
+        *,
+        masked: bool = False,
+    ) -> pd.DataFrame:
+        """The measurable nodes and the `extra` ones; if `masked`, empty where they are unseen."""
+        p, recording, table = self.problem, self.recording, {}
+        indicators = (*recording.gate, *recording.stages, *p.indicators)
+        order = (*p.features, *p.privileged, *p.measurable, *indicators, p.response, *extra)
+        for node in dict.fromkeys(node for node in order if node in columns):
+            seen = recording.seen(node, columns) if masked else None
+            for place, name in enumerate(self.names.get(node, (node,))):
+                values = (
+                    self.shown(node, place, columns, rng) if node in self.names else columns[node]
+                )
+                table[name] = values if seen is None else _where(values, seen)
+        return pd.DataFrame(table, copy=False)
+
+    def as_recorded(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table with the user's own words, if any, for the response and the indicators."""
+        return table
+
+
+def _where(values: Any, seen: np.ndarray) -> Any:
+    if isinstance(values, pd.Categorical):
+        return pd.Categorical.from_codes(np.where(seen, values.codes, -1), dtype=values.dtype)
+    return np.where(seen, values, np.datetime64("NaT") if values.dtype.kind == "M" else np.nan)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,7 @@ class Settings:
     binary: tuple[str, ...] = ()
     categorical: Mapping[str, int] = field(default_factory=dict)
     equations: Mapping[str, Equation] = field(default_factory=dict)
+    added_edges: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.mechanism not in FAMILIES:
@@ -47,6 +49,9 @@ class Settings:
             )
         for node, levels in self.categorical.items():
             require_count(f"The number of levels of {node!r}", levels, least=2)
+        for edge, strength in self.added_edges.items():
+            if not isinstance(strength, Real) or not math.isfinite(strength):
+                raise PmarError(f"The strength of {edge} must be a number, not {strength!r}.")
 
     def validate_for(self, problem: Problem) -> None:
         """Refuse options that name the wrong nodes or contradict one another."""
@@ -61,9 +66,12 @@ class Settings:
                         "equations; keep one. An equation may itself return 0 and 1."
                     )
                 seen.add(node)
-        for node in sorted({problem.response, *problem.indicators}.intersection(self.categorical)):
+        for node in sorted(set(problem.indicators).intersection(self.categorical)):
+            raise PmarError(f"{node!r} is part of the selection, so it cannot be categorical.")
+        if self.categorical.get(problem.response) == 2:
             raise PmarError(
-                f"{node!r} is the response or the selection, so it cannot be categorical."
+                f"With two levels the response {problem.response!r} cannot be categorical; name it "
+                "as binary."
             )
         fixed = [node for node in problem.selections if node in self.equations]
         if fixed and (self.overlap or self.selection_rate):

@@ -13,15 +13,15 @@ from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.errors import PmarError, require_count, unknown
 from causal_pmar.graph.admg import Names, as_names
-from causal_pmar.simulation.model import StructuralModel
+from causal_pmar.simulation.model import Model
+from causal_pmar.simulation.random_model import RandomModel
 from causal_pmar.simulation.recording import Recording, column_names
 from causal_pmar.simulation.settings import Equation, Settings
 from causal_pmar.simulation.truth import Mean, estimated_mean, exact_mean
 
 PROBABILITY_COLUMN = "P(S=1|parents)"
 MEAN_COLUMN = "E[Y|X]"
-_DAY_ZERO = np.datetime64("2020-01-01", "s")
-_DAY = np.timedelta64(86_400, "s")
+DRAWS = 200_000
 
 
 def weights_are_valid(problem: Problem) -> bool:
@@ -64,6 +64,9 @@ class Simulator:
     equations : for any node, `equation(parents, n, rng)` returning its n values. `parents` maps
         names to arrays and includes hidden causes, as `"hidden:A<->B"`. The equation of a
         selection or `seen_if` node returns probabilities.
+    added_edges : edges that the graph lacks, each with its strength, as in `{"Y -> S": 0.5}`. One
+        standard deviation of the cause moves a number by that many of its own, and a yes/no node
+        by that many log odds. For `A <-> B` a hidden cause moves both.
 
     With stages, `overlap` and `selection_rate` are those of passing every selection node; without
     a selection node, those of each `seen_if` node. Where a binary response decides on being seen,
@@ -89,6 +92,7 @@ class Simulator:
         binary: Names = (),
         categorical: Mapping[str, int] | None = None,
         equations: Mapping[str, Equation] | None = None,
+        added_edges: Mapping[str, float] | None = None,
     ) -> None:
         require_problem(problem)
         self.problem = problem
@@ -100,11 +104,14 @@ class Simulator:
             as_names(binary),
             dict(categorical or {}),
             dict(equations or {}),
+            dict(added_edges or {}),
         )
         seeds = generator(random_state).integers(2**63, size=3)
         mechanisms, self._rows, self._monte_carlo = map(np.random.default_rng, seeds)
-        self._names = column_names(problem)
-        self._model = StructuralModel(problem, settings, mechanisms)
+        self._model: Model = RandomModel(problem, settings, mechanisms)
+        self._model.add_edges(settings.added_edges, mechanisms)
+        self._names, self._census_seed = self._model.names, int(mechanisms.integers(2**63))
+        self._size: int | None = None
 
     def sample(self, n: int, *, complete: bool = False, random_state: Seed = None) -> pd.DataFrame:
         """Draw n new rows: Y is NaN where S = 0, and latent nodes have no column.
@@ -116,10 +123,13 @@ class Simulator:
         The rows drawn are the same either way.
         """
         rng = self._rows if random_state is None else generator(random_state)
+        self._size = require_count("n", n)
         if complete:
-            return self._revealed(n, rng, with_mean=True)
-        columns, _ = self._model.draw(require_count("n", n), rng)
-        return self._table(columns, (), rng, masked=True)
+            return self._model.as_recorded(self._revealed(n, rng, with_mean=self._has_mean))
+        return self._model.as_recorded(self._observed(n, rng))
+
+    def _observed(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
+        return self._model.table(self._model.draw(n, rng)[0], (), rng, masked=True)
 
     def _revealed(self, n: int, rng: np.random.Generator, *, with_mean: bool) -> pd.DataFrame:
         """Complete rows. Sweeps leave out E[Y|X], whose Monte Carlo estimate is the costly part."""
@@ -129,9 +139,7 @@ class Simulator:
             truth[MEAN_COLUMN] = self._mean(columns, n)
         for name in sorted(truth.keys() & columns.keys()):
             raise PmarError(f"The name {name!r} is kept for the ground truth; rename that node.")
-        return self._table(
-            columns | truth, (*self.problem.latent, *self._model.hidden, *truth), rng
-        )
+        return self._model.table(columns | truth, (*self._model.unseen, *truth), rng)
 
     def sample_external(
         self, n: int, n_external: int | None = None, *, random_state: Seed = None
@@ -147,29 +155,57 @@ class Simulator:
         hidden = [node for node in problem.features if last in recording.required(node)]
         hidden += [problem.response] if problem.selections else []
         size = n if n_external is None else require_count("n_external", n_external)
-        first, second = (self.sample(rows, random_state=rng) for rows in (n, size))
+        first, second = (self._observed(rows, rng) for rows in (require_count("n", n), size))
         (selection,), (response,) = self._names[last], self._names[problem.response]
         kept = first[response].notna() & (first[selection] == 1)
         selected = first[kept].drop(columns=selection).reset_index(drop=True)
-        return selected, second.drop(
-            columns=[selection, *(c for n in hidden for c in self._names[n])]
-        )
+        population = second.drop(columns=[selection, *(c for n in hidden for c in self._names[n])])
+        return self._model.as_recorded(selected), self._model.as_recorded(population)
+
+    def truth(
+        self, *, rows: int | None = None, draws: int = DRAWS, **questions: Any
+    ) -> pd.DataFrame:
+        """The population's true answers to `estimate`'s questions, under the same names.
+
+        The columns are `quantity`, `term`, `value`, and `mc_error`, the value's Monte Carlo
+        standard error. An effect comes from intervening, so it is given even if no study could
+        estimate it. The result is the same at every call, and changes no later sample.
+
+        Parameters
+        ----------
+        questions : `by`, `contrast`, `effect`, `coefficients`, `quantiles`, `total` and so on
+        rows : the size of the population whose total is meant; by default that of the last sample
+        draws : how many rows the values rest on
+
+        Examples
+        --------
+        >>> import causal_pmar as pmar
+        >>> simulator = pmar.Simulator(pmar.gallery("privileged"), 0, binary="X")
+        >>> list(simulator.truth(effect="X", draws=10_000).term)
+        ['Y', 'X: 1 vs 0']
+        """
+        from causal_pmar.simulation.estimands import Census, asked_of  # loads the learners
+
+        asked = asked_of(questions)
+        size = self._size if rows is None else require_count("rows", rows)
+        census = Census(self._model, require_count("draws", draws, least=1000), self._census_seed)
+        return census.answers(asked, size)
 
     def conditional_mean(self, rows: pd.DataFrame) -> np.ndarray:
         """The true E[Y|X] at these rows, which need the feature columns only; NaN at their gaps."""
         columns, gaps = {}, np.zeros(len(rows), dtype=bool)
         for node in self.problem.features:
-            if (name := self._names[node][0]) not in rows.columns:
-                raise unknown("column", name, rows.columns, where="in the rows")
-            values = self._as_numbers(node, rows[name])
-            known = np.isfinite(values)
-            if node in self.problem.seen_if:
-                gaps |= (empty := rows[name].isna().to_numpy())
-                values, known = np.where(empty, 0, values), known | empty
-            if not known.all():
-                value = rows[name].iloc[known.argmin()]
-                raise PmarError(f"The simulated {name!r} never takes the value {value!r}.")
-            columns[node] = values
+            names = self._names[node][: len(self._model.keys([node]))]
+            for name in names:
+                if name not in rows.columns:
+                    raise unknown("column", name, rows.columns, where="in the rows")
+            numbers = self._model.numbers(node, rows).items()
+            for name, (key, values) in zip(names, numbers, strict=True):
+                empty = rows[name].isna().to_numpy() & (node in self.problem.seen_if)
+                if not (known := np.isfinite(values) | empty).all():
+                    value = rows[name].iloc[known.argmin()]
+                    raise PmarError(f"The simulated {name!r} never takes the value {value!r}.")
+                columns[key], gaps = np.where(empty, 0, values), gaps | empty
         return np.where(gaps, np.nan, self._mean(columns, len(rows)))
 
     @property
@@ -185,46 +221,12 @@ class Simulator:
         """
         return weights_are_valid(self.problem)
 
+    @property
+    def _has_mean(self) -> bool:
+        return self.problem.response not in self._model.levels
+
     @cached_property
     def _mean(self) -> Mean:
+        if not self._has_mean:
+            raise PmarError("A response with labels has no mean; `truth` gives their shares.")
         return exact_mean(self._model) or estimated_mean(self._model, self._monte_carlo)
-
-    def _labels(self, node: str) -> list[str]:
-        return [f"level_{code}" for code in range(self._model.settings.categorical[node])]
-
-    def _is_date(self, node: str) -> bool:
-        return self._model.kinds.get(node) == "date" and node != self.problem.response
-
-    def _as_numbers(self, node: str, column: pd.Series) -> np.ndarray:
-        """A column in the model's own terms, with NaN for what it cannot hold."""
-        if node in self._model.settings.categorical:
-            codes = pd.Index(self._labels(node)).get_indexer(column)
-            return np.where(codes >= 0, codes, np.nan)
-        if self._is_date(node):
-            column = (pd.to_datetime(column, errors="coerce") - _DAY_ZERO) / _DAY
-        return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
-
-    def _as_column(self, node: str, values: np.ndarray, seen: np.ndarray | None) -> Any:
-        if node in self._model.settings.categorical:
-            codes = values if seen is None else np.where(seen, values, -1)
-            return pd.Categorical.from_codes(codes, self._labels(node))
-        values = values if seen is None else np.where(seen, values, np.nan)
-        return _DAY_ZERO + values * _DAY if self._is_date(node) else values
-
-    def _table(
-        self,
-        columns: Mapping[str, np.ndarray],
-        extra: tuple[str, ...],
-        rng: np.random.Generator,
-        *,
-        masked: bool = False,
-    ) -> pd.DataFrame:
-        p, model, table = self.problem, self._model, {}
-        indicators = dict.fromkeys([*model.recording.gate, *model.recording.stages, *p.indicators])
-        order = (*p.features, *p.privileged, *p.measurable, *indicators, p.response, *extra)
-        for node in dict.fromkeys(order):
-            seen = model.recording.seen(node, columns) if masked else None
-            for place, name in enumerate(self._names.get(node, (node,))):
-                values = model.echoes[node].draw(columns[node], rng) if place else columns[node]
-                table[name] = self._as_column(node, values, seen)
-        return pd.DataFrame(table, copy=False)

@@ -11,7 +11,8 @@ from scipy.sparse import csr_array, hstack
 
 from causal_pmar.simulation.functions import LinearFunction
 from causal_pmar.simulation.mechanisms import Additive, Columns, Discrete
-from causal_pmar.simulation.model import StructuralModel
+from causal_pmar.simulation.model import Model
+from causal_pmar.simulation.random_model import RandomModel
 
 Mean = Callable[[Columns, int], np.ndarray]
 
@@ -19,8 +20,10 @@ _DRAWS = 100_000
 _KNOTS = 41
 
 
-def exact_mean(model: StructuralModel) -> Mean | None:
+def exact_mean(model: Model) -> Mean | None:
     """E[Y|X] where X holds Y's parents and none of its effects, or all is linear and Gaussian."""
+    if not isinstance(model, RandomModel) or model.graph != model.problem.graph:
+        return None
     features, response = model.problem.features, model.problem.response
     mechanism = model.mechanisms[response]
     if (
@@ -64,7 +67,7 @@ def _affine(
     return intercept + np.column_stack([columns[name] for name in features]) @ slopes
 
 
-def estimated_mean(model: StructuralModel, rng: np.random.Generator) -> Mean:
+def estimated_mean(model: Model, rng: np.random.Generator) -> Mean:
     """E[Y|X] by Monte Carlo; without features, the average of many more draws."""
     if model.problem.features:
         return MonteCarloMean(model, rng)
@@ -80,9 +83,10 @@ class MonteCarloMean:
     It is an additive spline, and with several features also boosted trees for their interactions.
     """
 
-    def __init__(self, model: StructuralModel, rng: np.random.Generator) -> None:
-        self._features, response = model.problem.features, model.problem.response
-        columns, _ = model.draw(_DRAWS, rng, only=model.dag.ancestors([*self._features, response]))
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        features, response = model.problem.features, model.problem.response
+        self._features = model.keys(features)
+        columns, _ = model.draw(_DRAWS, rng, only=model.dag.ancestors([*features, response]))
         x, y = self._matrix(columns), columns[response]
         self._range = y.min(), y.max()
         self._knots = [_knots(column) for column in x.T]

@@ -149,7 +149,7 @@ def test_two_tables():
         ({"noise": 0}, "above 0"),
         ({"overlap": 0.5, "selection_rate": 0.3}, "above the overlap"),
         ({"binary": "Q"}, "Unknown node 'Q'"),
-        ({"categorical": {"Y": 3}}, "cannot be categorical"),
+        ({"categorical": {"S": 3}}, "cannot be categorical"),
         ({"equations": {"X": lambda parents, n, rng: parents["Y"]}}, "not a parent"),
         ({"equations": {"X": lambda parents: 0}}, r"equation\(parents, n, rng\)"),
         ({"equations": {"X": lambda parents, n, rng: [1, 2]}}, "n finite numbers"),
