@@ -16,7 +16,7 @@ from causal_pmar.study.roles import Roles, Step, earlier_indicators
 from causal_pmar.study.study import EXTERNAL, Study
 from causal_pmar.tables.columns.codes import renamed
 from causal_pmar.tables.columns.indicators import Indicator
-from causal_pmar.tables.frames import aligned, as_pandas, node_columns, pick
+from causal_pmar.tables.frames import aligned, as_pandas, node_columns, pick, require_columns
 
 Groups = Mapping[str, tuple[str, ...]]
 
@@ -43,6 +43,7 @@ def assign(
 
     (response,) = groups[problem.response]
     flags = {node: groups[node][0] for node in problem.indicators}
+    require_columns(problem, frame.columns, groups, [*nodes, problem.response])
     found = pick(frame, [*columns(nodes), response], optional=flags.values())
 
     def indicator(name: str) -> Indicator:

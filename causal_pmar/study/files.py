@@ -11,7 +11,7 @@ from causal_pmar.graph.admg import as_names
 from causal_pmar.tables.columns.codes import MissingCodes, columns_named
 from causal_pmar.tables.columns.headers import match_columns
 from causal_pmar.tables.files import Loaded, load_table
-from causal_pmar.tables.frames import node_columns
+from causal_pmar.tables.frames import node_columns, require_columns
 from causal_pmar.tables.readers.conversion import Request
 
 _LABELS = ("cluster", "strata")
@@ -41,6 +41,7 @@ def load_rows(
     def choose(headers: list[str]) -> Request:
         known = list(filter(None, headers))
         groups = node_columns(problem, known, required)
+        require_columns(problem, known, groups, required)
         wanted, others = _columns(groups, required), _columns(groups, optional)
         found = match_columns(known, wanted, optional=[*others, *_columns(groups, spare)])
         chosen, needed = set(found.values()), {found.get(name) for name in (*wanted, *others)}

@@ -156,15 +156,20 @@ def _terms(values: Column, most: int) -> np.ndarray:
     return np.column_stack([scaled, np.maximum(ranks[:, None] - knots, 0)])
 
 
-def _lines(seen_if: Mapping[str, str], new: Mapping[str, object], parents: tuple[str, ...]) -> str:
-    def word(name: str) -> str:
-        return name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else f'"{name}"'
+def _word(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else f'"{name}"'
 
-    causes = " ".join(map(word, parents))
+
+def seen_if_line(node: str, indicator: str) -> str:
+    return f"{_word(node)} [seen_if={_word(indicator)}]"
+
+
+def _lines(seen_if: Mapping[str, str], new: Mapping[str, object], parents: tuple[str, ...]) -> str:
+    causes = " ".join(map(_word, parents))
     if parents:
         causes = f"{{{causes}}} -> " if len(parents) > 1 else f"{causes} -> "
-    lines = [f"{word(node)} [seen_if={word(name)}]" for node, name in seen_if.items()]
-    lines += [causes + word(name) for name in new]
+    lines = [seen_if_line(node, name) for node, name in seen_if.items()]
+    lines += [causes + _word(name) for name in new]
     stages = [name for name in dict.fromkeys(seen_if.values()) if name not in new]
     assumed, ending = [], ""
     if stages:
@@ -183,5 +188,7 @@ def _lines(seen_if: Mapping[str, str], new: Mapping[str, object], parents: tuple
         + "".join(f"  {line}\n" for line in lines)
         + f"They say that {', and that '.join(assumed)}.{ending}"
     )
-    label = f"Declare the gaps in {listing(seen_if, most=3)}"
+    claim = f"depend only on {listing(parents, most=4)}" if parents else "fall at random"
+    claim = claim if new else f"are where {listing(stages, word='or')} is 0"
+    label = f"Declare that the gaps in {listing(seen_if, most=3)} {claim}"
     return Message(text, "", [Mend(label, lines="\n".join(lines))])

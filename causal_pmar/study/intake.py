@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.analysis.options import Options
-from causal_pmar.errors import PmarError, collected_warnings, counted, listing, warn
+from causal_pmar.errors import Mend, Message, PmarError, collected_warnings, counted, listing, warn
 from causal_pmar.study.data import Data, Stage
 from causal_pmar.study.design import check_weights, known_propensity, read_design
 from causal_pmar.study.external import stacked, weights_in_words
-from causal_pmar.study.gap_advice import GapAdvice
+from causal_pmar.study.gap_advice import GapAdvice, seen_if_line
 from causal_pmar.study.gap_policy import incomplete_rows, unpredictable_rows
 from causal_pmar.study.responses import kind_of
 from causal_pmar.study.roles import Roles
@@ -245,11 +245,13 @@ def _question(
             y = read_response(roles.response, field.positive, field)
         question_selection(last, y, name, selected, None)
     for first, other in roles.gated(marks):
-        warn(
+        finding = (
             f"{first!r} is never 1 where {other!r} is 0, although the graph does not put it after "
-            f"{other!r}, and the plan takes it first. That can bias the fit. Write {first} "
-            f"[seen_if={other}] in the graph."
+            f"{other!r}, and the plan takes it first. That can bias the fit."
         )
+        line = seen_if_line(first, other)
+        mend = Mend(f"Declare that {first} is recorded only where {other} is 1", lines=line)
+        warn(Message(finding, f"Write {line} in the graph.", [mend]))
 
 
 def read_features(

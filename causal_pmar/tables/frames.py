@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,9 +12,11 @@ import pandas as pd
 import pyarrow as pa
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.errors import PmarError, counted, listing, unknown
+from causal_pmar.errors import Mend, Message, PmarError, counted, listing, unknown
 from causal_pmar.tables.columns.headers import match_columns, match_pattern
 from causal_pmar.tables.readers.columnar import plain_text, sorted_levels
+
+_MOST_OFFERED = 4
 
 
 def _foreign(value: Any) -> Any:
@@ -202,6 +205,26 @@ def node_columns(
                 f"{counted(len(found), 'column')}: {listing(map(repr, found))}. Name one of them."
             )
     return groups
+
+
+def require_columns(
+    problem: Problem,
+    headers: Iterable[object],
+    groups: Mapping[str, Sequence[str]],
+    nodes: Sequence[str],
+) -> None:
+    """Refuse a node without a column of its name, and offer it the columns that no node has."""
+    names = list(map(str, headers))
+    found = match_columns(names, (), optional=[c for n in nodes for c in groups.get(n, ())])
+    for node in nodes:
+        if node in groups and node not in problem.columns and node not in found:
+            taken = {h for own in groups.values() for c in own for h in match_pattern(names, c)}
+            free = [header for header in names if header not in taken]
+            offered = difflib.get_close_matches(node, free, _MOST_OFFERED, cutoff=0)
+            mends = [Mend(f"Read {node} from the column {h}", columns={node: h}) for h in offered]
+            finding = str(unknown("column", node, free or names, where="in the table"))
+            advice = "A node reads the column of its own name, or the one that its columns= names."
+            raise PmarError(Message(finding, advice, mends))
 
 
 def _own(node: str, headers: list[str], nodes: list[str]) -> list[str]:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, listing, warn
+from causal_pmar.analysis.options import OPTIONS
+from causal_pmar.errors import Mend, Message, PmarError, counted, listing, warn
 from causal_pmar.tables.columns.codes import canonical, is_coded, is_plain, masked, stored_for
 from causal_pmar.tables.columns.values import (
     TRUTH_VALUES,
@@ -218,12 +219,20 @@ def require_type(name: str, numbers: np.ndarray, kind: str) -> None:
     what, allows = _ALLOWED[kind]
     if (bad := ~allows(numbers) & ~np.isnan(numbers)).any():
         value = f"{numbers[bad.argmax()]:.12g}"
-        raise PmarError(
+        finding = (
             f"{name!r} is declared as type={kind}, so each value must be {what}, but it is not in "
-            f"{counted(bad.sum(), 'row')}, first {value} in data row {bad.argmax() + 1}. If that "
-            f"means missing, pass --na-values {assignment(name, value)} (na_values= in Python); "
-            "otherwise correct it, or change the type."
+            f"{counted(bad.sum(), 'row')}, first {value} in data row {bad.argmax() + 1}."
         )
+        advice = (
+            f"If that means missing, pass --na-values {assignment(name, value)} (na_values= in "
+            "Python); otherwise correct it, or change the type."
+        )
+        raise PmarError(Message(finding, advice, [as_missing(name, [value])]))
+
+
+def as_missing(name: str, codes: list[str]) -> Mend:
+    stated = {"na_values": OPTIONS["na_values"].written({name: codes})}
+    return Mend(f"Read {listing(codes)} in {name} as missing", stated)
 
 
 def assignment(name: str, value: object) -> str:

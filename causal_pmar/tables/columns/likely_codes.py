@@ -10,9 +10,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import counted, listing, warn
+from causal_pmar.analysis.options import OPTIONS
+from causal_pmar.errors import Mend, Message, counted, listing, warn
 from causal_pmar.tables.columns.codes import as_float
-from causal_pmar.tables.columns.fields import assignment
+from causal_pmar.tables.columns.fields import as_missing, assignment
 from causal_pmar.tables.columns.values import label
 from causal_pmar.tables.text.spelling import CURRENCY
 
@@ -146,18 +147,26 @@ def question(
         ]
         span = f"; its other values run from {rest.min():g} to {rest.max():g}" if len(rest) else ""
         meaning = "an unlabelled row" if response and codes == [-1] else "a missing value"
-        warn(
+        finding = (
             f"{name!r} has {listing(shown)} in {counted(found.sum(), 'row')} (first in data row "
             f"{found.argmax() + 1}{f' of {table}' * bool(table)}){span}. That looks like a "
-            f"code for {meaning}, but it was used as a number. If it is one, pass --na-values "
-            f"{' '.join(assignment(name, text) for text in spelled)} (na_values= in Python); if "
-            f"it is real, {real}."
+            f"code for {meaning}, but it was used as a number."
         )
+        advice = (
+            f"If it is one, pass --na-values {' '.join(assignment(name, t) for t in spelled)} "
+            f"(na_values= in Python); if it is real, {real}."
+        )
+        warn(Message(finding, advice, [as_missing(name, spelled)]))
     elif not (response or table) and (why := looks_like_categories(name, numbers, padded=padded)):
+        stated = {"categorical": OPTIONS["categorical"].written([name])}
         warn(
-            f"{name!r} was read as amounts, but its whole numbers look like codes, because {why}. "
-            f"If they are, pass --categorical {shlex.quote(name)} (categorical= in Python); if "
-            f"not, {real}."
+            Message(
+                f"{name!r} was read as amounts, but its whole numbers look like codes, "
+                f"because {why}.",
+                f"If they are, pass --categorical {shlex.quote(name)} (categorical= in Python); if "
+                f"not, {real}.",
+                [Mend(f"Read {name} as categories", stated)],
+            )
         )
 
 
