@@ -157,7 +157,7 @@ class Answers:
         )
 
     @cached_property
-    def _coverage(self) -> Coverage:
+    def coverage(self) -> Coverage:
         self._progress("Checking the overlap")
         fit, method = self.analysis.fit, "aipw" if self._method == "naive" else self._method
         values = self._splits[0].nuisances if fit.spec.is_neutral else None
@@ -180,7 +180,7 @@ class Answers:
                     "they can miss; those of aipw allow for it."
                 )
             groups = {name: rows for term in terms for name, rows in term.groups.items() if name}
-            yield from self._coverage.warnings("estimate", groups)
+            yield from self.coverage.warnings("estimate", groups)
             if method == "iw" and not data.weights_reach:
                 yield data_checks.unreachable(data)
             # With a model of the response, clipping costs only that model's error on those rows.
@@ -206,9 +206,9 @@ class Answers:
         whole = bool(data.complete.all())
         fills = [("assuming nothing", bounds.assuming_nothing(data, self._rate), whole)]
         if analysis.refusal is None and not analysis.is_conditional and not data.selected.all():
-            shares = self._coverage.shares_in()[0]
-            if self._coverage.share > 0.01 and shares[: data.leading].sum() < 0.01:
-                fill = bounds.assuming_pmar(split, self._coverage)
+            shares = self.coverage.shares_in()[0]
+            if self.coverage.share > 0.01 and shares[: data.leading].sum() < 0.01:
+                fill = bounds.assuming_pmar(split, self.coverage)
                 fills.append(("assuming PMAR where there is overlap", fill, True))
         for quantity in quantities:
             yield from lee_bounds.of(quantity, analysis.study, self._sampling, self._asked.level)

@@ -135,6 +135,8 @@ class Inquiry:
         with collected_warnings() as self._notices:
             self._asked, self._questions = asked, Questions(study, model, asked)
         self._questions.require_an_answer()
+        #: Once it is answered: the work on each analysis, and the rows that this gave.
+        self.answered: dict[Answers, list[Answer]] = {}
 
     def answer(
         self,
@@ -150,7 +152,9 @@ class Inquiry:
                 analysis.borrow(lender)
                 analysis.fit.first_stage.workers = workers
                 quantities = [part.quantity() for part in parts if part.analysis is analysis]
-                found, limits = Answers(analysis, self._asked, progress or str).of(quantities)
+                work = Answers(analysis, self._asked, progress or str)
+                found, limits = work.of(quantities)
+                self.answered[work] = found
                 answers += found
                 ranges += limits
         answers.sort(key=lambda answer: _ORDER.index(answer.term.quantity))

@@ -27,11 +27,11 @@ _CURVE_STYLES = {
 def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(4.6, 3.7), layout="constrained")
     axes = figure.subplots()
-    axes.set(xlabel=_wrapped(x_label, 50), ylabel=_wrapped(y_label, 36))
+    axes.set(xlabel=wrapped(x_label, 50), ylabel=wrapped(y_label, 36))
     return figure, axes
 
 
-def _wrapped(text: object, width: int) -> str:
+def wrapped(text: object, width: int) -> str:
     return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
 
 
@@ -53,7 +53,7 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
     if isinstance(panel.grid, pd.Categorical):
         x = np.arange(len(panel.grid), dtype=float)
         rotation, align = (35, "right") if len(x) > 4 else (0, "center")
-        axes.set_xticks(x, [_wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
+        axes.set_xticks(x, [wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
     else:
         x = panel.grid
         if panel.dates:
@@ -182,7 +182,7 @@ def benchmark_figure(result: BenchmarkResult) -> Figure:
             axes.set_title(title)
             if any((column > 0).any() for column in values):
                 log_scale(axes)
-        labels = [_wrapped(f"{learner} {method}", 30) for (learner, method), _ in fits]
+        labels = [wrapped(f"{learner} {method}", 30) for (learner, method), _ in fits]
         panels[0].set_yticks(range(1, len(fits) + 1), labels)
         panels[0].invert_yaxis()
         figure.supxlabel(
