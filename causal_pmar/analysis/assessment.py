@@ -89,7 +89,7 @@ class Assessment:
 
     def __str__(self) -> str:
         lines = [f"  {m.name} is {m.effect}: {m.reason}" for m in self.members]
-        blocks = ["\n".join(["Members of Z:", *lines])] if lines else []
+        blocks = ["\n".join(["What each member of Z does:", *lines])] if lines else []
         return "\n\n".join([*blocks, *map(paragraphs, self.notes)])
 
 

@@ -125,7 +125,7 @@ class Options:
         "columns",
         "text",
         "Gaps in X or Z",
-        "for gaps in X or Z (default: error)",
+        "for gaps that the graph does not declare (default: error)",
         choices=("error", "drop", "impute"),
     )
     positive: Any = _option(

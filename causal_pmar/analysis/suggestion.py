@@ -12,8 +12,14 @@ from causal_pmar.analysis.obstacles import Obstacle, find_obstacle
 from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.analysis.search.choices import Choices
 from causal_pmar.analysis.search.stages import StageCondition, against_time, arrange
-from causal_pmar.analysis.wording.explanation import biased_mean, order_in_words, out_of_time
-from causal_pmar.analysis.wording.phrases import braces, paragraphs
+from causal_pmar.analysis.wording.explanation import (
+    biased_mean,
+    missing,
+    order_in_words,
+    out_of_time,
+    to_record,
+)
+from causal_pmar.analysis.wording.phrases import braces, labelled, paragraphs
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.graph.admg import Names, as_names
 from causal_pmar.graph.separators import Separators
@@ -115,7 +121,12 @@ class Suggestion(Displayable):
         }
 
     def __str__(self) -> str:
-        return paragraphs(self.summary)
+        lead = {
+            "Who is missing": missing(self.problem),
+            "What to record": to_record(self.privileged),
+        }
+        meaning = "Z stands for the extra variables with which the gaps are corrected."
+        return f"{labelled(lead)}\n\n{paragraphs(f'{meaning} {self.summary}')}"
 
 
 def suggest(

@@ -20,7 +20,8 @@ from causal_pmar.analysis.search.stages import (
 )
 from causal_pmar.analysis.suggestion import Suggestion, suggest
 from causal_pmar.analysis.wording import explanation, routes
-from causal_pmar.analysis.wording.phrases import paragraphs, sentence, statement
+from causal_pmar.analysis.wording.phrases import labelled, paragraphs, sentence, statement
+from causal_pmar.errors import listing
 from causal_pmar.graph.admg import Names
 from causal_pmar.graph.edges import Path
 
@@ -146,24 +147,31 @@ class Verdict(Displayable):
     def summary(self) -> str:
         """What follows from the graph, in plain words."""
         text = explanation.summary(self.problem, self.status, self.staging, self.mcar)
-        return f"{text} But another rule than PMAR corrects it." if self.route else text
+        return f"{text} That can be corrected, by another rule than PMAR." if self.route else text
 
     @property
     def advice(self) -> str:
         """What to do next, in plain words."""
         if self.route:
             return (
-                f"{sentence(routes.how(self.route))}. `estimate` and `fit` do so. This needs "
-                "positivity: any row that reaches a step can pass it."
+                f"{sentence(routes.how(self.route))}. `estimate` and `fit` do so. Any row that "
+                "reaches a step must have some chance of passing it (positivity)."
             )
         if self.remedy is None:
             return explanation.advice(self.problem, self.status, self.staging)
-        text = f"Do not trust a regression on the selected rows. {self.remedy.summary}"
-        if self.remedy.privileged:
+        if z := self.remedy.privileged:
             return (
-                f"{text} Declare it with --privileged, or mark its members [adjusted] in the graph."
+                f"Correct with {listing(sorted(z))}, which must be recorded for the rows that are "
+                f"lost too. {self.remedy.summary} Declare it with --privileged, or mark its "
+                "members [adjusted] in the graph."
             )
-        return text + needless_mark(self.problem)
+        text = "Do not trust a regression on the selected rows."
+        if any(a.question == "odds ratio" and a.status == "right" for a in self.answers):
+            text = (
+                f"If {self.problem.response} is yes or no, report odds ratios, which need no "
+                "correction. Do not trust risks or means from the selected rows."
+            )
+        return f"{text} {self.remedy.summary}{needless_mark(self.problem)}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -208,13 +216,16 @@ class Verdict(Displayable):
         staged = len(self.staging.conditions) > 1
         shown = self._shown[:-1] if staged else self._shown
         answers = (*self.answers, *more)
+        lead = {"Who is missing": explanation.missing(self.problem), "Why it matters": self.summary}
         parts = [
             f"Verdict: {self.status}",
-            paragraphs(f"{explanation.missing(self.problem)} {self.summary}".strip()),
-            paragraphs(*(f"Warning: {w}" for w in self.warnings), f"What to do: {self.advice}"),
+            labelled(lead | {"What to do": self.advice}),
+            *(paragraphs(f"Warning: {text}") for text in self.warnings),
             answer_list(answers),
-            "Conditions for PMAR (privilegedly missing at random):\n" + "\n".join(map(str, shown)),
         ]
+        if self.conditions.biased.right:
+            parts.append(paragraphs(f"The reasoning. {explanation.PMAR} {explanation.SYMBOLS}"))
+            parts.append("Conditions for PMAR:\n" + "\n".join(map(str, shown)))
         if staged:
             parts.append(explanation.stage_list(self.staging))
         if self.route:

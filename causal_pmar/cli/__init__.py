@@ -19,15 +19,15 @@ from causal_pmar.cli.console import note, prepare_streams, show_warning
 from causal_pmar.errors import PmarError, PmarWarning, unknown, warn
 
 COMMANDS = {
-    "check": "say whether selection is ignorable, and whether Z corrects it",
-    "suggest": "find the cheapest Z, or list the minimal ones",
+    "check": "say whether the missing rows bias an analysis, and what to do about it",
+    "suggest": "find the cheapest variables to record, so that the bias can be corrected",
     "enumerate": "list, count or sample the graphs that have a given status",
     "simulate": "draw a table from a graph",
-    "fit": "fit the estimator that the graph calls for, and predict",
-    "estimate": "give means, quantiles, effects and coefficients, with intervals",
+    "fit": "fit a model that is corrected for the missing rows, and predict",
+    "estimate": "give corrected means, quantiles, effects and coefficients, with intervals",
     "predict": "apply a saved model to new rows, however many",
     "benchmark": "compare estimators on data with ground truth",
-    "report": "write the assumptions up as HTML, Markdown, LaTeX or JSON",
+    "report": "write up the estimates and their assumptions as HTML, Markdown, LaTeX or JSON",
     "draw": "draw a graph as SVG, PNG or PDF",
     "convert": "write a graph in another format",
     "gallery": "list the example graphs, or copy one to start from",
@@ -48,8 +48,8 @@ class _Once(argparse.Action):
 def _dispatch(words: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="causal-pmar",
-        description="Fit E[Y|X] when Y is seen only on selected rows, from a causal graph.",
-        epilog="Exit status: 0 done; 1 nonignorable, or no Z exists; 2 bad input.",
+        description="Correct estimates and predictions for who is missing, given a causal graph.",
+        epilog="Exit status: 0 done; 1 the bias cannot be corrected as things stand; 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"causal-pmar {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

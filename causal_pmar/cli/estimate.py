@@ -9,6 +9,7 @@ from functools import partial
 
 from causal_pmar.cli import modelling, options, questions
 from causal_pmar.cli.console import Steps, note, print_json, show, show_warning
+from causal_pmar.diagnostics.attrition import lead, planned_in
 from causal_pmar.diagnostics.summary import implication_tests
 from causal_pmar.errors import PmarError, collected_warnings, counted
 from causal_pmar.inference.asked import Asked
@@ -49,7 +50,7 @@ def run(args: Namespace) -> None:
     if args.json:
         print_json(result.to_dict() | {"warnings": raised})
     else:
-        show(result._schema, result)
+        show(lead(*planned_in(inquiry)), result, result._schema)
     for text in raised:
         show_warning(text)
     if args.out:

@@ -9,11 +9,13 @@ from typing import Any
 
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.plan import METHODS
+from causal_pmar.analysis.wording.phrases import labelled
 from causal_pmar.cli import inputs, modelling, options
 from causal_pmar.cli.console import Steps, note, show_warning
 from causal_pmar.correction.methods import WEIGHTING, require_mean
 from causal_pmar.deployment.drift import question_range
 from causal_pmar.deployment.labels import prediction_columns
+from causal_pmar.diagnostics.attrition import who_is_missing
 from causal_pmar.diagnostics.summary import headlines
 from causal_pmar.errors import PmarError, collected_warnings, counted
 from causal_pmar.estimation.base import feature_rows, fitted
@@ -101,7 +103,8 @@ def run(args: Namespace) -> None:
             _write_predictions(model, rows, args, workers)
 
     fit = fitted(model)
-    print(f"{fit.data.schema}\n\n{model.plan_}", flush=True)
+    who = labelled({"Who is missing": who_is_missing([(model.plan_, fit)])})
+    print(who, model.plan_, fit.data.schema, sep="\n\n", flush=True)
     if given.given():
         print(f"\nOptions in force: {given}")
     if model.method_ in WEIGHTING:

@@ -18,7 +18,7 @@ def add_checks(parser: ArgumentParser) -> None:
         "--no-diagnostics", action="store_true", help="skip the checks against the data"
     )
     parser.add_argument(
-        "--force", action="store_true", help="go on even if the graph is nonignorable"
+        "--force", action="store_true", help="go on even if the bias cannot be corrected"
     )
 
 
@@ -31,9 +31,13 @@ def add_model(
     model = parser.add_argument_group("model")
     model.add_argument("--method", choices=list(methods), help=default)
     model.add_argument("--learner", metavar="NAME", help=f"{', '.join(LEARNERS)} (default: auto)")
-    model.add_argument("--outer-learner", metavar="NAME", help="for the pseudo-labels")
+    model.add_argument(
+        "--outer-learner", metavar="NAME", help="for the last regression, on the features"
+    )
     model.add_argument("--residual-learner", metavar="NAME", help="for DR's residuals")
-    model.add_argument("--propensity-learner", metavar="NAME", help="for the propensity")
+    model.add_argument(
+        "--propensity-learner", metavar="NAME", help="for the chance of being selected"
+    )
     model.add_argument("--clip", choices=CLIPS, help="how to tame weights (default: auto)")
     model.add_argument(
         "--clip-level", type=float, metavar="LEVEL", help="default: 0.01, or 0.05 for linear"
@@ -42,7 +46,7 @@ def add_model(
         "--cross-fit", type=options.count(2), metavar="FOLDS", help="use out-of-fold stages"
     )
     model.add_argument(
-        "--no-prune", dest="prune", action="store_false", help="give every stage all of X and Z"
+        "--no-prune", dest="prune", action="store_false", help="give every model all the variables"
     )
     options.add_seed(parser)
 

@@ -75,19 +75,23 @@ def add_graph(parser: ArgumentParser, **how_many: Any) -> None:
         "graph", metavar="GRAPH", help="dagitty, DOT, JSON, ggdag, GML, Tetrad or edges", **how_many
     )
     group = parser.add_argument_group("roles, which override the file's")
-    group.add_argument("--features", **ANY_NUMBER, help="X; no names for none")
-    group.add_argument("--response", metavar="NAME", help="Y")
+    group.add_argument(
+        "--features", **ANY_NUMBER, help="what to predict from (X); no names for none"
+    )
+    group.add_argument("--response", metavar="NAME", help="the outcome (Y)")
     group.add_argument(
         "--selection",
         metavar="NAME",
         type=lambda names: names.split(_JOINT),
-        help="S; or several names after the one flag, for selection in stages",
+        help="what is 1 where the response is seen (S); several names for several stages",
     )
     parse = parser.parse_known_args
     vars(parser)["parse_known_args"] = lambda args=None, namespace=None: parse(
         args and _join_selections(args), namespace
     )
-    group.add_argument("--privileged", **ANY_NUMBER, help="Z; no names for none")
+    group.add_argument(
+        "--privileged", **ANY_NUMBER, help="extra variables to correct with (Z); no names for none"
+    )
     group.add_argument("--latent", **ANY_NUMBER, help="nodes that cannot be measured")
     priced: dict[str, Any] = SEVERAL | {"metavar": "NAME=COST", "type": assignment(float)}
     group.add_argument("--cost", **priced, help="what measuring a node costs, if not 1")

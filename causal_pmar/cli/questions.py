@@ -41,10 +41,12 @@ def add_questions(parser: ArgumentParser) -> None:
         nargs="*",
         type=float,
         metavar="LIMIT",
-        help="ranges without PMAR or positivity; optionally the response's LOW HIGH",
+        help="ranges that assume nothing of the missing; optionally the response's LOW HIGH",
     )
     group.add_argument(
-        "--tipping", action="store_true", help="the contrast or effect over a δ in each arm"
+        "--tipping",
+        action="store_true",
+        help="the contrast or effect, if the missing in each arm differed by some amount (δ)",
     )
     group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
     group.add_argument(

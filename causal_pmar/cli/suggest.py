@@ -27,12 +27,14 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--limit", type=options.count(), default=100, help="most sets to list (default: 100)"
     )
-    parser.add_argument("--include", **options.SEVERAL, default=[], help="nodes that Z must hold")
     parser.add_argument(
-        "--exclude", **options.SEVERAL, default=[], help="nodes that Z may not hold"
+        "--include", **options.SEVERAL, default=[], help="variables that must be used"
+    )
+    parser.add_argument(
+        "--exclude", **options.SEVERAL, default=[], help="variables that may not be used"
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
-    group = parser.add_argument_group("what Z must serve, if not the regression")
+    group = parser.add_argument_group("what is to be estimated, if not the regression")
     group.add_argument("--mean", action="store_true", help="the response's mean")
     group.add_argument("--by", **options.SEVERAL, default=[], help="the mean at each level")
     group.add_argument("--contrast", metavar="FEATURE", help="its levels against each other")

@@ -33,7 +33,7 @@ def aim_blocks(found: Findings) -> Iterator[Block]:
     verdict, p = found.verdict, found.verdict.problem
     known = f" Known in training only: {described(p, *p.privileged)}." if p.privileged else ""
     given = f" given {described(p, *p.features)}," if p.features else ""
-    seen = f"It is seen on every row. {missing(p)}".strip()
+    seen = f"It is seen on every row. {missing(p)}"
     if p.selections:
         verb = "is" if len(p.selections) == 1 else "are"
         seen = f"It is seen only where {described(p, *p.selections)} {verb} 1."

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.stages import Separation, StageCondition, Staging, against_time
-from causal_pmar.analysis.wording.phrases import among, braces, ones
+from causal_pmar.analysis.wording.phrases import among, braces
 from causal_pmar.errors import listing
 
 SUFFICIENT = (
@@ -16,19 +16,30 @@ SUFFICIENT = (
 )
 
 
+PMAR = (
+    "PMAR stands for privilegedly missing at random: the gaps bias a plain analysis, but extra "
+    "variables, called Z or privileged, explain them."
+)
+SYMBOLS = (
+    "A ⊥ B | C says that among rows with the same C, A says nothing about B. The graph implies "
+    "that when C leaves no path between them open."
+)
+
+
 def missing(problem: Problem) -> str:
     """Who lacks what."""
     hidden: dict[tuple[str, ...], list[str]] = {}
     if problem.selections:
         hidden[problem.selections] = [problem.response]
-    for node in problem.features + problem.privileged:
-        if node in problem.seen_if:
-            hidden.setdefault((problem.seen_if[node],), []).append(node)
+    for node, indicator in problem.seen_if.items():
+        if node not in hidden.setdefault((indicator,), []):
+            hidden[indicator,].append(node)
     parts = [
-        f"{listing(nodes)} {'is' if len(nodes) == 1 else 'are'} seen only where {ones(indicators)}"
+        f"{listing((f'{node} = 0' for node in indicators), word='or')} have no "
+        f"{listing(nodes, word='or', most=5)}"
         for indicators, nodes in hidden.items()
     ]
-    return f"In the table, {listing(parts, most=4)}." if parts else ""
+    return f"Rows with {listing(parts[:1] + [f'rows with {p}' for p in parts[1:]], most=4)}."
 
 
 def biased_mean(problem: Problem) -> str:
@@ -36,7 +47,7 @@ def biased_mean(problem: Problem) -> str:
     y, s = problem.response, problem.selections + problem.recorded_if(problem.selections)
     if problem.orientations.is_separated(y, s):
         return ""
-    return f" That serves the regression; the plain mean of {y} may still be biased."
+    return f" The plain mean of {y} may still be biased."
 
 
 def summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str:
@@ -50,36 +61,39 @@ def _summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str
     x, y, z = listing(problem.features), problem.response, listing(staging.privileged)
     staged = len(staging.conditions) > 1
     if not (s := problem.selections or problem.recorded_if(problem.features)):
-        return f"Nothing is missing: {listing((*problem.features, y))} can be used on every row."
+        return f"The regression loses no row, since all have {listing((*problem.features, y))}."
     if mcar:
         return (
-            f"Selection is ignorable, and even completely at random (MCAR): {listing(s)} "
-            f"{'is' if len(s) == 1 else 'are'} unrelated to {f'both {x} and ' if x else ''}{y}."
+            f"It only costs rows: {listing(s)} {'is' if len(s) == 1 else 'are'} unrelated to "
+            f"{f'both {x} and ' if x else ''}{y}. Selection is ignorable, and even completely at "
+            "random (MCAR)."
         )
+    plain = f"A plain regression of {y} on {x}" if x else f"The plain mean of {y}"
     if status == "ignorable":
         being = "having every feature and the response" if staging.gaps else "being selected"
         return (
-            f"Selection is ignorable: {among(problem.features)}, {being} says nothing about {y}."
-            + biased_mean(problem)
+            f"{plain} is not biased: {among(problem.features)}, {being} says nothing about {y}. "
+            f"Selection is ignorable{' for that' if x else ''}.{biased_mean(problem)}"
         )
     if (failure := staging.failure) is not None:
-        fault = _fault(staging, failure)
-        return f"Selection is not ignorable{fault}. The path to blame is {failure.path}."
+        return (
+            f"{plain} may be biased{_fault(staging, failure)}. The path to blame is "
+            f"{failure.path}, so selection is not ignorable."
+        )
     if status == "uninformative":
         return (
             f"Conditioning on {z} removes the selection bias, but {y} is independent of {x}, "
             f"so only the mean of {y} is worth estimating."
         )
-    plain = f"A plain regression of {y} on {x}" if x else f"The plain mean of {y}"
     known = f"once {z} {'is' if len(staging.privileged) == 1 else 'are'} known{' too' if x else ''}"
     if staged:
         return (
-            f"Selection can be corrected in stages. {plain} over the complete rows may be biased, "
-            f"but with {z} used where recorded, no stage says anything more about {y}."
+            f"{plain} over the complete rows may be biased. That can be corrected in stages: with "
+            f"{z} used where recorded, no stage says anything more about {y}."
         )
     return (
-        f"Selection can be corrected. {plain} over the selected rows may be biased, but {known}, "
-        f"being selected says nothing more about {y}."
+        f"{plain} over the selected rows may be biased. That can be corrected: {known}, being "
+        f"selected says nothing more about {y}."
     )
 
 
@@ -95,7 +109,7 @@ def _fault(staging: Staging, failure: Separation) -> str:
         return f": {rows}, the selected ones {differ}"
     others = ", and no other order works" * (len(staging.stages) > 1)
     return (
-        f". It fails at {place(staging, failure)}{others}: {rows}, those with "
+        f". The correction fails at {place(staging, failure)}{others}: {rows}, those with "
         f"{failure.indicator} = 1 {differ}"
     )
 
@@ -147,20 +161,29 @@ def advice(problem: Problem, status: str, staging: Staging) -> str:
         if not x:
             return f"Average {y} over {rows}."
         step, inputs = f"Regress {y} on {x} over {rows}", x
+        if biased_mean(problem):
+            step += "; for the population's mean, use `estimate`"
     else:
-        inputs = listing(problem.features + staging.privileged)
-        last = f"regress those predictions on {x}" if x and status == "pmar" else "average them"
+        z, inputs = listing(staging.privileged), listing(problem.features + staging.privileged)
+        use = "use `estimate` or `fit`, which"
         if staged:
-            weights = ", weighting for the features' gaps" * bool(
-                staging.gaps and staging.gaps.weighted
-            )
             return (
-                f"Regress {y} on {inputs} over {rows}. Going back through the stages, regress the "
-                f"predictions on what each one's condition holds, and at the end {last}{weights}. "
-                "This needs positivity: any row that reaches a stage can pass it."
+                f"Record {z} for the rows that are lost too, as far as the graph allows, and {use} "
+                "make up for the loss at each stage in turn. Any row that reaches a stage must "
+                "have some chance of passing it (positivity)."
             )
-        step = f"Regress {y} on {inputs} over {rows}, predict it for all rows, and {last}"
-    return f"{step}. This needs positivity: rows with any values of {inputs} can be selected."
+        step = f"Record {z} for every row, selected or not, and {use} correct with {inputs}"
+    return (
+        f"{step}. Rows with any values of {inputs} must have some chance of being selected "
+        "(positivity)."
+    )
+
+
+def to_record(privileged: Collection[str] | None) -> str:
+    """What a suggestion asks the user to measure."""
+    if privileged is None:
+        return "Nothing in the graph is enough."
+    return f"{listing(sorted(privileged))}." if privileged else "Nothing more."
 
 
 def out_of_time(early: str, cause: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from causal_pmar.errors import listing
 
@@ -42,6 +42,12 @@ def braces(names: Iterable[str]) -> str:
 def hanging(text: str) -> str:
     """An item of a list, wrapped for a terminal."""
     return paragraphs(text, indents=("  ", "    "))
+
+
+def labelled(texts: Mapping[str, str]) -> str:
+    """Each text after its label, wrapped for a terminal. An empty one is left out."""
+    lines = (f"{label}: {text}" for label, text in texts.items() if text)
+    return "\n".join(paragraphs(line, indents=("", "  ")) for line in lines)
 
 
 def paragraphs(*texts: str, indents: tuple[str, str] = ("", "")) -> str:
