@@ -122,7 +122,7 @@ def require_output(args: Namespace, *outputs: str | None) -> None:
     """Refuse, before any work, an output that cannot be written or is one of the inputs."""
     names = ("graph", "data", "external", "predict")
     inputs = [path for name in names if (path := getattr(args, name, None))]
-    inputs += getattr(args, "totals", None) or ()
+    inputs += [path for name in ("totals", "model") for path in getattr(args, name, None) or ()]
     for path in outputs:
         if path is not None:
             check_output(path, inputs)

@@ -48,6 +48,16 @@ def add_questions(parser: ArgumentParser) -> None:
         action="store_true",
         help="the contrast or effect, if the missing in each arm differed by some amount (δ)",
     )
+    group.add_argument(
+        "--accuracy",
+        **options.SEVERAL | {"metavar": "COLUMN[=SIGN]"},
+        help="of a yes/no test or a score; =- if it falls with the risk, or =LABEL for a test's "
+        "positive value. Several are compared with the first",
+    )
+    files: dict[str, Any] = options.SEVERAL | {"metavar": "FILE"}
+    group.add_argument("--model", **files, help="the accuracy of a saved model, with no refit")
+    values: dict[str, Any] = options.SEVERAL | {"metavar": "VALUE", "type": float}
+    group.add_argument("--cutoffs", **values, help="of the score, for a table of who is accepted")
     group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
     group.add_argument(
         "--repeats", type=options.count(), metavar="N", help="splits into folds (default: 2)"

@@ -23,6 +23,7 @@ from causal_pmar.tables.frames import pick
 
 MOST_GROUPS = 60
 _REPEATED_ROWS = 10_000
+_FEW_CELLS, _LARGE_CELL = 4, 50
 
 
 class Analysis:
@@ -74,8 +75,19 @@ class Analysis:
         first, spec = self.fit.first_stage, self.fit.spec
         if not (spec.final_inputs or any(map(any, spec.stages))):
             return [first.split(1)]  # averages cannot be overfitted
+        if not spec.cross_fit and self._has_few_cells:
+            return [first.split(1)]  # nor can those of a few large cells
         repeats = repeats or (2 if len(self.data) < _REPEATED_ROWS else 1)
         return [first.split(repeat=repeat) for repeat in range(repeats)]
+
+    @cached_property
+    def _has_few_cells(self) -> bool:
+        data = self.data
+        if data.leading or len(data.columns) > 2 or data.design.clusters is not None:
+            return False
+        cell = pd.DataFrame(data.columns).groupby([*data.columns], dropna=False, observed=True)
+        sizes = np.bincount(cell.ngroup(), data.selected)
+        return len(sizes) <= _FEW_CELLS and bool(sizes.min() >= _LARGE_CELL)
 
     @cached_property
     def everyone(self) -> Groups:

@@ -13,7 +13,8 @@ from causal_pmar.analysis.problem import Problem, require_problem
 from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import collected_warnings, unknown, warn
 from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings
-from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.graph.admg import Names
+from causal_pmar.inference.accuracy.summary import Summary
 from causal_pmar.inference.answers import Answer, Answers
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.bounds import Bound
@@ -24,7 +25,7 @@ from causal_pmar.inference.result import COLUMNS, Estimates
 from causal_pmar.inference.tipping import GridRow
 from causal_pmar.study.study import Study
 
-_ORDER = ("mean", "share", "total", "quantile", "contrast", "effect", "coefficient")
+_ORDER = ("mean", "share", "total", "quantile", "contrast", "effect", "coefficient", "accuracy")
 
 
 def estimate(
@@ -47,6 +48,9 @@ def estimate(
     quantiles: Sequence[float] | float | None = None,
     total: bool = False,
     tipping: bool = False,
+    accuracy: Names | None = None,
+    model: Any = None,
+    cutoffs: Sequence[float] | float | None = None,
     totals: Any = None,
     n_jobs: int | None = None,
     scheduler: str | None = None,
@@ -54,13 +58,14 @@ def estimate(
 ) -> Estimates:
     """The population's mean, and what else is asked, each with an interval and its naive value.
 
-    The result has `table`, `warnings`, `sensitivity`, `bounds`, `tipping`, `adjustment` and
-    `to_dict()`. What the graph cannot recover is left empty, and a warning says why.
+    The result has `table`, `warnings`, `sensitivity`, `bounds`, `tipping`, `accuracy`,
+    `adjustment` and `to_dict()`. What the graph cannot recover is left empty,
+    and a warning says why.
 
     Parameters
     ----------
     problem, table : the graph, and a frame or a file whose columns are named as its nodes
-    by : columns within whose levels to give the mean, the total and the quantiles
+    by : columns within whose levels to give the mean, the total, the quantiles and the accuracy
     quantiles : shares such as 0.5, for the median
     tipping : whether to give the contrast or the effect over a separate δ in each arm
     total : whether to give the population's total
@@ -70,6 +75,12 @@ def estimate(
     coefficients : a formula such as "age + C(region)", or True for all the features. The model is
         linear, or logistic for a binary response. A formula is run as code; never pass a
         stranger's.
+    accuracy : a column to judge against the response, or several to compare with the first: a
+        yes/no test, a score or a prediction. Higher values are read as making the event likelier;
+        "score=-" says the opposite, and "test=abnormal" names a test's positive value.
+    model : a saved model or its file, or several, to judge likewise. It is not refitted.
+    cutoffs : values of the score at which to give the share accepted, the rate of events among
+        those rows, the sensitivity and the specificity
     weights, cluster, external, propensity, totals : as in the `fit` of `build_estimator`'s model
     level : of the intervals
     bounds : True, or the response's lowest and highest possible values, for ranges that need no
@@ -98,11 +109,12 @@ def estimate(
         "coefficients": coefficients,
     }
     questions |= {"bounds": bounds, "quantiles": quantiles, "total": total, "tipping": tipping}
+    questions |= {"accuracy": accuracy, "model": model, "cutoffs": cutoffs}
     design = {"propensity": propensity, "weights": weights, "cluster": cluster}
     design |= {"selection_rate": selection_rate, "level": level, "repeats": repeats}
     asked, options = Asked.split(questions | design | options)
-    study, model = read_study(problem, table, external, totals, asked, options)
-    result = Inquiry(study, model, asked).answer(progress, Workers(n_jobs, scheduler))
+    study, unfitted = read_study(problem, table, external, totals, asked, options)
+    result = Inquiry(study, unfitted, asked).answer(progress, Workers(n_jobs, scheduler))
     for text in result.warnings:
         warn(text)
     return result
@@ -122,7 +134,7 @@ def read_study(
     if settings["method"] not in METHODS:
         raise unknown("method", settings["method"], METHODS, where="for an estimate")
     model = configured(problem, settings)
-    return Study.of(problem, table, external, totals, given=options, also=as_names(asked.by)), model
+    return Study.of(problem, table, external, totals, given=options, also=asked.columns), model
 
 
 class Inquiry:
@@ -147,6 +159,7 @@ class Inquiry:
         """Fit and solve. What a `lender` has fitted on the same rows is not fitted again."""
         parts, answers, ranges = self._questions.parts, list[Answer](), list[Bound]()
         analyses = list(dict.fromkeys(part.analysis for part in parts))
+        accuracy = Summary(self._questions.accuracy)
         with collected_warnings() as raised:
             for analysis in analyses:
                 analysis.borrow(lender)
@@ -155,6 +168,7 @@ class Inquiry:
                 work = Answers(analysis, self._asked, progress or str)
                 found, limits = work.of(quantities)
                 self.answered[work] = found
+                accuracy.add(work, found)
                 answers += found
                 ranges += limits
         answers.sort(key=lambda answer: _ORDER.index(answer.term.quantity))
@@ -176,9 +190,11 @@ class Inquiry:
             adjustment,
             (analyses[0] if analyses[0] is self._questions.regression else main).plan,
             self._asked.level,
-            tuple(notes(analyses, answers, adjustment, bounds=ranges)),
+            (*notes(analyses, answers, adjustment, bounds=ranges), *accuracy.notes()),
             main.data.response,
             main.data.schema,
             tuple(answer.size for answer in answers),
             self._questions.study.options,
+            accuracy.table,
+            accuracy.judged,
         )

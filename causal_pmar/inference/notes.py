@@ -28,7 +28,7 @@ def notes(
         naive = "Naive values are from the selected rows alone"
         if present & {"contrast", "effect"}:
             naive += ", with nothing held alike"
-        yield f"Estimates are {_scope(valid)}. {naive}."
+        yield f"Estimates are {_scope(valid, present)}. {naive}."
     if any(a.plan.feature_gaps and not a.plan.feature_gaps.doubly_robust for a in valid):
         yield (
             "No order of the gaps lets each be predicted from what is already recorded, so they "
@@ -66,7 +66,9 @@ def notes(
         yield f"Weights: {valid[0].data.schema.selection.rpartition('Weights: ')[2]}"
 
 
-def _scope(valid: Sequence[Analysis]) -> str:
+def _scope(valid: Sequence[Analysis], present: set[str]) -> str:
+    if not valid and "accuracy" in present:
+        return "those of the selected rows, which by the graph need no correction"
     if not valid:
         return (
             "odds ratios among the selected rows, with the adjusted columns held fixed, which by "

@@ -17,6 +17,7 @@ from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.study.responses import Scale
+from causal_pmar.tables.columns.values import Columns
 
 METHODS = ("aipw", "iw", "rr", "naive")
 #: Sets of rows under names such as "sex = f". The whole population's name is empty.
@@ -107,6 +108,10 @@ class Quantity:
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
         return evidence.solved(self.of)
+
+    def predictors(self, expected: np.ndarray) -> Columns:
+        """Further columns that foretell a row's influence, given its `expected` response."""
+        return {}
 
     def cautions(self, evidence: Evidence) -> list[str]:
         """What the user should know of this quantity in particular."""

@@ -11,6 +11,7 @@ from causal_pmar.analysis.plan import Refusal
 from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.graph.admg import as_names
+from causal_pmar.inference.accuracy.question import AccuracyQuestion
 from causal_pmar.inference.analyses import Analyses
 from causal_pmar.inference.analysis import Analysis, determining
 from causal_pmar.inference.asked import Asked
@@ -45,8 +46,12 @@ class Questions:
         parents = {n: study.column(n) or determining(study, n) for n in as_names(asked.by)}
         named = filter(None, [*parents.values(), compared and compared[0], *columns.values()])
         wanted = [study.owners[column] for column in named]
+        self.accuracy = AccuracyQuestion(study, asked) if asked.judges else None
+        if self.accuracy is not None:
+            declared = study.problem.features + study.problem.privileged
+            wanted += [node for node in self.accuracy.nodes if node in declared]
         own = None if self.adjustment is None or self._refusal else self.adjustment.problem
-        alone = own is not None and not (wanted or parents or formula is not None)
+        alone = own is not None and not (wanted or parents or formula is not None or asked.judges)
         if self.adjustment is not None and (alone or own == study.problem):
             wanted.append(self.adjustment.node)
         self._analyses = Analyses(study, model, wanted, bounded=asked.bounded)
@@ -61,6 +66,11 @@ class Questions:
             self.parts.append(self._coefficients(formula, columns))
         if cause is not None:
             self.parts.append(self._contrast(self._for_effect(), "effect", *cause))
+        if self.accuracy is not None:
+            scopes = {n: [study.owners[p]] if p else [] for n, p in parents.items()}
+            for by, within in ((None, []), *scopes.items()):
+                found = self.accuracy.parts(self._analyses, by, within)
+                self.parts += [_ready(*each) for each in found]
 
     def require_an_answer(self) -> None:
         """Raise the graph's refusal if it leaves nothing to give."""

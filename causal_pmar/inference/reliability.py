@@ -88,6 +88,9 @@ def made_honest(
     factor = norm.ppf((1 + level) / 2)
     if term.scale == "share":
         edge, reach = float(found.estimate > 0.5), max(limits[0], factor * found.std_error)
+        seen = _events(data, term)[groups[0]][0]  # type: ignore[index]
+        if abs(found.estimate - seen) > reach:  # a model of the unseen rows says otherwise
+            return found
         return Interval(edge, reach / factor, max(edge - reach, 0), min(edge + reach, 1))
     size = data.design.unit * weights @ groups[0] if term.quantity == "total" else 1
     reach = np.hypot(found.upper - found.estimate, size * np.linalg.norm(limits))

@@ -14,6 +14,7 @@ from causal_pmar.analysis.effects import Adjustment
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.analysis.wording.phrases import paragraphs
+from causal_pmar.inference.accuracy.summary import Judged
 from causal_pmar.study.responses import Response
 from causal_pmar.tables.columns.schema import Schema
 
@@ -53,18 +54,27 @@ class Estimates:
     #: For each row of the table, how many selected rows it rests on.
     _sizes: tuple[int, ...] = field(repr=False)
     _options: Options = field(repr=False)
+    #: The table's rows of accuracy by `score`, `group`, `measure` and `cutoff`, each with the share
+    #: of the population behind it that is `extrapolated`, having few or no similar selected rows.
+    accuracy: pd.DataFrame = field(repr=False)
+    #: Each score that was judged: its `direction`, `sha256`, and `roc` and `calibration` curves.
+    scores: tuple[Judged, ...] = field(repr=False)
 
     @property
     def method_name(self) -> str:
         return METHOD_NAMES[self.plan.method]
 
-    def cells(self) -> tuple[list[str], list[list[str]]]:
+    def cells(self, *, cutoffs: bool = True) -> tuple[list[str], list[list[str]]]:
         """A head and rows of text, with as many digits as each interval's width calls for."""
         head = ["Quantity", "Term", "Estimate", "Std. error", f"{100 * self.level:g}% interval"]
         head += ["Naive", "δ: sign", "δ: interval"]
         deltas = {(q, term): rest for q, term, *rest in self.sensitivity.to_numpy()}
         ranges, rows = iter(self.bounds.itertuples()), []
-        for quantity, term, value, error, lower, upper, naive in self.table.to_numpy():
+        table = self.table
+        if not cutoffs:
+            cut = self.accuracy.cutoff.notna().to_numpy()
+            table = table.drop(table.index[table.quantity == "accuracy"][cut])
+        for quantity, term, value, error, lower, upper, naive in table.to_numpy():
             places = _places(upper - lower, naive if np.isnan(value) else value)
             text = [_number(x, places) for x in (value, error, lower, upper, naive)]
             if quantity == "bounds":
@@ -79,8 +89,12 @@ class Estimates:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON. What is unknown or infinite is null."""
         tables = {"estimates": self.table, "sensitivity": self.sensitivity, "bounds": self.bounds}
-        tables["tipping"] = self.tipping
+        tables |= {"tipping": self.tipping, "accuracy": self.accuracy}
         return {name: records(table) for name, table in tables.items()} | {
+            "scores": [
+                {"name": s.name, "kind": s.kind, "direction": s.direction, "sha256": s.sha256}
+                for s in self.scores
+            ],
             "level": self.level,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -107,8 +121,48 @@ class Estimates:
             )
             yield caption, ["δ", *deltas], [[d, *row] for d, row in zip(deltas, rows, strict=True)]
 
+    def cutoff_cells(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+        """For each score with cut-offs: a caption, a head, and rows for each cut-off's measures."""
+        falls = {score.name: score.falls for score in self.scores}
+        table = self.accuracy[self.accuracy.cutoff.notna()]
+        head = ["Group", "Cut-off", "Measure", "Estimate", f"{100 * self.level:g}% interval"]
+        head += ["Naive", "Extrapolated"]
+        for name, own in table.groupby("score", sort=False):
+            rows, last = [], None
+            for row in own.itertuples():
+                numbers = row.estimate, row.lower, row.upper, row.naive
+                places = 3 if self._response.has_events else _places(row.upper - row.lower, 1.0)
+                value, lower, upper, naive = (_number(x, places) for x in numbers)
+                place = [row.group or "all", f"{row.cutoff:.12g}"]
+                share = "" if np.isnan(row.extrapolated) else f"{row.extrapolated:.0%}"
+                span = lower and f"{lower} to {upper}"
+                rows.append(
+                    [
+                        *(["", ""] if place == last else place),
+                        row.measure,
+                        value,
+                        span,
+                        naive,
+                        share,
+                    ]
+                )
+                last = place
+            sides = ("at or above", "below")[:: 1 if falls.get(name) else -1]
+            caption = f"Cut-offs of {name}."
+            if name in falls:
+                caption += (
+                    f" Rows {sides[0]} a cut-off are accepted, and those {sides[1]} it are "
+                    "positive. The event rate or mean is that of the accepted rows. Extrapolated "
+                    "is the share of the rows behind a figure that have few or no similar "
+                    "selected rows."
+                )
+            first = 0 if own.group.any() else 1
+            yield caption, head[first:], [row[first:] for row in rows]
+
     def __str__(self) -> str:
-        parts = [_aligned(*self.cells(), left=2), paragraphs(" ".join(self.notes))]
+        parts = [_aligned(*self.cells(cutoffs=False), left=2), paragraphs(" ".join(self.notes))]
+        for caption, head, rows in self.cutoff_cells():
+            parts += [paragraphs(caption), _aligned(head, rows, left=head.index("Estimate"))]
         for caption, head, rows in self.tipping_cells():
             parts += [paragraphs(caption), _aligned([f"{cell} " for cell in head], rows, left=0)]
         if self._options.given():

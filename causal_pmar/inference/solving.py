@@ -52,7 +52,8 @@ def _inputs(quantity: Quantity, split: Split, stage: int) -> Columns:
     columns = dict(list(groups.items())[:_MOST_GROUPS]) | columns
     if data.response.labels:
         return columns
-    return {"\0": np.nan_to_num(split.nuisances.outcomes[stage - data.leading])} | columns
+    expected = np.nan_to_num(split.nuisances.outcomes[stage - data.leading])
+    return {"\0": expected, **quantity.predictors(expected), **columns}
 
 
 class Noise:

@@ -1,0 +1,100 @@
+"""The measures of some scores as a quantity: overall or in groups, and with their differences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_pmar.correction.linearised import Linearised
+from causal_pmar.correction.nuisances import Signal
+from causal_pmar.inference.accuracy.measures import Measure
+from causal_pmar.inference.accuracy.scores import Score
+from causal_pmar.inference.quantity import Groups, Quantity, Term
+from causal_pmar.study.data import Data
+from causal_pmar.tables.columns.values import Columns
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AccuracyTerm(Term):
+    #: The score's name, or "a vs b" for a difference.
+    score: str
+    measure: Measure
+    group: str
+    rows: np.ndarray
+
+
+class Accuracy(Quantity):
+    """Each later score is compared with the first, on the measures that both have."""
+
+    def __init__(
+        self, data: Data, groups: Groups, measures: Mapping[Score, Sequence[Measure]]
+    ) -> None:
+        self.scores, self._naive = list(measures), Signal.naive(data)
+        named = [(score.name, m) for score, own in measures.items() for m in own]
+        named += _differences(measures)
+        self._terms = [
+            self._term(data, score, measure, group, rows)
+            for group, rows in groups.items()
+            for score, measure in named
+        ]
+        self.terms = list(self._terms)
+
+    def _term(
+        self, data: Data, score: str, measure: Measure, group: str, rows: np.ndarray
+    ) -> AccuracyTerm:
+        name = f"{score}: {measure.title}" if self.scores[1:] else measure.title
+        naive, counts = _within(measure, self._naive, rows).value, measure.counts
+        behind = rows & measure.among
+        if measure.response is not None:
+            behind = behind & (data.y == measure.response)
+        if measure.name in ("auc", "ks") and measure.scale == "share" and naive > 1 - 1e-12:
+            # With no pair out of order the influences vanish; the rarer class sets the limit.
+            rarer = int(data.y[rows & data.selected].mean() < 0.5)
+            behind, counts = behind & (data.y == rarer), np.ones(len(data))
+        whole = np.array_equal(behind, rows)
+        return AccuracyTerm(
+            "accuracy",
+            ", ".join(filter(None, [name, group])),
+            naive,
+            measure.scale,
+            {group if whole else "": behind} if measure.uses_response else {},
+            events=1 - data.y if measure.name == "npv" and counts is None else counts,
+            score=score,
+            measure=measure,
+            group=group,
+            rows=rows,
+        )
+
+    def of(self, signal: Signal) -> list[Linearised]:
+        return [_within(term.measure, signal, term.rows) for term in self._terms]
+
+
+class SquaredErrors(Accuracy):
+    linear = False
+
+    def predictors(self, expected: np.ndarray) -> Columns:
+        return {f"\0{score.name}": (expected - score.values) ** 2 for score in self.scores}
+
+
+def _within(measure: Measure, signal: Signal, rows: np.ndarray) -> Linearised:
+    found = measure.of(Signal(signal.mass * rows, signal.total * rows))
+    return Linearised(found.value, found.influence, found.leverage * rows)
+
+
+def _differences(measures: Mapping[Score, Sequence[Measure]]) -> Iterator[tuple[str, Measure]]:
+    (first, own), *others = measures.items()
+    bases = {measure.title: measure for measure in own if measure.compared}
+    for score, theirs in others:
+        for measure in theirs:
+            if measure.title in bases:
+                yield f"{score.name} vs {first.name}", _difference(measure, bases[measure.title])
+
+
+def _difference(one: Measure, base: Measure) -> Measure:
+    def of(signal: Signal) -> Linearised:
+        return one.of(signal) - base.of(signal)
+
+    among = one.among | base.among
+    return replace(one, of=of, scale="plain", among=among, response=None, counts=None)
