@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
@@ -54,7 +55,9 @@ def configure(parser: ArgumentParser) -> None:
         help="print cross-validated scores, and compare the methods",
     )
     parser.add_argument(
-        "--no-comparison", action="store_true", help="with --cv, score the chosen method alone"
+        "--no-comparison",
+        action="store_true",
+        help="with --cv, fit and score the chosen method alone",
     )
     signed: dict[str, Any] = options.SEVERAL | {"metavar": "FEATURE=SIGN", "type": _direction}
     parser.add_argument("--monotone", **signed, help="+ if the prediction may only rise, - if fall")
@@ -159,11 +162,11 @@ def _write_predictions(
 
 
 def _print_validation(result: Validation, folds: int) -> None:
-    print(f"\nScores over {folds} folds, with standard errors:")
+    print(f"\nScores over {folds} folds, with standard errors and 95% intervals:")
     for name, row in result.scores.iterrows():
-        print(
-            f"  {name}: {row.value:.4g} ({row.standard_error:.2g})\n    relies on {row.relies_on}"
-        )
+        span = "" if math.isnan(row.lower) else f", {row.lower:.4g} to {row.upper:.4g}"
+        print(f"  {name}: {row.value:.4g} ({row.standard_error:.2g}){span}")
+        print(f"    relies on {row.relies_on}")
     if result.calibration is not None:
         print("\nCalibration, by tenths of the predicted risk (predicted: observed):")
         for rows, curve in result.calibration.groupby("rows"):

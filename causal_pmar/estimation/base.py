@@ -31,7 +31,7 @@ from causal_pmar.estimation.constraints import monotone_columns
 from causal_pmar.estimation.tags import asked_for_probabilities
 from causal_pmar.evaluation.bands import Banding
 from causal_pmar.evaluation.cross_validation import calibration_table, cross_validated
-from causal_pmar.evaluation.scores import Scorer, score_table
+from causal_pmar.evaluation.scores import Scorer
 from causal_pmar.learners.encoding import take, warn_of_new_levels
 from causal_pmar.learners.third_party import classifies, copied
 from causal_pmar.study.data import Data
@@ -214,13 +214,13 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
     def evaluate(self, *args: Any, revealed: bool = False, **kwargs: Any) -> pd.DataFrame:
         """Every score that test rows, passed as to `fit`, can give, and what each relies on.
 
+        Each `value` has its `standard_error`, and the `lower` and `upper` ends of a 95% interval.
         `revealed=True` says that the response is real on unselected rows too, as in a simulation.
         The models behind the scores use the default learner and the training rows only, so the
         scores of estimators fitted on the same rows can be compared.
         """
         test = self._test_rows(self._roles(*args, **kwargs), revealed)
-        scores = Scorer(self._correction.judge, test).all(self._mean_curve)
-        return score_table({"value": pd.Series(scores)})
+        return Scorer(self._correction.judge, test).table(self._mean_curve)
 
     @available_if(_is_binary)
     def calibration(self, *args: Any, **kwargs: Any) -> pd.DataFrame:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
 from causal_pmar._parallel import Workers, one_thread
+from causal_pmar.correction.intervals import Sampling
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import require_count
 from causal_pmar.evaluation import risks
-from causal_pmar.evaluation.scores import Scorer, score_table
+from causal_pmar.evaluation.scores import Scorer, interval_of, score_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,30 +25,12 @@ class Validation:
 
     #: For each method, a row of scores for each fold.
     folds: dict[str, pd.DataFrame]
+    #: The first method's scores: their means over the folds, with standard errors and intervals.
+    scores: pd.DataFrame
+    #: The methods by their doubly robust loss, and how far each is behind the best.
+    comparison: pd.DataFrame
     #: The first method's calibration curve, if the response is binary.
     calibration: pd.DataFrame | None
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """The first method's scores: their means over the folds, with standard errors.
-
-        The calibration error is that of the pooled curve, since noise inflates each fold's own.
-        """
-        scores = next(iter(self.folds.values()))
-        value, error = scores.mean(), scores.sem()
-        for rows, curve in () if self.calibration is None else self.calibration.groupby("rows"):
-            name = "calibration_error_selected" if rows == "selected" else "calibration_error"
-            value[name] = risks.calibration_error(curve)
-            error[name] = np.linalg.norm(curve["std_error"] * curve["share"])
-        return score_table({"value": value, "standard_error": error})
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        """The methods by their doubly robust loss, and how far each is behind the best."""
-        losses = pd.DataFrame({m: scores["mse_doubly_robust"] for m, scores in self.folds.items()})
-        behind = losses.sub(losses[losses.mean().idxmin()], axis=0)
-        table = {"loss": losses.mean(), "behind": behind.mean(), "standard_error": behind.sem()}
-        return pd.DataFrame(table).sort_values("loss", kind="stable")
 
 
 def calibration_table(
@@ -60,25 +44,69 @@ def calibration_table(
 def cross_validated(
     fitted: Correction, methods: Sequence[str], folds: int, workers: Workers
 ) -> Validation:
-    """Score the methods on the same folds."""
+    """Score the methods on the same folds.
+
+    A row's influence is that on its own fold's score (LeDell, Petersen and van der Laan,
+    "Computationally efficient confidence intervals for cross-validated area under the ROC curve
+    estimates", 2015). So an interval is for the mean score of the folds' models.
+    """
     data, spec = fitted.data, fitted.spec.for_refits()
     require_count("The number of folds", folds, least=2)
     fold_of = data.folds(folds, np.random.default_rng(spec.seed))
 
-    def on_fold(fold: int) -> tuple[dict[str, dict[str, float]], np.ndarray, np.ndarray]:
+    def on_fold(fold: int) -> tuple[dict[str, dict[str, Linearised]], np.ndarray, np.ndarray]:
         train, test = Correction.of(data.take(fold_of != fold), spec), data.take(fold_of == fold)
         with one_thread():
             scorer, first = Scorer(train.judge, test), train.curve(methods[0])
             return (
-                {method: scorer.all(train.curve(method)) for method in methods},
+                {method: scorer.linearised(train.curve(method)) for method in methods},
                 np.array([scorer.predictions(first), *scorer.signal]),
                 np.array([np.nan_to_num(first.at(test)), *Signal.naive(test)]),
             )
 
     tasks = (delayed(on_fold)(fold) for fold in range(folds))
     scores, *rows = zip(*workers.run(tasks, folds, "folds"), strict=True)
-    pooled = [(risk, Signal(*rest)) for risk, *rest in map(np.hstack, rows)]
+    # Each fold's own rows, and then those that it was fitted on.
+    orders = [np.argsort(fold_of != fold, kind="stable") for fold in range(folds)]
+
+    def over_folds(method: str, name: str) -> Linearised:
+        return _averaged([fold[method].get(name) for fold in scores], orders)
+
+    names = dict.fromkeys(name for fold in scores for name in fold[methods[0]])
+    found, calibration = {name: over_folds(methods[0], name) for name in names}, None
+    if data.response.has_events:
+        pooled = [(risk, Signal(*rest)) for risk, *rest in map(np.hstack, rows)]
+        calibration = calibration_table(*pooled)
+        # The calibration error is that of the pooled curve, since noise inflates each fold's own.
+        for name, curve, parts in zip(("", "_selected"), pooled, rows, strict=True):
+            error = risks.calibration_error(*curve)
+            places = [order[: part.shape[1]] for order, part in zip(orders, parts, strict=True)]
+            influence = np.bincount(np.concatenate(places), error.influence, len(data))
+            found[f"calibration_error{name}"] = replace(error, influence=influence)
+    sampling = Sampling(data)
     return Validation(
-        {method: pd.DataFrame([fold[method] for fold in scores]) for method in methods},
-        calibration_table(*pooled) if data.response.has_events else None,
+        {m: pd.DataFrame([{n: s.value for n, s in f[m].items()} for f in scores]) for m in methods},
+        score_table({name: interval_of(name, each, sampling) for name, each in found.items()}),
+        _compared({m: over_folds(m, "mse_doubly_robust") for m in methods}, sampling),
+        calibration,
     )
+
+
+def _averaged(folds: Sequence[Linearised | None], orders: Sequence[np.ndarray]) -> Linearised:
+    """The mean over the folds that have a score, with each influence back at its row."""
+    influence, values = np.zeros(len(orders[0])), []
+    for found, order in zip(folds, orders, strict=True):
+        if found is not None and not np.isnan(found.value):
+            influence[order[: len(found.influence)]] += found.influence
+            values.append(found.value)
+    if not values:
+        return Linearised.unknown(len(influence))
+    return Linearised(float(np.mean(values)), influence / len(values), np.zeros(len(influence)))
+
+
+def _compared(losses: Mapping[str, Linearised], sampling: Sampling) -> pd.DataFrame:
+    best, rows = min(losses.values(), key=lambda loss: loss.value), []
+    for loss in losses.values():
+        rows.append((loss.value, *sampling.interval([loss - best], 0.95, finite=False)[:2]))
+    table = pd.DataFrame(rows, [*losses], ["loss", "behind", "standard_error"])
+    return table.sort_values("loss", kind="stable")

@@ -14,14 +14,7 @@ import pandas as pd
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 
-MEASURES = ("auc", "brier", "log_loss", "calibration_error")
 _EDGE = 1e-15
-
-
-def measures(risk: np.ndarray, signal: Signal) -> dict[str, float]:
-    """The AUC, the Brier score, the log loss, and the calibration curve's mean distance."""
-    values = {name: measure(risk, signal).value for name, measure in SMOOTH.items()}
-    return values | {"calibration_error": calibration_error(calibration(risk, signal))}
 
 
 def _loss(of_event: np.ndarray, of_none: np.ndarray, signal: Signal) -> Linearised:
@@ -56,9 +49,6 @@ def auc(score: np.ndarray, signal: Signal) -> Linearised:
     as_other = (above - value * (high.sum() - events)) / pairs
     influence = events * as_event + others * as_other
     return Linearised(float(np.clip(value, 0, 1)), influence, as_event - as_other)
-
-
-SMOOTH = {"auc": auc, "brier": brier, "log_loss": log_loss}
 
 
 def sensitivity(positive: np.ndarray, signal: Signal) -> Linearised:
@@ -103,20 +93,23 @@ def roc(score: np.ndarray, signal: Signal, points: int = 200) -> pd.DataFrame:
     return pd.DataFrame({"sensitivity": hits[kept], "specificity": 1 - alarms[kept]})
 
 
-def calibration_error(curve: pd.DataFrame) -> float:
-    """A `calibration` curve's mean distance from the diagonal."""
-    return float((curve["observed"] - curve["predicted"]).abs() @ curve["share"])
+def calibration_error(risk: np.ndarray, signal: Signal) -> Linearised:
+    """The `calibration` curve's mean distance from the diagonal."""
+    group, excess = _tenths(risk, signal.mass), signal.total - signal.mass * risk
+    signs = np.sign(np.bincount(group, excess))[group]
+    return ratio(signs * excess, signal.mass, signs)
+
+
+def _tenths(risk: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    edges = np.quantile(risk, np.linspace(0, 1, 11)[1:-1], weights=mass, method="inverted_cdf")
+    return np.searchsorted(np.unique(edges[edges < risk[mass > 0].max()]), risk)
 
 
 def calibration(
-    risk: np.ndarray, signal: Signal, bins: int = 10, limits: tuple[float, float] | None = (0, 1)
+    risk: np.ndarray, signal: Signal, limits: tuple[float, float] | None = (0, 1)
 ) -> pd.DataFrame:
-    """For groups of about equal mass by risk: `predicted`, `observed`, its `std_error`, `share`."""
-    mass, events = signal
-    steps = np.linspace(0, 1, bins + 1)[1:-1]
-    edges = np.unique(np.quantile(risk, steps, weights=mass, method="inverted_cdf"))
-    edges = edges[edges < risk[mass > 0].max()]
-    group = np.searchsorted(edges, risk)
+    """For ten groups of about equal mass: `predicted`, `observed`, its `std_error`, and `share`."""
+    (mass, events), group = signal, _tenths(risk, signal.mass)
     size = np.bincount(group, mass)
     observed = np.bincount(group, events) / size
     spread = np.bincount(group, (events - mass * observed[group]) ** 2) ** 0.5
@@ -128,3 +121,12 @@ def calibration(
             "share": size / size.sum(),
         }
     )
+
+
+#: What `evaluate` and cross-validation give for a binary response.
+MEASURES = {
+    "auc": auc,
+    "brier": brier,
+    "log_loss": log_loss,
+    "calibration_error": calibration_error,
+}

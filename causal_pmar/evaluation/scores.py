@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.correction.first_stage import FirstStage
+from causal_pmar.correction.intervals import Interval, Sampling
+from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Curve
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.evaluation import risks
 from causal_pmar.learners.encoding import outside, take
 from causal_pmar.study.data import Data
+from causal_pmar.study.responses import Scale
 
 #: The paper's scores, each with what it relies on.
 SCORES = {
@@ -150,20 +153,58 @@ class Scorer:
         loss, spread = self._loss(self.predictions(curve)), self._loss(self.signal.mean)
         return 1 - loss / spread if spread > 0 else float(loss <= 0)
 
-    def all(self, curve: Curve) -> dict[str, float]:
-        """The doubly robust loss, the paper's scores, and for a binary response those of risks."""
-        predictions, test = self.predictions(curve), self._test
-        own = predictions[: len(test)]
-        scores = {"mse_doubly_robust": self._loss(predictions), **self.papers(own)}
+    def _linearised_loss(self, predictions: np.ndarray) -> Linearised:
+        (mass, total), test = self.signal, self._test
         if test.response.has_events:
-            corrected = risks.measures(predictions, self.signal)
-            plain = risks.measures(own, Signal.naive(test))
-            for name in corrected:
-                scores |= {name: corrected[name], f"{name}_selected": plain[name]}
-        return scores
+            return risks.brier(predictions, self.signal)
+        errors = self._signal(2).total - predictions * (2 * total - mass * predictions)
+        # The weights are scaled to the population, so the noise's average adds no variance.
+        weights = self._values.mass(len(test.stages), known=test.weights_reach)
+        if test.selected.any() and (self._borrows or test.loses_responses):
+            residuals = np.nan_to_num(test.y - self._values.outcomes[-1])
+            noise = np.average(residuals**2, weights=weights)
+            weights = np.pad(weights, (0, len(mass) - len(test))) * mass.sum() / weights.sum()
+            errors = errors + noise * (mass - weights)
+        return ratio(errors, mass, 0.0)
+
+    def linearised(self, curve: Curve) -> dict[str, Linearised]:
+        """The doubly robust loss, the paper's scores, and for a binary response those of risks.
+
+        Their influences are those of the test rows, and then of any training rows in `signal`.
+        """
+        predictions, test = self.predictions(curve), self._test
+        own, found = predictions[: len(test)], {}
+        found["mse_doubly_robust"] = self._linearised_loss(predictions)
+        for name, (rows, truth, weights) in self._shares.items():
+            mass, errors = np.zeros((2, len(test)))
+            mass[rows], errors[rows] = weights, (own[rows] - truth) ** 2
+            found[name] = ratio(mass * errors, mass, 0.0)
+        for name, measure in risks.MEASURES.items() if test.response.has_events else ():
+            found[name] = measure(predictions, self.signal)
+            found[f"{name}_selected"] = measure(own, Signal.naive(test))
+        return found
+
+    def all(self, curve: Curve) -> dict[str, float]:
+        return {name: found.value for name, found in self.linearised(curve).items()}
+
+    def table(self, curve: Curve) -> pd.DataFrame:
+        size, sampling, intervals = len(self._test), Sampling(self._test), {}
+        for name, found in self.linearised(curve).items():
+            own, borrowed = np.split(found.influence, [size])
+            more = Sampling(self._judge.data).variance(borrowed)[0] if len(borrowed) else 0.0
+            intervals[name] = interval_of(name, replace(found, influence=own), sampling, more)
+        return score_table(intervals)
 
 
-def score_table(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+def interval_of(name: str, found: Linearised, sampling: Sampling, added: float = 0.0) -> Interval:
+    """A score's 95% interval. Noise inflates the calibration error, which therefore has none."""
+    scale: Scale = "share" if name.startswith("auc") else "ratio" if found.value > 0 else "plain"
+    interval = sampling.interval([found], 0.95, scale, finite=False, added=added)
+    return Interval(*interval[:2]) if name.startswith("calibration") else interval
+
+
+def score_table(intervals: Mapping[str, Interval]) -> pd.DataFrame:
     """Scores as rows, each with what it relies on."""
-    table = pd.DataFrame(columns).rename_axis("score")
+    columns = ["value", "standard_error", "lower", "upper"]
+    table = pd.DataFrame([*intervals.values()], pd.Index([*intervals], name="score"), columns)
     return table.assign(relies_on=table.index.map(_RELIES_ON))

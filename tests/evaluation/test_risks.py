@@ -96,13 +96,15 @@ def test_the_measures_are_scikit_learns_on_plain_rows():
     rng = np.random.default_rng(0)
     risk, weights = rng.random(500).round(2).clip(0.01, 0.99), rng.exponential(size=500)
     y = rng.binomial(1, risk**2)
-    found = risks.measures(risk, Signal(weights, weights * y))
+    signal = Signal(weights, weights * y)
     for name, measure in {
         "auc": metrics.roc_auc_score,
         "brier": metrics.brier_score_loss,
         "log_loss": metrics.log_loss,
     }.items():
-        assert found[name] == pytest.approx(measure(y, risk, sample_weight=weights))
+        assert risks.MEASURES[name](risk, signal).value == pytest.approx(
+            measure(y, risk, sample_weight=weights)
+        )
     risk = rng.random(500)
     observed, predicted = calibration_curve(y, risk, n_bins=10, strategy="quantile")
     curve = risks.calibration(risk, Signal(np.ones(500), y * 1.0))
@@ -134,3 +136,15 @@ def test_corrected_measures_are_those_of_the_whole_population(shape):
     truth = test.Y.groupby(pd.qcut(risk, 10), observed=True).mean().to_numpy()
     assert curves.observed["population"].to_numpy() == pytest.approx(truth, abs=0.035)
     assert scores["calibration_error"] > 0.1 > 0.03 > scores["calibration_error_selected"]
+
+
+def test_cross_validated_and_held_out_scores_have_the_standard_errors_of_estimate():
+    table = cases.hide(complete(2000)).assign(site=np.arange(2000) // 2)
+    twice = pd.concat([table, table], ignore_index=True)
+    model = pmar.build_estimator(PROBLEM, learner="linear").fit(twice, cluster="site")
+    table["risk"] = model.predict(table)
+    found = pmar.estimate(PROBLEM, table, accuracy="risk").table.set_index("term")
+    for scores in (model.cross_validate(), model.evaluate(twice, cluster="site")):
+        for name in ("auc", "brier"):
+            assert scores.standard_error[name] == pytest.approx(found.std_error[name], rel=0.2)
+            assert scores.lower[name] < found.estimate[name] < scores.upper[name]
