@@ -190,11 +190,12 @@ class Inquiry:
             adjustment,
             (analyses[0] if analyses[0] is self._questions.regression else main).plan,
             self._asked.level,
-            (*notes(analyses, answers, adjustment, bounds=ranges), *accuracy.notes()),
+            tuple(notes(analyses, answers, adjustment, bounds=ranges)),
             main.data.response,
             main.data.schema,
             tuple(answer.size for answer in answers),
             self._questions.study.options,
             accuracy.table,
             accuracy.judged,
+            tuple(accuracy.notes()),
         )

@@ -59,21 +59,20 @@ class Estimates:
     accuracy: pd.DataFrame = field(repr=False)
     #: Each score that was judged: its `direction`, `sha256`, and `roc` and `calibration` curves.
     scores: tuple[Judged, ...] = field(repr=False)
+    #: As `notes`, for the rows of accuracy.
+    accuracy_notes: tuple[str, ...] = field(repr=False)
 
     @property
     def method_name(self) -> str:
         return METHOD_NAMES[self.plan.method]
 
-    def cells(self, *, cutoffs: bool = True) -> tuple[list[str], list[list[str]]]:
+    def cells(self, *, accuracy: bool = True) -> tuple[list[str], list[list[str]]]:
         """A head and rows of text, with as many digits as each interval's width calls for."""
         head = ["Quantity", "Term", "Estimate", "Std. error", f"{100 * self.level:g}% interval"]
         head += ["Naive", "δ: sign", "δ: interval"]
         deltas = {(q, term): rest for q, term, *rest in self.sensitivity.to_numpy()}
         ranges, rows = iter(self.bounds.itertuples()), []
-        table = self.table
-        if not cutoffs:
-            cut = self.accuracy.cutoff.notna().to_numpy()
-            table = table.drop(table.index[table.quantity == "accuracy"][cut])
+        table = self.table if accuracy else self.table[self.table.quantity != "accuracy"]
         for quantity, term, value, error, lower, upper, naive in table.to_numpy():
             places = _places(upper - lower, naive if np.isnan(value) else value)
             text = [_number(x, places) for x in (value, error, lower, upper, naive)]
@@ -97,7 +96,7 @@ class Estimates:
             ],
             "level": self.level,
             "warnings": list(self.warnings),
-            "notes": list(self.notes),
+            "notes": [*self.notes, *self.accuracy_notes],
             "options": self._options.statements(),
             "adjustment": self.adjustment and self.adjustment.to_dict(),
             "plan": self.plan.to_dict(),
@@ -121,46 +120,54 @@ class Estimates:
             )
             yield caption, ["δ", *deltas], [[d, *row] for d, row in zip(deltas, rows, strict=True)]
 
+    def accuracy_cells(self) -> tuple[list[str], list[list[str]]]:
+        """A head and rows for the measures of accuracy that have no cut-off."""
+        table = self.accuracy[self.accuracy.cutoff.isna()]
+        labels = {"Group": table.group.replace("", "all"), "Score": table.score}
+        return self._measure_cells(table, labels)
+
+    def _measure_cells(
+        self, table: pd.DataFrame, labels: dict[str, pd.Series]
+    ) -> tuple[list[str], list[list[str]]]:
+        """Each label is given once for its run of rows. Without groups there is no such column."""
+        labels = {name: each for name, each in labels.items() if (each != "all").any()}
+        head = [*labels, "Measure", "Estimate", f"{100 * self.level:g}% interval"]
+        rows, last = [], None
+        for row, *place in zip(table.itertuples(), *labels.values(), strict=True):
+            places = _places(row.upper - row.lower, row.naive)
+            places = max(places, 3) if self._response.has_events else places
+            numbers = row.estimate, row.lower, row.upper, row.naive
+            value, lower, upper, naive = (_number(x, places) for x in numbers)
+            share = "" if np.isnan(row.extrapolated) else f"{row.extrapolated:.0%}"
+            shown, last = [""] * len(place) if place == last else place, place
+            rows.append([*shown, row.measure, value, lower and f"{lower} to {upper}", naive, share])
+        return [*head, "Naive", "Extrapolated"], rows
+
     def cutoff_cells(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
         """For each score with cut-offs: a caption, a head, and rows for each cut-off's measures."""
         falls = {score.name: score.falls for score in self.scores}
         table = self.accuracy[self.accuracy.cutoff.notna()]
-        head = ["Group", "Cut-off", "Measure", "Estimate", f"{100 * self.level:g}% interval"]
-        head += ["Naive", "Extrapolated"]
         for name, own in table.groupby("score", sort=False):
-            rows, last = [], None
-            for row in own.itertuples():
-                numbers = row.estimate, row.lower, row.upper, row.naive
-                places = 3 if self._response.has_events else _places(row.upper - row.lower, 1.0)
-                value, lower, upper, naive = (_number(x, places) for x in numbers)
-                place = [row.group or "all", f"{row.cutoff:.12g}"]
-                share = "" if np.isnan(row.extrapolated) else f"{row.extrapolated:.0%}"
-                span = lower and f"{lower} to {upper}"
-                rows.append(
-                    [
-                        *(["", ""] if place == last else place),
-                        row.measure,
-                        value,
-                        span,
-                        naive,
-                        share,
-                    ]
-                )
-                last = place
-            sides = ("at or above", "below")[:: 1 if falls.get(name) else -1]
             caption = f"Cut-offs of {name}."
             if name in falls:
-                caption += (
-                    f" Rows {sides[0]} a cut-off are accepted, and those {sides[1]} it are "
-                    "positive. The event rate or mean is that of the accepted rows. Extrapolated "
-                    "is the share of the rows behind a figure that have few or no similar "
-                    "selected rows."
+                accepted, rest = (
+                    ("at or above", "below") if falls[name] else ("below", "at or above")
                 )
-            first = 0 if own.group.any() else 1
-            yield caption, head[first:], [row[first:] for row in rows]
+                caption += (
+                    f" Rows {accepted} a cut-off are accepted, and those {rest} it are positive. "
+                    f"The {'event rate' if self._response.has_events else 'mean'} is that of the "
+                    "accepted rows."
+                )
+            cutoffs = own.cutoff.map("{:.12g}".format)
+            labels = {"Group": own.group.replace("", "all"), "Cut-off": cutoffs}
+            yield caption, *self._measure_cells(own, labels)
 
     def __str__(self) -> str:
-        parts = [_aligned(*self.cells(cutoffs=False), left=2), paragraphs(" ".join(self.notes))]
+        parts = [_aligned(*self.cells(accuracy=False), left=2), paragraphs(" ".join(self.notes))]
+        if len(self.accuracy):
+            head, rows = self.accuracy_cells()
+            parts.append(_aligned(head, rows, left=head.index("Estimate")))
+            parts.append(paragraphs(" ".join(self.accuracy_notes)))
         for caption, head, rows in self.cutoff_cells():
             parts += [paragraphs(caption), _aligned(head, rows, left=head.index("Estimate"))]
         for caption, head, rows in self.tipping_cells():

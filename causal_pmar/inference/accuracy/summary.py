@@ -104,6 +104,10 @@ class Summary:
             )
         if len(self.judged) > 1:
             yield "'a vs b' is a's measure less b's."
+        yield (
+            "Extrapolated is the share of the population behind a figure that has few or no "
+            "similar selected rows; the interval does not show that doubt."
+        )
         yield from dict.fromkeys(self._notes)
 
 
