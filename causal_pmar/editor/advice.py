@@ -11,8 +11,8 @@ from causal_pmar.analysis.fragility import fragile_edges, robustness
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import minimal_sets, suggest
 from causal_pmar.analysis.verdict import check
+from causal_pmar.editor.graph_text import GraphText
 from causal_pmar.editor.paths import open_paths
-from causal_pmar.editor.source import Source
 from causal_pmar.editor.verdicts import path_view
 from causal_pmar.editor.wording import reworded
 from causal_pmar.errors import PmarError, collected_warnings
@@ -22,7 +22,7 @@ MOST_FRAGILE, MOST_SETS, MOST_PATHS = 60, 100, 50
 
 def advice(text: str) -> dict[str, Any]:
     with collected_warnings():  # the page has them from its view
-        problem = Source.read(text).diagram.to_problem()
+        problem = GraphText.read(text).diagram.to_problem()
     suggestion, assessment = suggest(problem), assess(problem)
     fragile = list(islice(fragile_edges(problem), MOST_FRAGILE + 1))
     try:

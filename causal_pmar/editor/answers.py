@@ -6,7 +6,7 @@ from typing import Any
 
 from causal_pmar.analysis.answers import Answer, effect_answer
 from causal_pmar.analysis.wording.phrases import sentence
-from causal_pmar.editor.source import Source
+from causal_pmar.editor.graph_text import GraphText
 from causal_pmar.editor.wording import reworded
 
 #: For each status: the banner's headline, and the words in the list.
@@ -35,4 +35,4 @@ def answer_view(answer: Answer) -> dict[str, Any]:
 
 
 def effect(text: str, node: str) -> dict[str, Any]:
-    return answer_view(effect_answer(Source.read(text).diagram.to_problem(), node))
+    return answer_view(effect_answer(GraphText.read(text).diagram.to_problem(), node))

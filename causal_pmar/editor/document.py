@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from causal_pmar._files import about, decode, read_bytes, write_atomic
-from causal_pmar.editor.source import MOST_CHARACTERS, Source
+from causal_pmar.editor.graph_text import MOST_CHARACTERS, GraphText
 from causal_pmar.errors import PmarError, collected_warnings
 from causal_pmar.formats.graphs import SUFFIXES, dumps
 from causal_pmar.graph.admg import ADMG
@@ -51,7 +51,7 @@ class Document:
         """Write the text, unless the file has changed since `revision`. Returns the new one."""
         if self.path is None:
             raise PmarError("No file was named when the editor started; use Save As.")
-        source, data = Source.read(text), self._content()
+        source, data = GraphText.read(text), self._content()
         if _revision(data) != revision:
             changed = Changed(f"{self.path.name} has changed on disk since it was opened.")
             changed.revision = _revision(data)
@@ -88,7 +88,7 @@ class Document:
         try:
             with collected_warnings():
                 if data and (text := decode(data)).strip():
-                    return Source.read(text).dialect
+                    return GraphText.read(text).dialect
         except PmarError:
             pass
         return self._format if self._format in _EDITABLE else None

@@ -8,7 +8,7 @@ from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.editor.edits import Workbench
 from causal_pmar.editor.fields import Fields, Point
-from causal_pmar.editor.source import Source
+from causal_pmar.editor.graph_text import GraphText
 from causal_pmar.errors import PmarError, collected_warnings
 from causal_pmar.formats.graphs import dumps
 
@@ -18,7 +18,7 @@ PICTURES = ("svg", "png", "pdf")
 def export(text: str, places: dict[str, Point], format: str) -> tuple[bytes, list[str]]:
     """The file's content and any warnings. The nodes stand where the page shows them."""
     with collected_warnings() as notes:
-        source = Source.read(text)
+        source = GraphText.read(text)
         diagram = Workbench(source.diagram, places).apply(Fields({"op": "pin"}))
         if format in PICTURES:
             content = _picture(diagram, format)

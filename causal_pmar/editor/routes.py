@@ -41,14 +41,16 @@ _MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 def application(session: Session, token: str) -> Starlette:
     api = _Api(session)
-    reads = (api.start, api.file, api.drafts, api.progress)
+    reads = (api.start, api.file, api.drafts, api.boxes, api.progress)
     of_graph = (api.view, api.effect, api.advice, api.open, api.export)
     of_saving = (api.save, api.save_as, api.draft, api.leave, api.discard)
-    writes = (*of_graph, *of_saving, api.upload, api.headers, api.columns, api.fit, api.cancel)
+    of_data = (api.upload, api.forget, api.headers, api.columns, api.run, api.cancel)
+    writes = (*of_graph, *of_saving, *of_data)
     routes = [
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["GET"]) for f in reads),
         *(Route(f"/api/{f.__name__}", _answering(f), methods=["POST"]) for f in writes),
         Route("/report.html", api.report),
+        Route("/output/{command}", api.output),
         Route("/", _page_file),
         Route("/{name}", _page_file),
     ]
@@ -126,12 +128,13 @@ class _Api:
         return {
             "name": path.name if path else "",
             "folder": str(session.document.folder),
+            "started_in": str(Path.cwd()),
             "key": self._key,
             "gallery": _gallery(),
             "formats": {f: suffixes.get(f, f".{f}") for f in (*PICTURES, *FORMATS)},
             "types": TYPES,
             "options": boxes(),
-            "table": session.table and session.table.name,
+            "files": session.inputs.listed(),
             "most_table": MOST_TABLE,
         }
 
@@ -204,33 +207,49 @@ class _Api:
             content, notes = await session.quickly(export, *arguments)
         return {"content": base64.b64encode(content).decode(), "notes": notes}
 
-    async def upload(self, request: Request) -> None:
+    async def upload(self, request: Request) -> list[dict[str, str]]:
         pieces = limited(request, MOST_TABLE, " Name a larger table with --data.")
-        await self._session.receive_table(request.query_params.get("name", ""), pieces)
+        query, inputs = request.query_params, self._session.inputs
+        file = await inputs.receive(query.get("role", "data"), query.get("name", ""), pieces)
+        self._session.use(file, adding=file.role != "data" and "adding" in query)
+        return inputs.listed()
+
+    async def forget(self, request: Request) -> list[dict[str, str]]:
+        key = (await _fields(request)).text("key")
+        self._session.cancel()
+        self._session.inputs.remove(key)
+        return self._session.inputs.listed()
+
+    async def boxes(self, request: Request) -> Any:
+        return await self._session.errands.run("arguments.boxes")
 
     async def headers(self, request: Request) -> Any:
         given, session = await _fields(request), self._session
-        arguments = session.require_table(), given.part("options")
+        arguments = session.inputs.with_table(), given.part("options")
         return await session.errands.run("tables.headers", *arguments)
 
     async def columns(self, request: Request) -> Any:
         given, session = await _fields(request), self._session
-        arguments = session.require_table(), given.text("text"), given.part("options")
+        arguments = session.inputs.with_table(), given.text("text")
         return await session.errands.run("tables.columns", *arguments)
 
-    async def fit(self, request: Request) -> dict[str, Any]:
-        self._session.begin_fit(await _fields(request))
-        return self._session.run
+    async def run(self, request: Request) -> dict[str, Any]:
+        self._session.begin(await _fields(request))
+        return self._session.runs
 
     async def progress(self, request: Request) -> dict[str, Any]:
-        return self._session.run
+        return self._session.runs
 
     async def cancel(self, request: Request) -> dict[str, Any]:
         self._session.cancel()
-        return self._session.run
+        return self._session.runs
+
+    async def output(self, request: Request) -> Response:
+        if (content := self._session.outputs.get(request.path_params["command"])) is None:
+            return PlainTextResponse("There is no such file; make it first, under Data.", 404)
+        return Response(content, media_type="application/octet-stream")
 
     async def report(self, request: Request) -> Response:
-        if self._session.report is None:
-            return PlainTextResponse("There is no report; estimate first, under Data.", 404)
-        content = self._session.report.encode(errors="replace")
+        if (content := self._session.outputs.get("report")) is None:
+            return PlainTextResponse("There is no report; write it first, under Data.", 404)
         return HTMLResponse(content, headers={"content-security-policy": REPORT_POLICY})

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import os
-import secrets
-import shutil
-import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from causal_pmar.editor.document import Document
 from causal_pmar.editor.drafts import Drafts, key_of
 from causal_pmar.editor.fields import Fields
+from causal_pmar.editor.inputs import InputFile, Inputs
 from causal_pmar.editor.worker import Worker
 from causal_pmar.errors import PmarError
 
@@ -23,28 +20,19 @@ from causal_pmar.errors import PmarError
 _PATIENCE, _FIRST_PATIENCE = 1, 10
 
 
-class Table(NamedTuple):
-    path: str
-    #: What the user calls it, which for an upload is not its path.
-    name: str
-
-
 class Session:
     def __init__(self, graph: str | None = None, data: str | None = None) -> None:
         self.document = Document(graph)
-        self.table = None if data is None else Table(os.path.expanduser(data), Path(data).name)
-        if self.table and not os.path.isfile(self.table.path):
-            raise PmarError(f"There is no file {data}; check the name and the folder.")
+        self.inputs = Inputs(data)
         self.drafts = Drafts(key_of(self.document.path))
-        #: The latest fit: its `state` and, as that allows, `step`, `error` or `result`.
-        self.run: dict[str, Any] = {"state": "idle"}
-        self.report: str | None = None
-        self._uploads = os.path.join(tempfile.gettempdir(), f"causal-pmar-{secrets.token_hex(12)}")
-        self._has_uploads = False
-        self.errands, self._adviser, self._fitter = (Worker(self._uploads) for _ in range(3))
+        #: Each command's latest run: its `state` and, as that allows, `step`, `error` or `result`.
+        self.runs: dict[str, dict[str, Any]] = {}
+        #: The file that each of them wrote.
+        self.outputs: dict[str, bytes] = {}
+        self.errands, self._adviser, self._runner = (Worker(self.inputs.folder) for _ in range(3))
         # One thread, since the filters by which warnings are collected belong to the process.
         self._thread = ThreadPoolExecutor(1)
-        self._fit: asyncio.Task[None] | None = None
+        self._running: asyncio.Task[None] | None = None
         self._latest_advice: object = None
 
     def start(self) -> None:
@@ -52,10 +40,9 @@ class Session:
 
     def close(self) -> None:
         self.cancel()
-        for worker in (self.errands, self._adviser, self._fitter):
+        for worker in (self.errands, self._adviser, self._runner):
             worker.close()
-        if self._has_uploads:
-            shutil.rmtree(self._uploads, ignore_errors=True)
+        self.inputs.close()
 
     async def quickly(self, work: Callable[..., Any], *arguments: object) -> Any:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
@@ -77,44 +64,36 @@ class Session:
                 raise
         return None
 
-    async def receive_table(self, name: str, pieces: AsyncIterator[bytes]) -> None:
-        """Keep an upload in a private folder. The name that came with it is only a label."""
-        if not self._has_uploads:
-            os.mkdir(self._uploads, 0o700)
-            self._has_uploads = True
-        handle, path = tempfile.mkstemp(dir=self._uploads)
-        try:
-            with os.fdopen(handle, "wb") as stream:
-                async for piece in pieces:
-                    stream.write(piece)
-        except BaseException:
-            os.unlink(path)
-            raise
+    def use(self, file: InputFile, *, adding: bool) -> None:
         self.cancel()
-        earlier, self.table = self.table, Table(path, name or "the table")
-        self.run, self.report = {"state": "idle"}, None
-        if earlier and os.path.dirname(earlier.path) == self._uploads:
-            with suppress(OSError):
-                os.unlink(earlier.path)
+        self.inputs.use(file, adding=adding)
+        if file.role == "data":
+            self.runs, self.outputs = {}, {}
 
-    def require_table(self) -> Table:
-        if self.table is None:
-            raise PmarError("Choose a table first.")
-        return self.table
-
-    def begin_fit(self, request: Fields) -> None:
-        arguments = self.require_table(), request.text("text"), request.part("options")
+    def begin(self, request: Fields) -> None:
+        """Run one of the commands, in place of any that is running."""
+        name, inputs = request.text("command"), self.inputs
+        arguments = request, self._graph_name(), inputs.with_table(), inputs.made_folder()
         run = {"state": "running", "step": "Starting", "label": request.text("label")}
         self.cancel()
-        if self.errands.warm and not (self.errands.busy or self._fitter.warm):
-            self.errands, self._fitter = self._fitter, self.errands  # it has done the imports
-        self.run, self.report = run, None
-        self._fit = asyncio.create_task(self._fitting(run, arguments))
+        if self.errands.warm and not (self.errands.busy or self._runner.warm):
+            self.errands, self._runner = self._runner, self.errands  # it has done the imports
+        self.runs[name] = run
+        self.outputs.pop(name, None)
+        self._running = asyncio.create_task(self._follow(name, run, arguments))
 
-    async def _fitting(self, run: dict[str, Any], arguments: tuple[object, ...]) -> None:
+    def _graph_name(self) -> str:
+        """As a command names it, from the folder in which the editor was started."""
+        if (path := self.document.path) is None:
+            return "study.dag"
+        with suppress(ValueError):
+            return str(path.relative_to(os.getcwd()))
+        return str(path)
+
+    async def _follow(self, name: str, run: dict[str, Any], arguments: tuple[object, ...]) -> None:
         try:
-            result, self.report = await self._fitter.run(
-                "tables.estimates", *arguments, progress=lambda step: run.update(step=step)
+            result, self.outputs[name] = await self._runner.run(
+                "commands.run", *arguments, progress=lambda step: run.update(step=step)
             )
         except PmarError as error:
             run.update(state="failed", error=str(error))
@@ -122,6 +101,8 @@ class Session:
             run.update(state="done", result=result)
 
     def cancel(self) -> None:
-        if self._fit and self._fit.cancel():
-            self._fitter.stop()
-            self.run = {"state": "cancelled"}
+        if self._running and self._running.cancel():
+            self._runner.stop()
+        for run in self.runs.values():
+            if run["state"] == "running":
+                run["state"] = "cancelled"

@@ -7,13 +7,13 @@ from dataclasses import asdict
 from typing import Any
 
 from causal_pmar.analysis.options import OPTIONS
-from causal_pmar.editor.wording import BOXES, listed
+from causal_pmar.editor.wording import listed
 from causal_pmar.errors import unknown
 
 
 def boxes() -> list[dict[str, Any]]:
     """What the page needs in order to make a box for each option."""
-    return list(map(asdict, BOXES.values()))
+    return list(map(asdict, OPTIONS.values()))
 
 
 def stated(statements: Mapping[str, str]) -> dict[str, str]:

@@ -1,115 +1,84 @@
-"""The work on a table, which runs in a child process: its headers, its columns, the estimates."""
+"""How a table is read, which a child process finds out: its headers, and what each column is."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
-
-from tqdm import tqdm
 
 from causal_pmar.analysis.options import OPTIONS, Options
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.editor.fields import Fields
-from causal_pmar.editor.session import Table
-from causal_pmar.editor.source import Source
+from causal_pmar.editor.graph_text import GraphText
+from causal_pmar.editor.inputs import InputFile
 from causal_pmar.editor.wording import changed, reworded
-from causal_pmar.errors import Message, PmarError, collected_warnings, listing
+from causal_pmar.errors import Message, PmarError, collected_warnings
 from causal_pmar.tables.files import load_table
 from causal_pmar.tables.readers.conversion import Request
 
 _NO_COLUMN = " A node finds its column by its name, or by the Columns in its form."
 
 
-def headers(table: Table, options: Fields) -> dict[str, Any]:
-    with _in_the_pages_words(table):
-        frame = load_table(
-            table.path, [], lambda _: Request(()), **_options(options).given("file")
-        ).table
+def headers(files: Sequence[InputFile], options: Fields) -> dict[str, Any]:
+    """The `options` are spelt as a graph's statements, since there may be no graph yet."""
+    stated = Options.stated({n: text for n in OPTIONS if (text := options.text(n).strip())})
+    with in_the_pages_words(files):
+        (path,) = _paths(files, "data")
+        frame = load_table(path, [], lambda _: Request(()), **stated.given("file")).table
     return {"rows": len(frame), "names": list(frame.columns)}
 
 
-def columns(table: Table, text: str, options: Fields) -> dict[str, Any]:
+def columns(files: Sequence[InputFile], text: str) -> dict[str, Any]:
     """How a fit would read the table. Nothing is fitted, so the verdict does not matter."""
-    from causal_pmar.estimation.from_graph import configured, model_settings, planned, prepared
+    from causal_pmar.estimation.from_graph import configured, planned, prepared
     from causal_pmar.study.study import Study
 
-    problem = _problem(text)
-    with _in_the_pages_words(table) as doubts:
-        given = _options(options).given()
-        study = Study.of(problem, table.path, given=given)
-        model = configured(problem, model_settings(given) | {"force": True})
+    problem = problem_of(text)
+    with in_the_pages_words(files) as doubts:
+        (path,), external = _paths(files, "data"), next(iter(_paths(files, "external")), None)
+        study = Study.of(problem, path, external, _paths(files, "totals"), given={})
+        model = configured(problem, {"force": True})
         groups, correction = prepared(model, study, plan := planned(model, study))
-    schema = correction.data.schema
+    schema, planned_doubts = correction.data.schema, set(map(reworded, plan.warnings))
     single = [n for n in problem.features + problem.measurable if len(groups.get(n, [n])) == 1]
     return {
         "head": ["Column", "Read as", "Gaps", "Note"],
         "rows": schema.rows(),
         "notes": list(filter(None, [schema.selection])),
-        "warnings": [doubt for doubt in doubts if doubt not in plan.warnings],
+        "warnings": [doubt for doubt in doubts if doubt not in planned_doubts],
         "features": [column for node in problem.features for column in groups.get(node, [node])],
         "causes": single,
     }
 
 
-def estimates(
-    table: Table, text: str, options: Fields, progress: Callable[[str], object]
-) -> tuple[dict[str, Any], str]:
-    """The estimates, and the report as HTML."""
-    from causal_pmar.reporting.report import report
-
-    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
-    problem = _problem(text)
-    asked = _given(options, ("by", "contrast", "effect"))
-    # Switches only: a formula for the coefficients would be run as code.
-    asked |= {name: True for name in ("coefficients", "bounds") if options.flag(name)}
-    progress("Reading the table")
-    with _in_the_pages_words(table):
-        written = report(
-            problem, table.path, progress=progress, **asked, **_options(options).given()
-        )
-        written = written._with_graph("the graph's text", text.encode(errors="replace"))
-        progress("Writing the report")
-        html = written.to_html()
-    doubts = [_reworded(doubt, table) for doubt in dict.fromkeys(written.warnings)]
-    if (found := written.estimates) is None:
-        note = "The graph allows no estimate. Change Z, or ask for bounds; the report says why."
-        return {"head": [], "rows": [], "notes": [note], "warnings": doubts}, html
-    head, rows = found.cells()
-    used = found.plan.verdict.problem.privileged
-    notes = [_reworded(note, table) for note in found.notes]
-    if used and set(used) != set(problem.privileged):
-        notes.insert(0, f"These use {listing(used)} as Z, which the drawing does not mark.")
-    return {"head": head, "rows": rows, "notes": notes, "warnings": doubts}, html
-
-
-def _problem(text: str) -> Problem:
+def problem_of(text: str) -> Problem:
     with collected_warnings():  # the page has them from its view
-        return Source.read(text).diagram.to_problem()
+        return GraphText.read(text).diagram.to_problem()
 
 
-def _given(options: Fields, names: Iterable[str]) -> dict[str, Any]:
-    return {name: text for name in names if (text := options.text(name).strip())}
-
-
-def _options(fields: Fields) -> Options:
-    """The study's options, which the page spells as a graph's statements."""
-    return Options.stated(_given(fields, OPTIONS))
+def _paths(files: Sequence[InputFile], role: str) -> list[str]:
+    return [file.path for file in files if file.role == role]
 
 
 @contextmanager
-def _in_the_pages_words(table: Table) -> Iterator[list[str]]:
+def in_the_pages_words(files: Sequence[InputFile]) -> Iterator[list[str]]:
+    """Rewords an error, and leaves in the list the warnings and what was put there, reworded."""
+    said: list[str] = []
     try:
-        with collected_warnings() as doubts:
-            yield doubts
+        with collected_warnings() as raised:
+            yield said
     except PmarError as error:
-        raise PmarError(_reworded(str(error), table)) from None
-    doubts[:] = [_reworded(doubt, table) for doubt in doubts]
+        raise PmarError(_reworded(str(error), files)) from None
+    said[:] = [_reworded(message, files) for message in dict.fromkeys([*raised, *said])]
 
 
-def _reworded(message: str, table: Table) -> str:
-    message = reworded(changed(message, lambda text: text.replace(table.path, table.name)))
-    if message.startswith("Unknown column"):
-        return Message(message.finding + _NO_COLUMN, message.advice, message.mends)
+def _reworded(message: str, files: Sequence[InputFile]) -> str:
+    def named(text: str) -> str:
+        for file in files:
+            text = text.replace(file.path, file.name)
+        return text
+
+    message = reworded(changed(message, named))
+    if message.startswith("Unknown column") and not message.mends:
+        return Message(message.finding + _NO_COLUMN, message.advice)
     return message

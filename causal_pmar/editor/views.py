@@ -10,9 +10,9 @@ from typing import Any
 from causal_pmar.analysis.diagram import Diagram
 from causal_pmar.editor.edits import Workbench
 from causal_pmar.editor.fields import Fields, Point
+from causal_pmar.editor.graph_text import GraphText
 from causal_pmar.editor.places import places_of
 from causal_pmar.editor.settings import stated
-from causal_pmar.editor.source import Source
 from causal_pmar.editor.verdicts import judgement
 from causal_pmar.errors import collected_warnings
 from causal_pmar.formats.declarations import join_columns
@@ -46,9 +46,9 @@ def view(request: Fields) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=4)  # one edit's result is the next one's start
-def _read(text: str) -> tuple[Source, list[str]]:
+def _read(text: str) -> tuple[GraphText, list[str]]:
     with collected_warnings() as doubts:
-        source = Source.read(text)
+        source = GraphText.read(text)
     return source, doubts
 
 

@@ -12,16 +12,36 @@ from typing import Any
 from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.errors import Message
 
-#: The options that have a box. The page reads no external table, which the others describe.
-BOXES = {n: o for n, o in OPTIONS.items() if "external" not in o.name + o.help}
-
-_CONTROLS = {option.flag: option.label for option in BOXES.values()} | {
-    "--effect": "The causal effect of",
+#: What the page calls each flag that it has a control for. A box without an entry is named after
+#: its flag.
+_CONTROLS = {option.flag: option.label for option in OPTIONS.values()} | {
     "--features": "Feature X",
+    "--external": "External table",
+    "--totals": "Known totals",
+    "--by": "Means by",
+    "--quantiles": "Quantiles",
+    "--total": "Total",
+    "--contrast": "A contrast of",
+    "--effect": "The causal effect of",
+    "--coefficients": "Coefficients",
+    "--bounds": "Bounds",
+    "--tipping": "Tipping points",
+    "--accuracy": "The accuracy of",
+    "--cutoffs": "Cut-offs",
+    "--model": "A saved model",
+    "--level": "Confidence level",
+    "--repeats": "Repeats",
+    "--learner": "Learner",
+    "--seed": "Seed",
+    "--monotone": "Only rising or falling with",
 }
 _FOR_PYTHON = re.compile(r" \(\w+=[^()]* in (?:Python|read_table)\)")
 _BOUNDS = re.compile(r"`?(?:causal-pmar )?estimate --bounds`?")
 _OPTION = re.compile(r"(?<![\w-])(?:([Pp]ass) )?(--[a-z][a-z-]+)( (?=\S))?")
+
+
+def label_of(flag: str) -> str:
+    return _CONTROLS.get(flag) or flag.lstrip("-").replace("-", " ").capitalize()
 
 
 def changed(said: object, change: Callable[[str], str]) -> Message:

@@ -2,14 +2,14 @@
 
 import { button, byId, checkbox, chooseFile, dialog, h } from "./dom.js";
 import { edit, state } from "./store.js";
-import { headers, load, table } from "./table.js";
+import { headers, load, table, tableName } from "./table.js";
 
 const FEW = 15; // up to so many columns start ticked
 
 /** @returns {Promise<void>} */
 export async function nodesFromTable() {
   byId("tab-data").click();
-  if (!table.name) return chooseFile(async (file) => (await load(file)) && nodesFromTable());
+  if (!tableName()) return chooseFile(async (file) => (await load(file)) && nodesFromTable());
   await headers().catch(() => null); // the panel says why
   if (!table.headers) return;
   const names = table.headers.names.filter((name) => !Object.hasOwn(state.now.places, name));

@@ -1,48 +1,18 @@
-// The Data tab: how the table's columns were read, the estimates and the report.
+// The Data tab: the table and how it was read, the study's design, the questions and the results.
 
+import { given, rows } from "./arguments.js";
 import { nodesFromTable } from "./columns.js";
-import { button, byId, checkbox, choice, chooseFile, field, h } from "./dom.js";
+import { among, button, byId, choice, chooseFile, field, fold, gridOf, h, unfold } from "./dom.js";
 import { editBox } from "./drafts.js";
 import { fill } from "./redraw.js";
 import { remark, warnings } from "./remarks.js";
+import { results } from "./results.js";
 import { edit, setup, state, watch } from "./store.js";
-import { cancel, estimate, label, load, questions, set, table } from "./table.js";
+import { load, running, table, tableName } from "./table.js";
 
 const panel = byId("data");
-const [about, reading, asking, results] = [0, 1, 2, 3].map(() => h("div"));
-panel.append(about, reading, asking, results);
-
-/**
- * @param {string} caption
- * @param {Grid} grid
- */
-function gridOf(caption, { head, rows, notes, warnings: doubts }) {
-  const cells = rows.map((row) => h("tr", {}, ...row.map((cell) => h("td", {}, cell))));
-  const heads = h("tr", {}, ...head.map((name) => h("th", { scope: "col" }, name)));
-  const grid = h(
-    "table",
-    { "aria-label": caption },
-    h("thead", {}, heads),
-    h("tbody", {}, ...cells),
-  );
-  return [
-    rows.length > 0 && h("div", { class: "grid", tabindex: 0 }, grid),
-    ...warnings(doubts),
-    ...notes.map((note) => remark(note, "aside")),
-  ];
-}
-
-/** @type {(names: string[], value: string, none: string) => string[][]} */
-const among = (names, value, none) => [
-  ["", none],
-  ...[...new Set([...names, value])].filter(Boolean).map((name) => [name]),
-];
-
-/** @type {(key: string, title: string, names: string[]) => HTMLElement} */
-function pick(key, title, names) {
-  const value = `${questions[key] ?? ""}`;
-  return field(title, choice(among(names, value, "none"), value, set(key)));
-}
+const [about, reading, design, asking, answers] = [0, 1, 2, 3, 4].map(() => h("div"));
+panel.append(about, reading, design, asking, answers);
 
 /** @param {OptionView} option */
 function setting({ name, form, label, help, choices }) {
@@ -50,7 +20,8 @@ function setting({ name, form, label, help, choices }) {
   /** @type {(value: string) => Edit} */
   const change = (value) => ({ op: "set_option", name, value });
   const props = { title: help };
-  if (form !== "column" && !choices.length) {
+  const ofOtherTable = name.startsWith("external_");
+  if ((form !== "column" || ofOtherTable) && !choices.length) {
     const placeholder = { list: "a, b, …", share: "between 0 and 1" }[form] ?? "";
     return field(label, editBox(value, change, { ...props, placeholder }));
   }
@@ -66,77 +37,49 @@ function setting({ name, form, label, help, choices }) {
 
 const STEPS = { columns: "The columns", design: "How the rows were sampled", file: "The file" };
 
-let unfolded = false;
+/** @type {(title: string, count: number) => Child[]} */
+const counted = (title, count) => [title, count > 0 && h("small", {}, ` ${count} set`)];
 
-function settings() {
-  const { fault } = table;
-  const given = setup.options.filter(({ name }) => state.view.options[name]);
-  return h(
-    "details",
-    {
-      open: unfolded || (typeof fault === "string" && fault.includes("“")), // it names a box
-      ontoggle: (event) => {
-        unfolded = event.target.open;
-      },
-    },
-    h(
-      "summary",
-      { id: "reading-options" },
-      "Reading and study design",
-      given.length > 0 && h("small", {}, ` ${given.length} set`),
-    ),
+const settings = () => [
+  fold(
+    "reading-options",
+    counted("Reading and study design", Object.keys(state.view.options).length),
     h("p", { class: "aside" }, "These are saved in the graph's file, so every command uses them."),
     ...Object.entries(STEPS).flatMap(([step, title]) => [
       h("h3", {}, title),
       h("div", { class: "pairs" }, ...setup.options.filter((o) => o.step === step).map(setting)),
     ]),
-  );
+  ),
+  fold(
+    "population",
+    counted("The population, if the table has selected rows only", given("population")),
+    ...rows("population"),
+  ),
+];
+
+/** @type {Remark} */
+let lastFault = "";
+
+/** A new fault that has no button opens the part with the box that it names. */
+function revealBoxes() {
+  const { fault } = table;
+  if (fault === lastFault) return;
+  lastFault = fault;
+  const names = (/** @type {{ label: string }} */ { label }) => `${fault}`.includes(`“${label}”`);
+  if (setup.options.some(names)) unfold("reading-options");
+  if (table.boxes.some((box) => box.part === "population" && names(box))) unfold("population");
 }
 
-function outcome() {
-  const { run } = table;
-  if (run.state === "running") {
-    return [
-      h(
-        "div",
-        { class: "row" },
-        h("progress", { "aria-label": "Estimating" }),
-        button("Cancel", cancel, { id: "run" }),
-      ),
-      h("p", { role: "status" }, `${run.step}…`),
-    ];
-  }
-  const stale = run.label !== label() || Boolean(state.mistake);
-  const disabled = !state.view.verdict || Boolean(state.mistake) || !table.headers;
-  const props = { id: "run", class: run.result && !stale ? "" : "primary", disabled };
-  const start = button("Estimate and write the report", estimate, props);
-  if (!run.result) {
-    const words = run.state === "cancelled" ? "Cancelled." : !stale && run.error;
-    return [start, words && remark(words, run.error ? "refusal" : "", "alert")];
-  }
-  const [grid, ...remarks] = gridOf("Estimates", run.result);
-  return [
-    start,
-    h("h2", {}, "Estimates"),
-    ...warnings(stale ? ["These are for an earlier graph or other choices. Estimate again."] : []),
-    h(
-      "div",
-      { class: stale ? "stale" : "" },
-      grid,
-      h(
-        "p",
-        { class: "row" },
-        h("a", { href: "report.html", target: "_blank", rel: "noopener" }, "Open the report"),
-        h("a", { href: "report.html", download: "report.html" }, "Download the report"),
-      ),
-      ...remarks,
-    ),
-  ];
-}
+/** @param {Columns} columns */
+const columnsRead = (columns) => [
+  gridOf("Columns", columns),
+  ...warnings(columns.warnings),
+  ...columns.notes.map((note) => remark(note, "aside")),
+];
 
 function render() {
   if (panel.hidden) return;
-  const { name, headers, columns, busy, fault } = table;
+  const [name, { headers, columns, busy, fault, refused, boxes }] = [tableName(), table];
   const size =
     headers && `${headers.rows.toLocaleString("en")} rows, ${headers.names.length} columns`;
   fill(
@@ -153,37 +96,33 @@ function render() {
       }),
       headers && button("Nodes from columns…", nodesFromTable, { id: "from-columns" }),
     ),
+    refused && remark(refused, "refusal", "alert"),
   );
+  if (!name) return;
   reading.setAttribute("aria-busy", `${busy}`);
   const waiting = busy ? "Reading…" : "Give the graph its roles to see this.";
   fill(
     reading,
-    name && h("h2", {}, "How the columns were read"),
+    h("h2", {}, "How the columns were read"),
     fault && remark(fault, "refusal", "alert"),
-    ...(columns ? gridOf("Columns", columns) : [name && !fault && h("p", {}, waiting)]),
-    name && settings(),
+    ...(columns ? columnsRead(columns) : [!fault && h("p", {}, waiting)]),
   );
-  if (!name) return;
+  revealBoxes();
+  fill(design, ...settings());
+  if (!boxes.length) return;
   fill(
     asking,
     h("h2", {}, "Besides the mean, estimate"),
-    h(
-      "div",
-      { class: "pairs" },
-      pick("by", "Means by", headers?.names ?? []),
-      pick("contrast", "A contrast of", columns?.features ?? []),
-      pick("effect", "The causal effect of", columns?.causes ?? []),
-    ),
-    checkbox("Coefficients of the features", Boolean(questions.coefficients), set("coefficients")),
-    checkbox("Bounds, which hold without any Z", Boolean(questions.bounds), set("bounds")),
+    ...rows("question"),
+    fold("fitting", counted("How to fit", given("fitting")), ...rows("fitting")),
   );
-  fill(results, ...outcome());
+  fill(answers, ...results());
 }
 
-let shown = table.run.state;
+let wasRunning = running();
 watch((change) => {
   if (change === "focus" || change === "advice") return;
   render();
-  if (table.run.state !== shown) results.scrollIntoView({ block: "start" });
-  shown = table.run.state;
+  if (wasRunning && !running()) byId(`result-${wasRunning}`)?.scrollIntoView({ block: "start" });
+  wasRunning = running();
 });

@@ -108,6 +108,44 @@ export const checkbox = (label, checked, change, props = {}) =>
   );
 
 /**
+ * The choices for `choice`, with the present value although it may be none of them.
+ * @type {(names: string[], value: string, none: string) => string[][]}
+ */
+export const among = (names, value, none) => [
+  ["", none],
+  ...[...new Set([...names, value])].filter(Boolean).map((name) => [name]),
+];
+
+/** @type {Set<string>} */
+const unfolded = new Set();
+
+/**
+ * A part that opens at a click, and stays open when it is drawn anew.
+ * @param {string} id
+ * @param {Child[]} title
+ * @param {Child[]} children
+ */
+export function fold(id, title, ...children) {
+  const onclick = () => unfolded.delete(id) || unfolded.add(id);
+  const summary = h("summary", { id, onclick }, ...title);
+  return h("details", { open: unfolded.has(id) }, summary, ...children);
+}
+
+/** @param {string} id of a `fold`, which is open from its next drawing on */
+export const unfold = (id) => unfolded.add(id);
+
+/**
+ * @param {string} name
+ * @param {Grid} grid
+ */
+export function gridOf(name, { head, rows }) {
+  const cells = rows.map((row) => h("tr", {}, ...row.map((cell) => h("td", {}, cell))));
+  const heads = h("tr", {}, ...head.map((title) => h("th", { scope: "col" }, title)));
+  const grid = h("table", { "aria-label": name }, h("thead", {}, heads), h("tbody", {}, ...cells));
+  return rows.length > 0 && h("div", { class: "grid", tabindex: 0 }, grid);
+}
+
+/**
  * @param {BlobPart} content
  * @param {string} name
  */

@@ -1,6 +1,6 @@
 // The server's messages: a sentence, and a button for each of its mends.
 
-import { button, h, say } from "./dom.js";
+import { button, fold, h, say } from "./dom.js";
 import { arrows, edit } from "./store.js";
 
 /** @param {Mend} mend */
@@ -23,7 +23,7 @@ export function remark(said, look, role) {
     { class: `remark ${look}`, role },
     h("p", {}, start, arrows(said.finding)),
     ...said.mends.map((mend) => button(mend.label, () => apply(mend))),
-    said.advice && h("details", {}, h("summary", {}, "More"), advice),
+    said.advice && fold(`more ${said.finding}`, ["More"], advice),
   );
 }
 

@@ -1,4 +1,4 @@
-// The table, the questions about it, and the fit that runs on the server. data.js shows them.
+// The files, the questions about them, and the commands that run on the server.
 
 import { ask, Refusal } from "./api.js";
 import { byId, messageOf } from "./dom.js";
@@ -10,17 +10,22 @@ const STORED = `causal-pmar ${setup.key} questions`;
 const announce = () => update({}, "table");
 
 export const table = {
-  name: setup.table,
+  files: setup.files,
+  /** The command line's arguments that have a box. @type {Argument[]} */ boxes: [],
   /** @type {{ rows: number, names: string[] } | null} */ headers: null,
-  /** @type {(Grid & { features: string[], causes: string[] }) | null} */ columns: null,
+  /** @type {Columns | null} */ columns: null,
   /** What `columns`, or `fault`, was asked for. */
   label: "",
   busy: false,
   /** @type {Remark} */ fault: "",
-  /** @type {Run} */ run: { state: "idle" },
+  /** Why the latest file was not taken. */
+  refused: "",
+  /** The latest run of each command. @type {Record<string, Run>} */ runs: {},
 };
 
-/** @type {Record<string, string | boolean>} */
+export const tableName = () => table.files.find(({ role }) => role === "data")?.name;
+
+/** What each box holds. A ticked one holds a list, which may be empty. @type {Filled} */
 export let questions = {};
 try {
   questions = JSON.parse(sessionStorage.getItem(STORED) ?? "{}");
@@ -28,14 +33,30 @@ try {
   // Without storage, the questions last until a reload.
 }
 
-/** The settings, which stand in the graph, and the questions. */
-export const options = () => ({ ...state.view.options, ...questions });
-
-/** What an estimate depends on. */
-export function label() {
-  const asked = Object.entries(questions).filter(([key, value]) => value && key !== "lead");
-  return JSON.stringify([state.view.meaning, asked.sort()]);
+/**
+ * The values of the arguments that a command takes.
+ * @param {string} command
+ */
+function filled(command) {
+  /** @type {Record<string, string[]>} */
+  const values = {};
+  for (const { name, part, bare } of table.boxes) {
+    const [value, level] = [questions[name], questions[`${name} level`]];
+    if (!value || part === (command === "fit" ? "question" : "model")) continue;
+    const all = [value].flat().map((text) => (level ? `${text}=${level}` : text));
+    if (bare || all.length) values[name] = all;
+  }
+  return values;
 }
+
+/** What the reading of the table depends on. */
+const inputs = () => JSON.stringify([state.view.meaning, table.files.map(({ key }) => key)]);
+
+/**
+ * What a command's result depends on.
+ * @param {string} command
+ */
+export const label = (command) => JSON.stringify([inputs(), filled(command)]);
 
 /** @param {typeof questions} chosen */
 function choose(chosen) {
@@ -49,11 +70,11 @@ function choose(chosen) {
   void refresh();
 }
 
-/** @type {(key: string) => (value: string | boolean) => void} */
+/** @type {(key: string) => (value: Filled[string]) => void} */
 export const set = (key) => (value) => {
   // The banner answers what was asked last, which is `lead`.
   const lead = value && ["effect", "coefficients"].includes(key) ? { lead: key } : null;
-  choose({ ...questions, [key]: value, ...lead });
+  choose({ ...questions, [`${key} level`]: null, [key]: value, ...lead });
 };
 
 let openedWith = "";
@@ -64,19 +85,20 @@ export async function headers() {
   const now = JSON.stringify(ofFile.map(({ name }) => state.view.options[name]));
   if (now !== openedWith) table.headers = null;
   openedWith = now;
-  table.headers ??= await ask("headers", { options: options() });
+  table.headers ??= await ask("headers", { options: state.view.options });
   return table.headers;
 }
 
 /** Read the table as the graph and the options now say, if anyone is looking. */
 export async function refresh() {
-  while (table.name && !byId("data").hidden && !table.busy && table.label !== state.view.meaning) {
-    Object.assign(table, { busy: true, label: state.view.meaning });
+  while (tableName() && !byId("data").hidden && !table.busy && table.label !== inputs()) {
+    Object.assign(table, { busy: true, label: inputs() });
     announce();
     const { text, verdict } = state.view;
     try {
       await headers();
-      table.columns = verdict && (await ask("columns", { text, options: options() }));
+      if (!table.boxes.length) table.boxes = await ask("boxes");
+      table.columns = verdict && (await ask("columns", { text }));
       table.fault = "";
     } catch (error) {
       Object.assign(table, {
@@ -89,39 +111,68 @@ export async function refresh() {
   announce();
 }
 
-/** @param {File} file */
-export async function load(file) {
-  byId("tab-data").click();
+/**
+ * @param {() => Promise<InputFile[]>} change
+ * @param {boolean} anew whether it brings another table
+ */
+async function changeFiles(change, anew) {
   try {
+    Object.assign(table, { files: await change(), refused: "" });
+    if (anew) Object.assign(table, { headers: null, columns: null, fault: "", runs: {} });
+  } catch (error) {
+    table.refused = messageOf(error);
+  }
+  announce();
+  void refresh();
+  return !table.refused;
+}
+
+/**
+ * @param {File} file
+ * @param {Pick<Argument, "name" | "several">} [box] which takes it, unless it is the table
+ */
+export function load(file, { name, several } = { name: "data", several: false }) {
+  byId("tab-data").click();
+  return changeFiles(() => {
     if (file.size > setup.most_table) {
       throw new Error(`${file.name} is over ${setup.most_table / 1e6} MB. Name it with --data.`);
     }
-    await ask(`upload?name=${encodeURIComponent(file.name)}`, file);
-    Object.assign(table, { name: file.name, headers: null, columns: null, label: "", fault: "" });
-    table.run = { state: "idle" };
-    choose({});
-    return true;
-  } catch (error) {
-    table.fault = messageOf(error);
-    announce();
-    return false;
-  }
+    const query = new URLSearchParams({ role: name, name: file.name });
+    return ask(`upload?${query}${several ? "&adding" : ""}`, file);
+  }, name === "data");
 }
+
+/** @param {InputFile} file */
+export const forget = ({ key }) => changeFiles(() => ask("forget", { key }), false);
+
+export const running = () => Object.keys(table.runs).find((c) => table.runs[c].state === "running");
 
 let polling = 0;
 
-/** @param {Promise<Run>} answer */
-async function follow(answer) {
+/**
+ * @param {Promise<Record<string, Run>>} answer
+ * @param {string} [command] whose failure it is if there is no answer
+ */
+async function follow(answer, command = running()) {
   clearTimeout(polling);
-  const before = table.run;
-  table.run = await answer.catch((error) => ({ state: "failed", error: messageOf(error) }));
+  const before = JSON.stringify(table.runs);
+  table.runs = await answer.catch((error) => {
+    if (!command) return table.runs;
+    const failed = { state: "failed", error: messageOf(error), label: label(command) };
+    return { ...table.runs, [command]: /** @type {Run} */ (failed) };
+  });
   clearTimeout(polling);
-  if (table.run.state === "running") polling = setTimeout(() => follow(ask("progress")), POLL);
-  if (table.run.state !== before.state || table.run.step !== before.step) announce();
+  if (running()) polling = setTimeout(() => follow(ask("progress")), POLL);
+  if (JSON.stringify(table.runs) !== before) announce();
 }
 
-export const estimate = () =>
-  inTurn(() => follow(ask("fit", { text: state.view.text, options: options(), label: label() })));
+/** @param {string} command */
+export const run = (command) =>
+  inTurn(() => {
+    const { text } = state.view;
+    const request = { command, text, filled: filled(command), label: label(command) };
+    return follow(ask("run", request), command);
+  });
 
 export const cancel = () => follow(ask("cancel", {}));
 

@@ -1,4 +1,4 @@
-// What the server sends; see views.py, verdicts.py, advice.py, tables.py and routes.py.
+// What the server sends; see views.py, verdicts.py, advice.py, tables.py, commands.py and routes.py.
 
 type Point = [number, number];
 type Places = Record<string, Point>;
@@ -145,27 +145,63 @@ interface Setup {
   name: string;
   key: string;
   folder: string;
+  started_in: string;
   options: OptionView[];
   gallery: { name: string; about: string; text: string }[];
   formats: Record<string, string>;
   types: string[];
-  table: string | null;
+  files: InputFile[];
   most_table: number;
 }
+
+interface InputFile {
+  role: string;
+  name: string;
+  key: string;
+}
+
+/** A flag of the command line that has a box; see `Argument` in arguments.py. */
+interface Argument {
+  name: string;
+  part: string;
+  label: string;
+  help: string;
+  takes: string;
+  several: boolean;
+  bare: boolean;
+  levelled: boolean;
+  choices: string[];
+}
+type Filled = Record<string, string | string[] | null>;
 
 interface Grid {
   head: string[];
   rows: string[][];
+}
+
+interface Columns extends Grid {
   notes: Remark[];
   warnings: Remark[];
+  features: string[];
+  causes: string[];
+}
+
+interface Result {
+  command: string;
+  /** The name of the file that it wrote. */
+  output: string;
+  warnings: Remark[];
+  printed: string;
+  grids?: (Grid & { caption: string })[];
+  notes?: Remark[];
 }
 
 interface Run {
-  state: "idle" | "running" | "done" | "failed" | "cancelled";
-  label?: string;
+  state: "running" | "done" | "failed" | "cancelled";
+  label: string;
   step?: string;
   error?: Remark;
-  result?: Grid;
+  result?: Result;
 }
 
 /** A node's place and half its size, in the drawing's pixels. */

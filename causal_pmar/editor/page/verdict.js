@@ -2,7 +2,7 @@
 
 import { answers } from "./banner.js";
 import { explain } from "./details.js";
-import { button, byId, checkbox, h } from "./dom.js";
+import { button, byId, checkbox, fold, h } from "./dom.js";
 import { addNode } from "./gestures.js";
 import { fill } from "./redraw.js";
 import { warnings } from "./remarks.js";
@@ -75,8 +75,6 @@ function conditionItem({ label, meaning, statement, holds, needed, path }, index
   );
 }
 
-let setsShown = false;
-
 /**
  * @param {Advice} advice
  * @param {Set<string>} inZ
@@ -90,15 +88,9 @@ function minimalSets({ sets, more_sets }, inZ) {
     return h("li", {}, button(nodes.join(", "), use, props), h("small", {}, `cost ${cost}`));
   });
   const title = `${more_sets ? "The first" : "All"} ${sets.length} minimal sets`;
-  return h(
-    "details",
-    {
-      open: setsShown,
-      ontoggle: (event) => {
-        setsShown = event.target.open;
-      },
-    },
-    h("summary", { id: "sets" }, title),
+  return fold(
+    "sets",
+    [title],
     h("p", { class: "aside" }, "Each is enough, and has nothing to spare. Click one to use it."),
     h("ul", { class: "absent" }, ...items),
   );

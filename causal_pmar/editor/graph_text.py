@@ -27,12 +27,12 @@ _REST_OF_LINE = re.compile(r"[ \t;,]*(?:(?:#|//)[^\n]*)?(?=\n)")
 
 
 @dataclass(frozen=True)
-class Source:
+class GraphText:
     text: str
     diagram: Diagram
 
     @classmethod
-    def read(cls, text: str) -> Source:
+    def read(cls, text: str) -> GraphText:
         if len(text) > MOST_CHARACTERS:
             raise PmarError(f"The editor holds a text of up to {MOST_CHARACTERS:,} characters.")
         text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -84,7 +84,7 @@ class Source:
         return "\n".join([*comments(self.text, dialect), whole])
 
 
-def _json_text(source: Source, diagram: Diagram) -> str:
+def _json_text(source: GraphText, diagram: Diagram) -> str:
     """Keys that are no part of a graph stay."""
     ours, record = to_record(source.diagram), json.loads(source.text, strict=False)
     theirs = {key: value for key, value in record.items() if key not in ours}

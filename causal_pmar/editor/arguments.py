@@ -1,0 +1,131 @@
+"""The command line's arguments as a form: a box for each, and the words that the filled form makes.
+
+The boxes are read off the parser, so a new question of `estimate` appears here by itself.
+"""
+
+from __future__ import annotations
+
+import re
+from argparse import Action, ArgumentParser
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, Literal, NoReturn
+
+from causal_pmar.cli.questions import add_questions
+from causal_pmar.editor.fields import Fields
+from causal_pmar.editor.inputs import InputFile
+from causal_pmar.editor.wording import label_of
+from causal_pmar.errors import PmarError
+from causal_pmar.learners.catalog import LEARNERS
+
+Part = Literal["question", "population", "fitting", "model"]
+#: Besides the questions, the arguments that have a box. The graph's text holds the study's options.
+_OTHERS: dict[str, Part] = {
+    "external": "population",
+    "totals": "population",
+    "learner": "fitting",
+    "seed": "fitting",
+    "monotone": "model",
+}
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    flag: str
+    part: Part
+    label: str
+    help: str
+    #: What a value is, such as "COLUMN", "NODE", "FILE" or "NUMBER"; empty for a switch.
+    takes: str
+    several: bool
+    #: Whether it means something without a value.
+    bare: bool
+    #: Whether "=LEVEL" may follow the value.
+    levelled: bool
+    choices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, action: Action, part: Part) -> Argument:
+        flag, metavar = action.option_strings[0], str(action.metavar or "TEXT")
+        takes = "NUMBER" if action.type is float else metavar.removesuffix("[=LEVEL]")
+        choices = LEARNERS if action.dest == "learner" else action.choices or ()
+        return cls(
+            action.dest,
+            flag,
+            part,
+            label_of(flag),
+            "" if action.dest == "learner" else action.help or "",
+            "" if action.nargs == 0 else takes,
+            action.nargs in ("+", "*"),
+            action.nargs in (0, "?", "*"),
+            metavar.endswith("[=LEVEL]"),
+            tuple(choices),
+        )
+
+    def words(self, filled: Fields, files: Iterable[InputFile], shown: bool) -> list[str]:
+        """A file is `shown` by its name, and otherwise given by its path."""
+        if self.takes == "FILE":
+            values = [file_word(file, shown) for file in files if file.role == self.name]
+            return [self.flag, *values] if values else []
+        if self.name not in filled:
+            return []
+        values = [text.strip() for text in filled.texts(self.name) if text.strip() and self.takes]
+        if self.several and self.takes != "COLUMN":
+            between = r"[,;]?\s+|;" if self.takes == "NUMBER" else r"[,;]\s*"
+            values = [item for text in values for item in re.split(between, text) if item]
+        if self.takes == "NUMBER":
+            for value in values:
+                self._require_number(value)
+        elif any(value.startswith("-") for value in values):  # it must not be read as a flag
+            return [f"{self.flag}={value}" for value in values]
+        return [self.flag, *values] if values or self.bare else []
+
+    def _require_number(self, text: str) -> None:
+        if not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+            wanted = "numbers with spaces between them" if self.several else "a number"
+            raise PmarError(f"“{self.label}” takes {wanted}, written as in 0.5, and not {text!r}.")
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PmarError(f"Cannot use {message.removeprefix('argument ')}.")
+
+
+def parser_of(command: str) -> ArgumentParser:
+    module = import_module(f"causal_pmar.cli.{command}")
+    module.configure(parser := _Parser(allow_abbrev=False))
+    parser.set_defaults(run=module.run)
+    return parser
+
+
+@cache
+def arguments() -> tuple[Argument, ...]:
+    add_questions(questions := ArgumentParser(add_help=False))
+    others = [action for action in parser_of("fit")._actions if action.dest in _OTHERS]
+    return (
+        *(Argument.of(action, "question") for action in questions._actions),
+        *(Argument.of(action, _OTHERS[action.dest]) for action in others),
+    )
+
+
+def boxes() -> list[dict[str, Any]]:
+    return list(map(asdict, arguments()))
+
+
+def file_word(file: InputFile, shown: bool) -> str:
+    return path_word(file.name if shown else file.path)
+
+
+def path_word(path: str) -> str:
+    return f"./{path}" if path.startswith("-") else path
+
+
+def filled_words(
+    parts: Iterable[Part], filled: Fields, files: Iterable[InputFile], shown: bool
+) -> Iterator[str]:
+    for argument in arguments():
+        if argument.part in parts:
+            yield from argument.words(filled, files, shown)

@@ -1,0 +1,99 @@
+"""The estimates, the report and the model, each made by the very command that the page shows."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from causal_pmar.cli.console import transcribed
+from causal_pmar.editor.arguments import Part, file_word, filled_words, parser_of, path_word
+from causal_pmar.editor.fields import Fields
+from causal_pmar.editor.inputs import InputFile
+from causal_pmar.editor.tables import in_the_pages_words, problem_of
+from causal_pmar.errors import listing, unknown
+from causal_pmar.inference.result import Estimates
+
+
+class _Command(NamedTuple):
+    #: What stands before the table, and before the output.
+    data_flags: tuple[str, ...]
+    out_flag: str
+    output: str
+    parts: tuple[Part, ...]
+
+
+_COMMANDS = {
+    "estimate": _Command((), "--out", "estimates.csv", ("question", "population", "fitting")),
+    "report": _Command(("--data",), "--out", "report.html", ("question", "population", "fitting")),
+    "fit": _Command((), "--save", "model.pmar", ("population", "fitting", "model")),
+}
+
+
+def run(
+    request: Fields,
+    graph: str,
+    files: Sequence[InputFile],
+    folder: str,
+    progress: Callable[[str], object],
+) -> tuple[dict[str, Any], bytes]:
+    """What the command says, and the file that it writes. `graph` is what the user calls it."""
+    if (name := request.text("command")) not in _COMMANDS:
+        raise unknown("command", name, _COMMANDS)
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
+    command, text, filled = _COMMANDS[name], request.text("text"), request.part("filled")
+    table = next(file for file in files if file.role == "data")
+    output = _unused(command.output, [graph, *(file.name for file in files)])
+
+    def words(graph: str, output: str, *, shown: bool) -> list[str]:
+        given = filled_words(command.parts, filled, files, shown)
+        data = *command.data_flags, file_word(table, shown)
+        return [path_word(graph), *data, *given, command.out_flag, output]
+
+    progress("Reading the table")
+    with tempfile.TemporaryDirectory(dir=folder) as own:
+        copy, written = Path(own, Path(graph).name), Path(own, output)
+        copy.write_bytes(text.encode(errors="replace"))
+        named = [*files, InputFile("graph", str(copy), graph, "")]
+        with in_the_pages_words(named) as doubts, transcribed(progress) as said:
+            args = parser_of(name).parse_args(words(str(copy), str(written), shown=False))
+            args.run(args)
+            doubts += said.warnings
+        content = written.read_bytes()
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    found = {
+        "command": join(["causal-pmar", name, *words(graph, output, shown=True)]),
+        "output": output,
+        "warnings": doubts,
+        "printed": said.printed.getvalue().strip(),
+    }
+    for result in said.results:
+        if isinstance(result, Estimates):
+            found |= _estimates(result, text, files)
+    return found, content
+
+
+def _unused(output: str, inputs: Sequence[str]) -> str:
+    """So that the command, run beside its inputs, writes over none of them."""
+    while output.casefold() in {Path(name).name.casefold() for name in inputs}:
+        output = f"new-{output}"
+    return output
+
+
+def _estimates(found: Estimates, text: str, files: Sequence[InputFile]) -> dict[str, Any]:
+    head, rows = found.cells()
+    grids = [{"caption": "", "head": head, "rows": rows}]
+    grids += [{"caption": c, "head": head, "rows": rows} for c, head, rows in found.tipping_cells()]
+    with in_the_pages_words(files) as notes:
+        used = found.plan.verdict.problem.privileged
+        if used and set(used) != set(problem_of(text).privileged):
+            notes.append(f"These use {listing(used)} as Z, which the drawing does not mark.")
+        notes += found.notes
+    return {"grids": grids, "notes": notes}

@@ -1,0 +1,104 @@
+// A box for each argument of the commands: the questions, further files, and how to fit.
+
+import { among, button, checkbox, choice, chooseFile, h, input } from "./dom.js";
+import { forget, load, questions, set, table } from "./table.js";
+
+/**
+ * What there is to choose from, unless the value is typed.
+ * @param {Argument} box
+ */
+function namesFor({ takes, choices }) {
+  if (choices.length) return choices;
+  const { headers, columns } = table;
+  /** @type {Record<string, string[] | undefined>} */
+  const names = { COLUMN: headers?.names, FEATURE: columns?.features, NODE: columns?.causes };
+  return takes in names ? (names[takes] ?? []) : null;
+}
+
+/**
+ * @param {Argument} box
+ * @param {string} id
+ */
+function files(box, id) {
+  const own = table.files.filter(({ role }) => role === box.name);
+  const words = own.length && box.several ? "Add a file…" : "Choose a file…";
+  const pick = () => chooseFile((file) => load(file, box));
+  return [
+    ...own.map((file) =>
+      button(`${file.name} ×`, () => forget(file), {
+        id: box.several ? undefined : id,
+        "aria-label": `Remove ${file.name}`,
+      }),
+    ),
+    (box.several || !own.length) &&
+      button(words, pick, { id, "aria-label": `${box.label}: ${words}` }),
+  ];
+}
+
+/**
+ * @param {Argument} box
+ * @param {string} id
+ * @returns {Child[]}
+ */
+function controls(box, id) {
+  const { name, label, takes, several, bare, levelled, choices } = box;
+  const values = [questions[name] ?? []].flat();
+  const [first = "", names] = [values[0], namesFor(box)];
+  if (takes === "FILE") return files(box, id);
+  if (bare) {
+    const placeholder = several ? "optional" : `${takes.toLowerCase()}, optional`;
+    const props = { id, placeholder, "aria-label": `${label}: ${placeholder}` };
+    return [takes && questions[name] && input(first, (text) => set(name)([text]), props)];
+  }
+  if (!names) return [input(first, set(name), { id })];
+  if (several) {
+    return [...values, ""].map((value, i) => {
+      const change = (/** @type {string} */ now) => {
+        const all = [...values.slice(0, i), now, ...values.slice(i + 1)];
+        set(name)([...new Set(all)].filter(Boolean));
+      };
+      const props = i ? { id: `${id} ${i}`, "aria-label": `Further: ${label}` } : { id };
+      return choice(among(names, value, i && !value ? "and…" : "none"), value, change, props);
+    });
+  }
+  const level = `${name} level`;
+  const props = {
+    id: `${id} level`,
+    placeholder: "against",
+    "aria-label": "Level to compare with",
+  };
+  return [
+    choice(among(names, first, choices.length ? "not set" : "none"), first, set(name), { id }),
+    levelled && first && input(`${questions[level] ?? ""}`, set(level), props),
+  ];
+}
+
+/** @param {Argument} box */
+function row(box) {
+  const { name, label, help, takes, bare } = box;
+  const id = `argument ${name}`;
+  const tick = (/** @type {boolean} */ on) => set(name)(on ? [] : null);
+  return h(
+    "div",
+    { class: "argument" },
+    bare
+      ? checkbox(label, Boolean(questions[name]), tick)
+      : h("label", { for: takes === "FILE" ? undefined : id }, label),
+    h("div", {}, ...controls(box, id)),
+    h("small", {}, help),
+  );
+}
+
+/** @param {string} part */
+export const rows = (part) => table.boxes.filter((box) => box.part === part).map(row);
+
+/**
+ * How many of a part's boxes are filled.
+ * @param {string} part
+ */
+export const given = (part) =>
+  table.boxes.filter(
+    (box) =>
+      box.part === part &&
+      (questions[box.name] || table.files.some(({ role }) => role === box.name)),
+  ).length;
