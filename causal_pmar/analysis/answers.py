@@ -133,15 +133,33 @@ def _judged(question: str, subject: str, problem: Problem, *, joint: bool) -> An
         return Answer(
             question, "correctable", f"It needs Z = {braces(z)}. {_how(problem, found[0])}", subject
         )
+    if words := _by_design(request):
+        return Answer(question, "correctable", words, subject)
     route = from_route.search_for(request).failure(problem.measurable)
     words = f"The path {route.path} stays open."
     if route.cut_short:
         words += f" {routes.CUT_SHORT}"
-    if len(problem.selections) == 1 and not Recording(problem).of(problem.selections):
-        totals = replace(request, sources=Sources(problem.selection, frozenset(y)))
-        if from_route.search_for(totals).find() and x:
-            words += f" A known prevalence, or totals, of {problem.response} would recover it."
+    if x and _by_prevalence(request):
+        words += f" A known prevalence, or totals, of {problem.response} would recover it."
     return Answer(question, "not found", words, subject)
+
+
+def _by_prevalence(request: Request) -> bool:
+    problem = request.problem
+    if len(problem.selections) != 1 or Recording(problem).of(problem.selections):
+        return False
+    totals = Sources(problem.selection, frozenset([problem.response]))
+    return from_route.search_for(replace(request, sources=totals)).find() is not None
+
+
+def _by_design(request: Request) -> str:
+    """How a prevalence, or known probabilities, that the graph states would recover it."""
+    options, known = request.problem.options, replace(request, sources=Sources(known=True))
+    if options.prevalence is not None and _by_prevalence(request):
+        return f"Weight the rows to the known prevalence, {options.prevalence:g}."
+    if options.propensity is not None and from_route.search_for(known, known=True).find():
+        return "Weight each row by its known chance of selection."
+    return ""
 
 
 def _how(problem: Problem, route: Route) -> str:

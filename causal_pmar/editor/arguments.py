@@ -20,14 +20,20 @@ from causal_pmar.editor.wording import label_of
 from causal_pmar.errors import PmarError
 from causal_pmar.learners.catalog import LEARNERS
 
-Part = Literal["question", "population", "fitting", "model"]
-#: Besides the questions, the arguments that have a box. The graph's text holds the study's options.
-_OTHERS: dict[str, Part] = {
+Part = Literal["question", "intervals", "population", "fitting", "model"]
+#: The arguments that have a box and are no question. The graph's text holds the study's options.
+_PARTS: dict[str, Part] = {
+    "level": "intervals",
+    "repeats": "intervals",
     "external": "population",
     "totals": "population",
     "learner": "fitting",
     "seed": "fitting",
     "monotone": "model",
+}
+_HELP = {
+    "learner": "the kind of model behind the correction (default: auto)",
+    "monotone": "such as age=+, income=-: the prediction only rises, or only falls",
 }
 
 
@@ -48,16 +54,16 @@ class Argument:
     choices: tuple[str, ...]
 
     @classmethod
-    def of(cls, action: Action, part: Part) -> Argument:
+    def of(cls, action: Action) -> Argument:
         flag, metavar = action.option_strings[0], str(action.metavar or "TEXT")
         takes = "NUMBER" if action.type is float else metavar.removesuffix("[=LEVEL]")
         choices = LEARNERS if action.dest == "learner" else action.choices or ()
         return cls(
             action.dest,
             flag,
-            part,
+            _PARTS.get(action.dest, "question"),
             label_of(flag),
-            "" if action.dest == "learner" else action.help or "",
+            _HELP.get(action.dest, action.help or ""),
             "" if action.nargs == 0 else takes,
             action.nargs in ("+", "*"),
             action.nargs in (0, "?", "*"),
@@ -104,11 +110,8 @@ def parser_of(command: str) -> ArgumentParser:
 @cache
 def arguments() -> tuple[Argument, ...]:
     add_questions(questions := ArgumentParser(add_help=False))
-    others = [action for action in parser_of("fit")._actions if action.dest in _OTHERS]
-    return (
-        *(Argument.of(action, "question") for action in questions._actions),
-        *(Argument.of(action, _OTHERS[action.dest]) for action in others),
-    )
+    actions = {action.dest: action for action in parser_of("fit")._actions if action.dest in _PARTS}
+    return tuple(map(Argument.of, (actions | {a.dest: a for a in questions._actions}).values()))
 
 
 def boxes() -> list[dict[str, Any]]:

@@ -30,9 +30,10 @@ class _Command(NamedTuple):
     parts: tuple[Part, ...]
 
 
+_ASKING: tuple[Part, ...] = ("question", "intervals", "population", "fitting")
 _COMMANDS = {
-    "estimate": _Command((), "--out", "estimates.csv", ("question", "population", "fitting")),
-    "report": _Command(("--data",), "--out", "report.html", ("question", "population", "fitting")),
+    "estimate": _Command((), "--out", "estimates.csv", _ASKING),
+    "report": _Command(("--data",), "--out", "report.html", _ASKING),
     "fit": _Command((), "--save", "model.pmar", ("population", "fitting", "model")),
 }
 
@@ -77,6 +78,8 @@ def run(
     for result in said.results:
         if isinstance(result, Estimates):
             found |= _estimates(result, text, files)
+        elif isinstance(result, str):
+            found["lead"] = result.replace("\n  ", " ").splitlines()  # without the wrapping
     return found, content
 
 
@@ -92,8 +95,9 @@ def _estimates(found: Estimates, text: str, files: Sequence[InputFile]) -> dict[
     grids = [{"caption": "", "head": head, "rows": rows}]
     grids += [{"caption": c, "head": head, "rows": rows} for c, head, rows in found.tipping_cells()]
     with in_the_pages_words(files) as notes:
-        used = found.plan.verdict.problem.privileged
-        if used and set(used) != set(problem_of(text).privileged):
+        drawn = problem_of(text)
+        used = [n for n in found.plan.verdict.problem.privileged if n not in drawn.features]
+        if not set(used) <= set(drawn.privileged):
             notes.append(f"These use {listing(used)} as Z, which the drawing does not mark.")
         notes += found.notes
     return {"grids": grids, "notes": notes}

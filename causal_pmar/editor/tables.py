@@ -12,11 +12,9 @@ from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.graph_text import GraphText
 from causal_pmar.editor.inputs import InputFile
 from causal_pmar.editor.wording import changed, reworded
-from causal_pmar.errors import Message, PmarError, collected_warnings
+from causal_pmar.errors import PmarError, collected_warnings
 from causal_pmar.tables.files import load_table
 from causal_pmar.tables.readers.conversion import Request
-
-_NO_COLUMN = " A node finds its column by its name, or by the Columns in its form."
 
 
 def headers(files: Sequence[InputFile], options: Fields) -> dict[str, Any]:
@@ -40,14 +38,12 @@ def columns(files: Sequence[InputFile], text: str) -> dict[str, Any]:
         model = configured(problem, {"force": True})
         groups, correction = prepared(model, study, plan := planned(model, study))
     schema, planned_doubts = correction.data.schema, set(map(reworded, plan.warnings))
-    single = [n for n in problem.features + problem.measurable if len(groups.get(n, [n])) == 1]
     return {
         "head": ["Column", "Read as", "Gaps", "Note"],
         "rows": schema.rows(),
         "notes": list(filter(None, [schema.selection])),
         "warnings": [doubt for doubt in doubts if doubt not in planned_doubts],
         "features": [column for node in problem.features for column in groups.get(node, [node])],
-        "causes": single,
     }
 
 
@@ -78,7 +74,4 @@ def _reworded(message: str, files: Sequence[InputFile]) -> str:
             text = text.replace(file.path, file.name)
         return text
 
-    message = reworded(changed(message, named))
-    if message.startswith("Unknown column") and not message.mends:
-        return Message(message.finding + _NO_COLUMN, message.advice)
-    return message
+    return reworded(changed(message, named))

@@ -10,22 +10,23 @@ from causal_pmar.analysis.names import Misspelling, misspellings
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.verdict import Condition, Verdict, check
-from causal_pmar.analysis.wording.explanation import SUFFICIENT, place
+from causal_pmar.analysis.wording.explanation import PMAR, SUFFICIENT, SYMBOLS, missing, place
 from causal_pmar.editor.answers import answer_view
+from causal_pmar.editor.wording import reworded
 from causal_pmar.errors import Mend, Message, PmarError, listing
 from causal_pmar.graph.edges import Edge, Path
 
 
 def judgement(diagram: Diagram) -> dict[str, Any]:
     """The verdict, or the roles that it waits for, or the fault that prevents it."""
-    missing = [role for role in ("response", "selection", "features") if role not in diagram.roles]
-    if diagram.seen_if and "selection" in missing:  # the response is then recorded on every row
-        missing.remove("selection")
-    found: dict[str, Any] = {"missing": missing, "fault": "", "verdict": None}
+    lacking = [role for role in ("response", "selection", "features") if role not in diagram.roles]
+    if diagram.seen_if and "selection" in lacking:  # the response is then recorded on every row
+        lacking.remove("selection")
+    found: dict[str, Any] = {"missing": lacking, "fault": "", "verdict": None}
     found["slips"] = slips = list(map(_slip, misspellings(diagram)))
     if len(responses := diagram.roles.get("response", ())) > 1:
         found["fault"] = f"There can be only one response, but {listing(responses)} are marked."
-    elif not missing:
+    elif not lacking:
         try:
             found["verdict"] = _verdict(check(diagram.to_problem()), slips)
         except PmarError as error:
@@ -44,45 +45,38 @@ def _verdict(verdict: Verdict, slips: list[Message]) -> dict[str, Any]:
     shown = verdict.conditions[not problem.features : -1 if staged else None]
     conditions = [_condition(condition, "") for condition in shown]
     conditions += [_condition(c, place(staging, c)) for c in staging.conditions if staged]
-    failed = verdict.status == "nonignorable" and not verdict.route
+    advice = verdict.advice
+    if verdict.remedy is not None:  # the page has its own place, and a button, for that
+        advice = advice.partition(verdict.remedy.summary)[0].strip()
     return {
         "status": verdict.status,
         "answers": list(map(answer_view, verdict.answers)),
         "causes": [*problem.features, *problem.measurable],
         "who": _who_is_missing(problem),
         "summary": verdict.summary,
-        "advice": "Do not trust a regression on the selected rows." if failed else verdict.advice,
+        "advice": reworded(advice),
         "warnings": [warning for warning in verdict.warnings if warning not in slips],
         "unlinked": _unlinked(verdict),
+        "notation": f"{PMAR} {SYMBOLS}",
         "conditions": conditions,
         "caveat": SUFFICIENT if staged else "",
         "open": path_view(verdict.path),
         "blocked": None if verdict.path else path_view(verdict.conditions.biased.path),
-        "stages": [s.indicator for s in verdict.stages] if staged and problem.selections else [],
+        "stages": [s.indicator for s in verdict.stages] if len(problem.selections) > 1 else [],
         "candidates": problem.measurable,
     }
 
 
 def _who_is_missing(problem: Problem) -> list[str]:
     """What the graph says of the gaps, and of what leads to them."""
-    hidden: dict[tuple[str, ...], list[str]] = {}
-    if problem.selections:
-        hidden[problem.selections] = [problem.response]
-    for node, indicator in problem.seen_if.items():
-        hidden.setdefault((indicator,), []).append(node)
     graph, texts = problem.graph, []
-    for indicators, listed in hidden.items():
-        nodes = list(dict.fromkeys(listed))
-        causes = sorted({p for node in indicators for p in graph.parents(node)} - set(indicators))
-        shared = sorted({other for node in indicators for other in graph.spouses(node)})
-        if shared:
+    for node in (node for node in graph.topological_order() if node in problem.indicators):
+        causes = list(graph.parents(node))
+        if shared := graph.spouses(node):
             causes.append(f"something unmeasured that also affects {listing(shared, most=5)}")
-        texts.append(
-            f"{listing(nodes, most=5)} {'is' if len(nodes) == 1 else 'are'} known only where "
-            f"{listing(f'{node} = 1' for node in indicators)}. In the graph, that "
-            + (f"depends on {listing(causes, most=7)}." if causes else "has no cause.")
-        )
-    return texts
+        claim = f"depends on {listing(causes, most=7)}" if causes else "has no cause"
+        texts.append(f"{node} {claim}")
+    return [missing(problem), f"In the graph, {'; '.join(texts)}."]
 
 
 def _unlinked(verdict: Verdict) -> str:

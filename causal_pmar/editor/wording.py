@@ -10,6 +10,7 @@ from dataclasses import asdict
 from typing import Any
 
 from causal_pmar.analysis.options import OPTIONS
+from causal_pmar.analysis.planning.request import OVERRIDE
 from causal_pmar.errors import Message
 
 #: What the page calls each flag that it has a control for. A box without an entry is named after
@@ -33,7 +34,7 @@ _CONTROLS = {option.flag: option.label for option in OPTIONS.values()} | {
     "--repeats": "Repeats",
     "--learner": "Learner",
     "--seed": "Seed",
-    "--monotone": "Only rising or falling with",
+    "--monotone": "Known directions",
 }
 _FOR_PYTHON = re.compile(r" \(\w+=[^()]* in (?:Python|read_table)\)")
 _BOUNDS = re.compile(r"`?(?:causal-pmar )?estimate --bounds`?")
@@ -55,7 +56,9 @@ def reworded(said: object) -> Message:
 
 
 def _reworded(text: str) -> str:
-    text = _BOUNDS.sub("“Bounds”, on the Data tab,", _FOR_PYTHON.sub("", text))
+    text = _FOR_PYTHON.sub("", text.replace(OVERRIDE, "").rstrip())
+    text = _BOUNDS.sub("“Bounds”, on the Data tab,", text)
+    text = text.replace("`estimate`", "“Estimate”").replace("`fit`", "“Fit the model”")
     text = _OPTION.sub(_control, text)
     return f"{text} That option is the command line's." if _OPTION.search(text) else text
 

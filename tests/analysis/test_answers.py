@@ -163,3 +163,10 @@ def test_the_commands_answer_the_question(text, command, status, words, tmp_path
     name, *flags = command.split()
     assert main([name, str(path), *flags]) == status
     assert words in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("stated", ["prevalence=0.1", "propensity=p"])
+def test_what_the_graph_states_of_the_design_recovers_a_case_control_study(stated):
+    graph = "dag { %s; x [exposure]; y [outcome]; s [selected]; x -> y -> s }"
+    for text, status in ((stated, "correctable"), ("weights=w", "not found")):
+        assert {a.status for a in pmar.check(pmar.parse(graph % text)).answers[:3]} == {status}

@@ -1,16 +1,14 @@
 """The page in a real browser, used as a person would: by what its controls are called."""
 
-import json
 import random
 import re
+import shlex
 
 import pytest
 from playwright.sync_api import expect
 
 import causal_pmar as pmar
 from causal_pmar.cli import main
-from causal_pmar.editor.wording import with_mends
-from causal_pmar.errors import Mend, Message
 from causal_pmar.formats.gallery import gallery_file
 
 LOAN = gallery_file("loan").read_text("utf-8")
@@ -40,6 +38,12 @@ def expect_text(page, words):
 def save(page):
     button(page, "Save").click()
     expect(page.get_by_text("Saved", exact=True)).to_be_visible()
+
+
+def downloaded(page, link):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=link).click()
+    return download.value.path()
 
 
 @pytest.fixture
@@ -194,7 +198,10 @@ def test_a_cycle_or_a_typo_gets_a_message_and_loses_nothing(loan, page):
 
 
 def test_unsaved_work_survives_and_a_changed_file_is_asked_about(loan, page, editor):
-    with page.expect_response("**/api/draft"):
+    def holds_the_change(response):
+        return response.url.endswith("/draft") and response.request.post_data_json["text"] != LOAN
+
+    with page.expect_response(holds_the_change):
         page.get_by_role("checkbox", name="score").click()
     loan.write_text(theirs := LOAN.replace("cost=40", "cost=41"), "utf-8")
     other = page.context.new_page()
@@ -243,7 +250,7 @@ def test_names_stay_text_and_the_page_fits_and_names_its_controls(loan, page):
     assert pmar.load(download.value.path()) == pmar.gallery("two_phase")
 
 
-def test_a_table_gives_nodes_estimates_and_the_report(editor, page, tmp_path, capsys):
+def test_a_table_gives_nodes_estimates_a_report_and_a_model(editor, page, tmp_path):
     rows = pmar.Simulator(pmar.gallery("loan"), 0, mechanism="linear", overlap=0.3).sample(300)
     rows = rows[list(pmar.gallery("loan").graph.nodes)]
     rows.fillna(-99).to_csv(table := tmp_path / "loans.csv", index=False, sep=";", decimal=",")
@@ -278,25 +285,27 @@ def test_a_table_gives_nodes_estimates_and_the_report(editor, page, tmp_path, ca
     page.get_by_label("Codes for missing").fill("-99")
     page.keyboard.press("Enter")
     expect(page.get_by_role("table", name="Columns")).to_contain_text("advice")
-    start = button(page, "Estimate and write the report")
-    start.click()
+    page.get_by_text("Intervals and fitting").click()
+    page.get_by_label("Learner").select_option("linear")
+    button(page, "Write the report").click()
     expect(page.get_by_role("progressbar")).to_be_visible()
     button(page, "Cancel").click()
     expect(page.get_by_text("Cancelled.")).to_be_visible()
     assert editor.request("report.html")[0] == 404
-    start.click()
+    button(page, "Estimate").press("Enter")
     mean = page.get_by_role("table", name="Estimates").get_by_role("cell").nth(2)
     expect(mean).to_be_visible(timeout=240_000)
+    expect(button(page, "Estimate")).to_be_focused()
+    button(page, "Fit the model").click()
+    assert pmar.load_model(downloaded(page, "Download the model")).predict(rows).shape == (300,)
 
-    main(["estimate", str(gallery_file("loan")), str(table), "--na-values", "-99", "--json"])
-    printed = json.loads(capsys.readouterr().out)["estimates"][0]["estimate"]
-    assert float(mean.inner_text()) == round(printed, len(mean.inner_text().split(".")[1]))
+    button(page, "Write the report").click()
     with page.expect_popup() as popup:
         page.get_by_role("link", name="Open the report").click()
     expect(popup.value.get_by_role("heading", level=1)).to_contain_text("Assumptions report")
     expect(popup.value.get_by_text(mean.inner_text()).first).to_be_visible()
     node(page, "advice").press("Delete")
-    expect(page.get_by_text("These are for an earlier graph")).to_be_visible()
+    expect(page.get_by_text("This is for an earlier graph").first).to_be_visible()
 
 
 def test_sets_and_paths_are_stepped_through_and_no_button_drops_the_focus(loan, page):
@@ -320,17 +329,44 @@ def test_sets_and_paths_are_stepped_through_and_no_button_drops_the_focus(loan, 
     expect(page.get_by_role("region", name="Details")).to_be_focused()
 
 
-def test_a_message_is_a_sentence_and_a_button(editor, page):
-    said = Message("'score' holds 999.", "Or type it.", [Mend("It is a gap", {"na_values": "999"})])
-    page.route("**/api/headers", lambda r: r.fulfill(status=400, json=with_mends({"error": said})))
-    editor.ask("upload?name=t.csv", b"score\n999\n")
+def choose(page, control, path):
+    with page.expect_file_chooser() as chooser:
+        control.click()
+    chooser.value.set_files(path)
+
+
+def test_buttons_mend_a_trial_and_the_shown_command_repeats_it(editor, page, tmp_path, monkeypatch):
+    rows = pmar.Simulator(pmar.gallery("trial"), 0, mechanism="linear", overlap=0.3).sample(600)
+    rows[["severity"]].to_csv(tmp_path / "registry.csv", index=False)
+    rows = rows.query("joined == 1")[["treatment", "severity", "recovery"]]
+    rows = rows.assign(gain=rows.recovery.mask(rows.index % 9 == 0, -999)).drop(columns="recovery")
+    rows.to_csv(tmp_path / "trial.csv", index=False)
     page.goto(editor.address)
-    page.get_by_role("tab", name="Data").click()
-    expect(page.get_by_text("Or type it.")).to_be_hidden()
-    button(page, "It is a gap").click()
-    page.get_by_text("Reading and study design").click()
-    expect(page.get_by_label("Codes for missing")).to_have_value("999")
-    expect(page.locator("#text")).to_have_value(re.compile('na_values="?999'))
+    button(page, "Start from…").click()
+    button(page, "trial").click()
+    button(page, "Go on to your data").click()
+    choose(page, page.locator("#choose-table"), tmp_path / "trial.csv")
+    button(page, "Read recovery from the column gain").press("Enter")
+    expect(page.get_by_role("table", name="Columns")).to_contain_text("gain")
+    expect(page.get_by_role("tabpanel", name="Data")).to_be_focused()
+    button(page, "Read -999 in gain as missing").click()
+    expect(page.get_by_role("table", name="Columns")).to_contain_text("missing: -999")
+
+    page.get_by_text("The population, if").click()
+    choose(page, page.get_by_role("button", name="External table"), tmp_path / "registry.csv")
+    expect(page.get_by_text("with registry.csv")).to_be_visible()
+    page.get_by_label("The causal effect of").select_option("treatment")
+    page.get_by_label("Level to compare with").fill("1")
+    button(page, "Estimate").click()
+    expect(page.get_by_role("table", name="Estimates")).to_contain_text("treatment: 0 vs 1")
+    save(page)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.dag").write_bytes((editor.folder / "study.dag").read_bytes())
+    assert main(shlex.split(page.locator("#command-estimate").inner_text())[1:]) == 0
+    written = (tmp_path / "estimates.csv").read_bytes()
+    assert written == downloaded(page, "Download the estimates").read_bytes()
+    button(page, "Remove registry.csv").click()
+    expect(page.get_by_text("This is for an earlier graph")).to_be_visible()
 
 
 CROSSED = """() => {
@@ -383,6 +419,14 @@ def test_the_banner_answers_the_question_and_is_never_green_over_a_biased_mean(l
     expect_banner("bad", "Selection bias may remain for the mean of pressure")
     expect_text(page, "pressure -> seen")
 
-    text(page).fill("dag { x [exposure, seen_if=reviewed]; y [outcome]; x -> y -> reviewed }")
-    expect(page.get_by_text("x is known only where reviewed = 1")).to_be_visible()
+    text(page).fill("dag { x [exposure]; y [outcome]; x -> y -> reviewed }")
+    page.get_by_label("What has gaps").select_option("x")
+    page.get_by_label("It is known only if").select_option("reviewed")
+    expect(page.get_by_text("Rows with reviewed = 0 have no x")).to_be_visible()
     expect_banner("good", "No correction is needed for the mean of y")
+
+    text(page).fill(cases := gallery_file("case_control").read_text("utf-8"))
+    button(page, "A model's coefficients").click()
+    expect_banner("doubt", "No correction is needed for an odds ratio. But the mean")
+    text(page).fill(cases.replace("dag {", "dag { prevalence=0.1"))
+    expect_banner("good", "The bias can be corrected for a model's coefficients. By the graph")

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import causal_pmar as pmar
-from causal_pmar.editor.fields import Fields
-from causal_pmar.editor.session import Table
+from causal_pmar.editor.inputs import InputFile
 from causal_pmar.editor.tables import columns
 from causal_pmar.editor.wording import listed, reworded
+from tests.editor.test_edits import edited
 
 
 @pytest.mark.parametrize("name", ["lost", "lost on the way"])
@@ -20,12 +20,13 @@ def test_the_advice_about_an_inverted_selection_can_be_typed_as_it_stands(tmp_pa
     rows = pd.DataFrame({"x": x, "y": np.where(lost, np.nan, y), name: lost.astype(int)})
     rows.to_csv(path := tmp_path / "upload", index=False)
     graph = f'dag {{ x [exposure]; y [outcome]; "{name}" [selected]; x -> y; x -> "{name}" }}'
-    table = Table(str(path), "mine.csv")
+    files = [InputFile("data", str(path), "mine.csv", "")]
     with pytest.raises(pmar.PmarError) as refusal:
-        columns(table, graph, Fields({}))
+        columns(files, graph)
     assert not re.search("--|Python", str(refusal.value))
     typed = re.search(r"set “Label that counts as 1” to (.*)\.$", str(refusal.value))[1]
-    assert "90 of 120" in columns(table, graph, Fields({"positive": typed}))["notes"][0]
+    graph = edited(graph, op="set_option", name="positive", value=typed)["text"]
+    assert "90 of 120" in columns(files, graph)["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,6 @@ def test_a_box_holds_several_values(text, values):
 
 
 def test_an_option_without_a_box_is_said_to_be_the_command_lines():
-    assert reworded("Pass --selection-rate (selection_rate= in Python).") == (
-        "Pass --selection-rate. That option is the command line's."
+    assert reworded("Pass --cross-fit (cross_fit= in Python).") == (
+        "Pass --cross-fit. That option is the command line's."
     )

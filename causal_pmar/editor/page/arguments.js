@@ -1,6 +1,7 @@
 // A box for each argument of the commands: the questions, further files, and how to fit.
 
 import { among, button, checkbox, choice, chooseFile, h, input } from "./dom.js";
+import { state } from "./store.js";
 import { forget, load, questions, set, table } from "./table.js";
 
 /**
@@ -9,9 +10,14 @@ import { forget, load, questions, set, table } from "./table.js";
  */
 function namesFor({ takes, choices }) {
   if (choices.length) return choices;
-  const { headers, columns } = table;
+  const { nodes, verdict } = state.view;
+  const drawn = nodes.filter(({ role }) => role === "features").map(({ name }) => name);
   /** @type {Record<string, string[] | undefined>} */
-  const names = { COLUMN: headers?.names, FEATURE: columns?.features, NODE: columns?.causes };
+  const names = {
+    COLUMN: table.headers?.names,
+    FEATURE: table.columns?.features ?? drawn,
+    NODE: verdict?.causes,
+  };
   return takes in names ? (names[takes] ?? []) : null;
 }
 
@@ -100,5 +106,5 @@ export const given = (part) =>
   table.boxes.filter(
     (box) =>
       box.part === part &&
-      (questions[box.name] || table.files.some(({ role }) => role === box.name)),
+      (questions[box.name]?.length || table.files.some(({ role }) => role === box.name)),
   ).length;

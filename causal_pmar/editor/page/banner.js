@@ -4,7 +4,7 @@ import { ask } from "./api.js";
 import { button, byId, choice, field, h, messageOf } from "./dom.js";
 import { fill } from "./redraw.js";
 import { arrows, state, update, watch } from "./store.js";
-import { questions, set } from "./table.js";
+import { questions, set, table } from "./table.js";
 
 /** From the best news to the worst, each with its look and its sign. */
 const STATUSES = new Map([
@@ -50,7 +50,11 @@ const all = (verdict) => [...verdict.answers, ...(effect.answer ? [effect.answer
  */
 function leading(verdict) {
   if (questions.lead === "effect" && effect.label) return effect.answer;
-  const chosen = verdict.answers.find(({ question }) => question === questions.lead);
+  const to = (/** @type {unknown} */ asked) => verdict.answers.find((a) => a.question === asked);
+  const [chosen, ratios] = [to(questions.lead), to("odds ratio")];
+  // Where only odds ratios are recovered, they are the coefficients that an estimate gives.
+  const asRatios = chosen?.question === "coefficients" && questions.coefficients;
+  if (asRatios && chosen.status === "not found" && ratios?.status === "right") return ratios;
   const usual = verdict.answers.filter(({ question }) => ["mean", "regression"].includes(question));
   return chosen ?? usual.reduce((worst, next) => (rank(next) > rank(worst) ? next : worst));
 }
@@ -79,7 +83,15 @@ function news() {
     ? "but is a name misspelt?"
     : verdict.unlinked && "but are all edges drawn?";
   if (doubt && look === "good") [look, sign] = ["doubt", "?"];
-  lines.push(`Verdict: ${verdict.status}, ${doubt || "if the graph is true"}`);
+  const { prevalence, propensity } = state.view.options;
+  const known = prevalence || propensity || table.files.some(({ role }) => role === "totals");
+  if (known && answer.status === "not found") {
+    lines.push("What you know of the population may still recover it: the estimate will say.");
+  }
+  // The verdict is about one rule and the regression, and would seem to deny other good news.
+  const denies = verdict.status === "nonignorable" && STATUSES.get(answer.status)?.[0] === "good";
+  const start = denies ? "By the graph" : `Verdict: ${verdict.status}`;
+  lines.push(`${start}, ${doubt || `if ${denies ? "it" : "the graph"} is true`}`);
   return { look, sign, headline: answer.headline, lines };
 }
 
@@ -99,6 +111,13 @@ watch(() => {
   );
 });
 
+/** @param {string} question */
+function choose(question) {
+  const needsModel = ["coefficients", "odds ratio"].includes(question);
+  if (needsModel && !questions.coefficients) set("coefficients")([]);
+  set("lead")(question);
+}
+
 /**
  * Every question with its answer. Choosing one puts it in the banner.
  * @param {Verdict} verdict
@@ -112,7 +131,7 @@ export function answers(verdict) {
     return h(
       "li",
       {},
-      button(title, () => set("lead")(question), props),
+      button(title, () => choose(question), props),
       ": ",
       h("span", { class: look }, outcome),
       answer === lead && h("small", {}, arrows(words)),

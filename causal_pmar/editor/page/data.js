@@ -57,15 +57,15 @@ const settings = () => [
   ),
 ];
 
-/** @type {Remark} */
-let lastFault = "";
+let lastSaid = "";
 
-/** A new fault that has no button opens the part with the box that it names. */
+/** A new message without a button opens the part with the box that it names. */
 function revealBoxes() {
-  const { fault } = table;
-  if (fault === lastFault) return;
-  lastFault = fault;
-  const names = (/** @type {{ label: string }} */ { label }) => `${fault}`.includes(`“${label}”`);
+  const all = [table.fault, ...(table.columns?.warnings ?? [])];
+  const said = all.filter((one) => typeof one === "string").join();
+  if (said === lastSaid) return;
+  lastSaid = said;
+  const names = (/** @type {{ label: string }} */ { label }) => said.includes(`“${label}”`);
   if (setup.options.some(names)) unfold("reading-options");
   if (table.boxes.some((box) => box.part === "population" && names(box))) unfold("population");
 }
@@ -82,10 +82,12 @@ function render() {
   const [name, { headers, columns, busy, fault, refused, boxes }] = [tableName(), table];
   const size =
     headers && `${headers.rows.toLocaleString("en")} rows, ${headers.names.length} columns`;
+  const others = table.files.filter(({ role }) => role !== "data").map((file) => file.name);
+  const beside = others.length > 0 && `; with ${others.join(", ")}`;
   fill(
     about,
     name
-      ? h("p", {}, h("b", {}, name), size && `: ${size}`)
+      ? h("p", {}, h("b", {}, name), size && `: ${size}`, beside)
       : h("p", {}, "Load your table to get the corrected estimates. It stays on this computer."),
     h(
       "div",
@@ -114,7 +116,12 @@ function render() {
     asking,
     h("h2", {}, "Besides the mean, estimate"),
     ...rows("question"),
-    fold("fitting", counted("How to fit", given("fitting")), ...rows("fitting")),
+    fold(
+      "fitting",
+      counted("Intervals and fitting", given("intervals") + given("fitting")),
+      ...rows("intervals"),
+      ...rows("fitting"),
+    ),
   );
   fill(answers, ...results());
 }

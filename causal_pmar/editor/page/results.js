@@ -3,8 +3,10 @@
 import { rows } from "./arguments.js";
 import { button, complain, fold, gridOf, h, say } from "./dom.js";
 import { remark, warnings } from "./remarks.js";
-import { setup, state } from "./store.js";
+import { arrows, setup, state } from "./store.js";
 import { cancel, label, run, running, table } from "./table.js";
+
+const FEW_ROWS = 8; // below more, a warning is out of sight
 
 /** @type {(command: string, result: Result, words: string) => HTMLElement} */
 const download = (command, { output }, words) =>
@@ -13,7 +15,11 @@ const download = (command, { output }, words) =>
 /** @param {Result} result */
 function estimates(result) {
   const [first, ...others] = result.grids ?? [];
+  const count = first.rows.length > FEW_ROWS ? result.warnings.length : 0;
+  const warned = count === 1 ? "warning" : `${count} warnings`;
   return [
+    ...(result.lead ?? []).map((line) => h("p", {}, arrows(line))),
+    count > 0 && h("p", { class: "warning" }, `Read the ${warned} below the table.`),
     gridOf("Estimates", first),
     ...warnings(result.warnings),
     h("p", {}, download("estimate", result, "Download the estimates")),
@@ -54,13 +60,9 @@ function repetition(command, result) {
   const copy = () =>
     navigator.clipboard.writeText(result.command).then(() => say("Copied."), complain);
   const unsaved = !setup.name || state.now.text !== state.saved;
-  const where = `in a terminal, in ${setup.started_in} with the files that you chose`;
+  const steps = `${unsaved ? "save the graph, " : ""}put your files in ${setup.started_in}`;
   return [
-    h(
-      "p",
-      { class: "aside" },
-      `To repeat this, ${unsaved ? "save the graph and " : ""}run ${where}:`,
-    ),
+    h("p", { class: "aside" }, `To repeat this in a terminal, ${steps}, and run there:`),
     h(
       "div",
       { class: "row" },

@@ -42,7 +42,8 @@ function filled(command) {
   const values = {};
   for (const { name, part, bare } of table.boxes) {
     const [value, level] = [questions[name], questions[`${name} level`]];
-    if (!value || part === (command === "fit" ? "question" : "model")) continue;
+    const unused = command === "fit" ? ["question", "intervals"] : ["model"];
+    if (!value || unused.includes(part)) continue;
     const all = [value].flat().map((text) => (level ? `${text}=${level}` : text));
     if (bare || all.length) values[name] = all;
   }

@@ -86,6 +86,7 @@ interface Verdict {
   warnings: Remark[];
   /** A remark, if the verdict is good only because a node has no edges. */
   unlinked: string;
+  notation: string;
   conditions: Condition[];
   caveat: string;
   open: PathView | null;
@@ -183,7 +184,6 @@ interface Columns extends Grid {
   notes: Remark[];
   warnings: Remark[];
   features: string[];
-  causes: string[];
 }
 
 interface Result {
@@ -192,6 +192,8 @@ interface Result {
   output: string;
   warnings: Remark[];
   printed: string;
+  /** Who is missing, in numbers. */
+  lead?: string[];
   grids?: (Grid & { caption: string })[];
   notes?: Remark[];
 }

@@ -2,7 +2,7 @@
 
 import { answers } from "./banner.js";
 import { explain } from "./details.js";
-import { button, byId, checkbox, fold, h } from "./dom.js";
+import { among, button, byId, checkbox, choice, field, fold, h } from "./dom.js";
 import { addNode } from "./gestures.js";
 import { fill } from "./redraw.js";
 import { warnings } from "./remarks.js";
@@ -14,15 +14,42 @@ const QUESTIONS = [
   ["features", "Feature X", "What will you compare it by, or predict it from?"],
 ];
 
-const NOTATION =
-  "A ⊥ B | C says that A tells nothing about B once C is known. An open path is a chain of edges " +
-  "along which it could. The verdict “pmar”, privilegedly missing at random, means that Z closes " +
-  "every such path from the response to the selection.";
-
 const featureless = () =>
   checkbox("No features: I only want the mean", state.view.featureless, (featureless) =>
     edit({ op: "set_featureless", featureless }),
   );
+
+let withGaps = "";
+
+/**
+ * For a study whose outcome is known for everyone, and which so has no selection.
+ * @param {string[]} free the nodes without a role
+ */
+function gapsElsewhere(free) {
+  const all = state.view.nodes.filter(({ role }) => role !== "response").map(({ name }) => name);
+  const node = all.includes(withGaps) ? withGaps : "";
+  const pick = (/** @type {string} */ name) => {
+    withGaps = name;
+    update({});
+  };
+  const markers = among(
+    free.filter((name) => name !== node),
+    "",
+    "choose",
+  );
+  const mark = (/** @type {string} */ seen_if) => edit({ op: "set_node", node, seen_if });
+  return h(
+    "div",
+    {},
+    h("p", {}, "Or is the outcome known for everyone, and something else has gaps?"),
+    h(
+      "div",
+      { class: "row" },
+      field("What has gaps", choice(among(all, node, "nothing"), node, pick)),
+      node && field("It is known only if", choice(markers, "", mark)),
+    ),
+  );
+}
 
 function checklist() {
   const { nodes, missing, fault } = state.view;
@@ -42,9 +69,7 @@ function checklist() {
       missing.includes(role)
         ? h("div", { class: "chips", role: "group", "aria-label": label }, ...offers)
         : h("p", { class: "holds" }, `✓ ${holders.join(", ") || "none"}`),
-      role === "selection" &&
-        missing.includes(role) &&
-        h("small", {}, "If the outcome is always seen, set “Recorded only if” on what has gaps."),
+      role === "selection" && missing.includes(role) && gapsElsewhere(free),
       role === "features" && !holders.length && featureless(),
     );
   });
@@ -132,7 +157,8 @@ function choiceOfZ({ candidates }) {
   const nodes = advice?.suggested;
   const apply = () => state.advising || edit({ op: "set_z", nodes });
   return [
-    h("p", {}, "Tick what the correction should use. These variables are called Z."),
+    chips.length > 0 &&
+      h("p", {}, "Tick what the correction should use. These variables are called Z."),
     chips.length > 0 && h("div", { class: "chips", role: "group", "aria-label": "Z" }, ...chips),
     h(
       "div",
@@ -189,13 +215,18 @@ function absences() {
   ];
 }
 
+function toData() {
+  byId("tab-data").click();
+  byId("tab-data").focus();
+}
+
 /** @param {Verdict} verdict */
 const reasons = (verdict) => [
   verdict.unlinked && h("p", { class: "warning" }, verdict.unlinked),
   ...warnings([...state.view.slips, ...verdict.warnings]),
   ...answers(verdict),
   h("h2", {}, "Who is missing"),
-  ...verdict.who.map((text) => h("p", {}, text)),
+  h("p", {}, verdict.who.join(" ")),
   h("h2", {}, "Why it matters"),
   h("p", {}, arrows(verdict.summary)),
   openPaths(),
@@ -203,9 +234,10 @@ const reasons = (verdict) => [
   h("h2", {}, "What to do"),
   h("p", {}, verdict.advice),
   ...choiceOfZ(verdict),
+  button("Go on to your data", toData, { id: "to-data" }),
   ...absences(),
-  h("h2", {}, "Conditions"),
-  h("p", { class: "aside" }, NOTATION),
+  h("h2", {}, "The reasoning ", h("small", {}, `for the verdict “${verdict.status}”`)),
+  h("p", { class: "aside" }, verdict.notation),
   h("ul", { class: "conditions" }, ...verdict.conditions.map(conditionItem)),
   verdict.caveat && h("p", { class: "aside" }, verdict.caveat),
 ];
