@@ -352,7 +352,6 @@ def test_buttons_mend_a_trial_and_the_shown_command_repeats_it(editor, page, tmp
     button(page, "Read -999 in gain as missing").click()
     expect(page.get_by_role("table", name="Columns")).to_contain_text("missing: -999")
 
-    page.get_by_text("The population, if").click()
     choose(page, page.get_by_role("button", name="External table"), tmp_path / "registry.csv")
     expect(page.get_by_text("with registry.csv")).to_be_visible()
     page.get_by_label("The causal effect of").select_option("treatment")
