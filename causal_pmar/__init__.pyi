@@ -45,6 +45,8 @@ from .formats.interchange import to_pgmpy as to_pgmpy
 from .graph.admg import ADMG as ADMG
 from .inference.estimate import estimate as estimate
 from .learners.thin_plate import ThinPlateRegressor as ThinPlateRegressor
+from .planning.allocation import allocate as allocate
+from .planning.sets import compare_sets as compare_sets
 from .reporting.balance import balance as balance
 from .reporting.report import report as report
 from .simulation.simulator import Simulator as Simulator

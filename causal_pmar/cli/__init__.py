@@ -20,7 +20,8 @@ from causal_pmar.errors import PmarError, PmarWarning, unknown, warn
 
 COMMANDS = {
     "check": "say whether the missing rows bias an analysis, and what to do about it",
-    "suggest": "find the cheapest variables to record, so that the bias can be corrected",
+    "suggest": "find the cheapest variables that correct the bias, or rank them on a pilot",
+    "allocate": "choose whom to label, for a budget and a question",
     "enumerate": "list, count or sample the graphs that have a given status",
     "simulate": "draw a table from a graph",
     "fit": "fit a model that is corrected for the missing rows, and predict",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
@@ -18,14 +20,18 @@ from causal_pmar.cli.check import problem_for
 from causal_pmar.cli.console import print_json
 from causal_pmar.errors import counted
 
+_WITH_DATA = "causal_pmar.cli.suggest_data"
 _QUESTIONS = ("mean", "by", "contrast", "effect", "coefficients")
 
 
 def configure(parser: ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("--all", action="store_true", help="list the minimal sets too")
+    parser.add_argument("--data", metavar="FILE", help="rank the sets by precision on this table")
     parser.add_argument(
-        "--limit", type=options.count(), default=100, help="most sets to list (default: 100)"
+        "--limit",
+        type=options.count(),
+        help="most sets to list (default: 100), or with --data to fit (default: 16)",
     )
     parser.add_argument(
         "--include", **options.SEVERAL, default=[], help="variables that must be used"
@@ -36,6 +42,20 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
     group = parser.add_argument_group("what is to be estimated, if not the regression")
     group.add_argument("--mean", action="store_true", help="the response's mean")
+    parse = parser.parse_known_args
+
+    def parse_with_questions(words: Sequence[str], namespace: Any = None) -> Any:
+        """`estimate`'s questions take seconds to import, and only --data needs them."""
+        if {"--data", "--help", "-h"}.isdisjoint(word.partition("=")[0] for word in words):
+            _add_questions(group)
+        else:
+            import_module(_WITH_DATA).configure(parser)
+        return parse(words, namespace)
+
+    vars(parser)["parse_known_args"] = parse_with_questions
+
+
+def _add_questions(group: Any) -> None:
     group.add_argument("--by", **options.SEVERAL, default=[], help="the mean at each level")
     group.add_argument("--contrast", metavar="FEATURE", help="its levels against each other")
     group.add_argument("--effect", metavar="NODE", help="its causal effect")
@@ -50,6 +70,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.data is not None:
+        return import_module(_WITH_DATA).run(args) or 0
+    args.limit = args.limit or 100
     asked = {name: getattr(args, name) for name in _QUESTIONS}
     problem = problem_for(args, needs_features=not any(asked.values()))
     suggestion = suggest(problem, args.include, args.exclude, **asked)

@@ -163,21 +163,21 @@ class Estimates:
             yield caption, *self._measure_cells(own, labels)
 
     def __str__(self) -> str:
-        parts = [_aligned(*self.cells(accuracy=False), left=2), paragraphs(" ".join(self.notes))]
+        parts = [aligned(*self.cells(accuracy=False), left=2), paragraphs(" ".join(self.notes))]
         if len(self.accuracy):
             head, rows = self.accuracy_cells()
-            parts.append(_aligned(head, rows, left=head.index("Estimate")))
+            parts.append(aligned(head, rows, left=head.index("Estimate")))
             parts.append(paragraphs(" ".join(self.accuracy_notes)))
         for caption, head, rows in self.cutoff_cells():
-            parts += [paragraphs(caption), _aligned(head, rows, left=head.index("Estimate"))]
+            parts += [paragraphs(caption), aligned(head, rows, left=head.index("Estimate"))]
         for caption, head, rows in self.tipping_cells():
-            parts += [paragraphs(caption), _aligned([f"{cell} " for cell in head], rows, left=0)]
+            parts += [paragraphs(caption), aligned([f"{cell} " for cell in head], rows, left=0)]
         if self._options.given():
             parts.append(f"Options in force: {self._options}")
         return "\n\n".join(parts)
 
 
-def _aligned(head: list[str], rows: list[list[str]], left: int) -> str:
+def aligned(head: list[str], rows: list[list[str]], left: int) -> str:
     """A table in which the first `left` columns are text, and the others numbers."""
     widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
     return "\n".join(

@@ -73,12 +73,15 @@ class Noise:
         mass = values.mass(len(data.stages), known=data.weights_reach)
         return np.nan_to_num(mass * (data.y - values.outcomes[-1]))
 
+    def _noise(self, mean: np.ndarray, seen: np.ndarray) -> np.ndarray | None:
+        return self._split.spec.response.noise(mean, seen)
+
     @cached_property
     def _expected(self) -> np.ndarray | None:
         """The expected square of that, for every row that could have been selected."""
         data, values = self._data, self._split.nuisances
         seen, last = np.where(data.selected, data.y, np.nan), len(data.stages) - 1
-        if (noise := values.spec.response.noise(values.outcomes[-1], seen)) is None:
+        if (noise := self._noise(values.outcomes[-1], seen)) is None:
             return None
         known = data.weights_reach
         chances, weights = values.propensities(known=known), values.expansion(known=known)
