@@ -32,6 +32,8 @@ _PARTS: dict[str, Part] = {
     "monotone": "model",
 }
 _HELP = {
+    "accuracy": "of a yes/no test or a score. As its sign, give - if it falls with the risk, or a "
+    "test's positive value",
     "learner": "the kind of model behind the correction (default: auto)",
     "monotone": "such as age=+, income=-: the prediction only rises, or only falls",
 }
@@ -49,14 +51,15 @@ class Argument:
     several: bool
     #: Whether it means something without a value.
     bare: bool
-    #: Whether "=LEVEL" may follow the value.
-    levelled: bool
+    #: What may follow each value after "=", such as "level"; or empty.
+    suffix: str
     choices: tuple[str, ...]
 
     @classmethod
     def of(cls, action: Action) -> Argument:
-        flag, metavar = action.option_strings[0], str(action.metavar or "TEXT")
-        takes = "NUMBER" if action.type is float else metavar.removesuffix("[=LEVEL]")
+        flag = action.option_strings[0]
+        metavar, _, suffix = str(action.metavar or "TEXT").partition("[=")
+        takes = "NUMBER" if action.type is float else metavar
         choices = LEARNERS if action.dest == "learner" else action.choices or ()
         return cls(
             action.dest,
@@ -67,7 +70,7 @@ class Argument:
             "" if action.nargs == 0 else takes,
             action.nargs in ("+", "*"),
             action.nargs in (0, "?", "*"),
-            metavar.endswith("[=LEVEL]"),
+            suffix.removesuffix("]").lower(),
             tuple(choices),
         )
 

@@ -8,7 +8,8 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
@@ -17,7 +18,7 @@ from causal_pmar.cli.console import transcribed
 from causal_pmar.editor.arguments import Part, file_word, filled_words, parser_of, path_word
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.inputs import InputFile
-from causal_pmar.editor.tables import in_the_pages_words, problem_of
+from causal_pmar.editor.tables import in_the_pages_words, in_words, problem_of
 from causal_pmar.errors import listing, unknown
 from causal_pmar.inference.result import Estimates
 
@@ -50,10 +51,10 @@ def run(
         raise unknown("command", name, _COMMANDS)
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     command, text, filled = _COMMANDS[name], request.text("text"), request.part("filled")
-    table = next(file for file in files if file.role == "data")
     output = _unused(command.output, [graph, *(file.name for file in files)])
 
     def words(graph: str, output: str, *, shown: bool) -> list[str]:
+        table = next(file for file in files if file.role == "data")
         given = filled_words(command.parts, filled, files, shown)
         data = *command.data_flags, file_word(table, shown)
         return [path_word(graph), *data, *given, command.out_flag, output]
@@ -62,6 +63,7 @@ def run(
     with tempfile.TemporaryDirectory(dir=folder) as own:
         copy, written = Path(own, Path(graph).name), Path(own, output)
         copy.write_bytes(text.encode(errors="replace"))
+        files = [_under_its_name(file, Path(own, f"input {i}")) for i, file in enumerate(files)]
         named = [*files, InputFile("graph", str(copy), graph, "")]
         with in_the_pages_words(named) as doubts, transcribed(progress) as said:
             args = parser_of(name).parse_args(words(str(copy), str(written), shown=False))
@@ -69,17 +71,19 @@ def run(
             doubts += said.warnings
         content = written.read_bytes()
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    found = {
+    found: dict[str, Any] = {
         "command": join(["causal-pmar", name, *words(graph, output, shown=True)]),
         "output": output,
         "warnings": doubts,
         "printed": said.printed.getvalue().strip(),
+        "lead": [],
+        "parts": [],
     }
     for result in said.results:
         if isinstance(result, Estimates):
-            found |= _estimates(result, text, files)
-        elif isinstance(result, str):
-            found["lead"] = result.replace("\n  ", " ").splitlines()  # without the wrapping
+            found["parts"] += _parts(result, text, files)
+        elif isinstance(result, str):  # its lines are wrapped for a terminal, and indented
+            found["lead"] += result.replace("\n  ", " ").splitlines()
     return found, content
 
 
@@ -90,14 +94,27 @@ def _unused(output: str, inputs: Sequence[str]) -> str:
     return output
 
 
-def _estimates(found: Estimates, text: str, files: Sequence[InputFile]) -> dict[str, Any]:
-    head, rows = found.cells()
-    grids = [{"caption": "", "head": head, "rows": rows}]
-    grids += [{"caption": c, "head": head, "rows": rows} for c, head, rows in found.tipping_cells()]
-    with in_the_pages_words(files) as notes:
-        drawn = problem_of(text)
-        used = [n for n in found.plan.verdict.problem.privileged if n not in drawn.features]
-        if not set(used) <= set(drawn.privileged):
-            notes.append(f"These use {listing(used)} as Z, which the drawing does not mark.")
-        notes += found.notes
-    return {"grids": grids, "notes": notes}
+def _under_its_name(file: InputFile, folder: Path) -> InputFile:
+    """A result may call a file by its name, which an upload's path lacks."""
+    name = PureWindowsPath(file.name).name  # which ends at either kind of slash
+    with suppress(OSError, ValueError):
+        if name != Path(file.path).name:
+            folder.mkdir()
+            os.link(file.path, folder / name)
+            return file._replace(path=str(folder / name))
+    return file
+
+
+def _parts(found: Estimates, text: str, files: Sequence[InputFile]) -> list[Any]:
+    """Texts, and tables that say how many of their columns hold no numbers."""
+    parts: list[Any] = [
+        in_words(part, files)
+        if isinstance(part, str)
+        else dict(zip(("head", "rows", "labels"), part, strict=True))
+        for part in found._parts()
+    ]
+    drawn = problem_of(text)
+    used = [n for n in found.plan.verdict.problem.privileged if n not in drawn.features]
+    if not set(used) <= set(drawn.privileged):
+        parts.insert(1, f"These use {listing(used)} as Z, which the drawing does not mark.")
+    return parts

@@ -64,11 +64,13 @@ def in_the_pages_words(files: Sequence[InputFile]) -> Iterator[list[str]]:
         with collected_warnings() as raised:
             yield said
     except PmarError as error:
-        raise PmarError(_reworded(str(error), files)) from None
-    said[:] = [_reworded(message, files) for message in dict.fromkeys([*raised, *said])]
+        raise PmarError(in_words(str(error), files)) from None
+    said[:] = [in_words(message, files) for message in dict.fromkeys([*raised, *said])]
 
 
-def _reworded(message: str, files: Sequence[InputFile]) -> str:
+def in_words(message: str, files: Sequence[InputFile]) -> str:
+    """With the names of the files in place of their paths, and of the boxes for the flags."""
+
     def named(text: str) -> str:
         for file in files:
             text = text.replace(file.path, file.name)

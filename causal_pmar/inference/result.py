@@ -162,16 +162,21 @@ class Estimates:
             labels = {"Group": own.group.replace("", "all"), "Cut-off": cutoffs}
             yield caption, *self._measure_cells(own, labels)
 
-    def __str__(self) -> str:
-        parts = [aligned(*self.cells(accuracy=False), left=2), paragraphs(" ".join(self.notes))]
+    def _parts(self) -> Iterator[str | tuple[list[str], list[list[str]], int]]:
+        """What is shown, in order: texts, and tables as `aligned` takes them."""
+        yield *self.cells(accuracy=False), 2
+        yield " ".join(self.notes)
         if len(self.accuracy):
             head, rows = self.accuracy_cells()
-            parts.append(aligned(head, rows, left=head.index("Estimate")))
-            parts.append(paragraphs(" ".join(self.accuracy_notes)))
+            yield head, rows, head.index("Estimate")
+            yield " ".join(self.accuracy_notes)
         for caption, head, rows in self.cutoff_cells():
-            parts += [paragraphs(caption), aligned(head, rows, left=head.index("Estimate"))]
+            yield from (caption, (head, rows, head.index("Estimate")))
         for caption, head, rows in self.tipping_cells():
-            parts += [paragraphs(caption), aligned([f"{cell} " for cell in head], rows, left=0)]
+            yield from (caption, ([f"{cell} " for cell in head], rows, 0))
+
+    def __str__(self) -> str:
+        parts = [paragraphs(p) if isinstance(p, str) else aligned(*p) for p in self._parts()]
         if self._options.given():
             parts.append(f"Options in force: {self._options}")
         return "\n\n".join(parts)

@@ -1,6 +1,7 @@
 """The Data tab runs the commands, and the command that it shows gives the same file."""
 
 import io
+import re
 import shlex
 from dataclasses import fields
 from pathlib import Path
@@ -65,8 +66,10 @@ def ask(tmp_path, monkeypatch):
         Path("my study.dag").write_text(text, "utf-8")
         files = [InputFile(r, str(uploads / r), f"-{r}'s.csv", r) for r in tables]
         for file in files:
+            given = tables[file.role]
+            content = given if isinstance(given, bytes) else given.to_csv(index=False).encode()
             for path in (file.path, file.name):
-                tables[file.role].to_csv(path, index=False)
+                Path(path).write_bytes(content)
         request = {"command": command, "text": text, "filled": {"learner": ["linear"]} | filled}
         return run(Fields(request), "my study.dag", files, str(uploads), str)
 
@@ -109,12 +112,10 @@ def test_the_shown_command_gives_the_same_estimates(ask, text, tables, filled, a
     assert Path(repeat(result)).read_bytes() == content
     table = pd.read_csv(io.BytesIO(content))
     assert set(table.dropna(subset="estimate").quantity) == set(answered.split())
-    assert len(result["grids"][0]["rows"]) == len(table)
-    assert len(result["grids"]) == 1 + ("tipping" in filled)
+    grids = [part for part in result["parts"] if not isinstance(part, str)]
+    assert (len(grids[0]["rows"]), len(grids)) == (len(table), 1 + ("tipping" in filled))
     assert all(f"--{name}" in result["command"] for name in {*filled, *given} - {"data"})
-    assert not any(
-        "as Z" in note or "--force" in note for note in result["notes"] + result["warnings"]
-    )
+    assert not re.search("as Z|--force", str([result["parts"], result["warnings"]]))
 
 
 def test_the_model_is_that_of_the_shown_command_and_takes_no_question(ask):
@@ -123,6 +124,16 @@ def test_the_model_is_that_of_the_shown_command_and_takes_no_question(ask):
     ours, theirs = (pmar.load_model(path) for path in ("downloaded", repeat(result)))
     assert ours.predict(tables["data"]) == pytest.approx(theirs.predict(tables["data"]))
     assert "--by" not in result["command"]
+
+
+def test_a_downloaded_model_is_judged_under_its_own_name_beside_a_score(ask):
+    rows = simulated(text := gallery("two_phase"))
+    _, model = ask("fit", text, {"data": rows[:400]})
+    filled = {"accuracy": ["age=-"], "cutoffs": ["0.4"]}
+    result, content = ask("estimate", text, {"data": rows[400:], "model": model}, **filled)
+    assert Path(repeat(result)).read_bytes() == content
+    assert b"-model's.csv vs age: auc" in content
+    assert "Cut-off" in result["parts"][-1]["head"]
 
 
 @pytest.mark.parametrize(

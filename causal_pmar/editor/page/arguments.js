@@ -2,7 +2,7 @@
 
 import { among, button, checkbox, choice, chooseFile, h, input } from "./dom.js";
 import { state } from "./store.js";
-import { forget, load, questions, set, table } from "./table.js";
+import { forget, load, questions, set, suffixKey, table } from "./table.js";
 
 /**
  * What there is to choose from, unless the value is typed.
@@ -47,7 +47,7 @@ function files(box, id) {
  * @returns {Child[]}
  */
 function controls(box, id) {
-  const { name, label, takes, several, bare, levelled, choices } = box;
+  const { name, label, takes, several, bare, suffix, choices } = box;
   const values = [questions[name] ?? []].flat();
   const [first = "", names] = [values[0], namesFor(box)];
   if (takes === "FILE") return files(box, id);
@@ -57,26 +57,20 @@ function controls(box, id) {
     return [takes && questions[name] && input(first, (text) => set(name)([text]), props)];
   }
   if (!names) return [input(first, set(name), { id })];
-  if (several) {
-    return [...values, ""].map((value, i) => {
-      const change = (/** @type {string} */ now) => {
-        const all = [...values.slice(0, i), now, ...values.slice(i + 1)];
-        set(name)([...new Set(all)].filter(Boolean));
-      };
-      const props = i ? { id: `${id} ${i}`, "aria-label": `Further: ${label}` } : { id };
-      return choice(among(names, value, i && !value ? "and…" : "none"), value, change, props);
-    });
-  }
-  const level = `${name} level`;
-  const props = {
-    id: `${id} level`,
-    placeholder: "against",
-    "aria-label": "Level to compare with",
-  };
-  return [
-    choice(among(names, first, choices.length ? "not set" : "none"), first, set(name), { id }),
-    levelled && first && input(`${questions[level] ?? ""}`, set(level), props),
-  ];
+  return (several ? [...values, ""] : [first]).flatMap((value, i) => {
+    const change = (/** @type {string} */ now) => {
+      const all = [...values.slice(0, i), now, ...values.slice(i + 1)];
+      set(name)(several ? [...new Set(all)].filter(Boolean) : now);
+    };
+    const none = choices.length ? "not set" : i && !value ? "and…" : "none";
+    const own = i ? { id: `${id} ${i}`, "aria-label": `Further: ${label}` } : { id };
+    const key = suffixKey(name, value);
+    const props = { id: key, placeholder: suffix, "aria-label": `The ${suffix} for ${value}` };
+    return [
+      choice(among(names, value, none), value, change, own),
+      suffix && value && input(`${questions[key] ?? ""}`, set(key), props),
+    ];
+  });
 }
 
 /** @param {Argument} box */

@@ -138,9 +138,11 @@ export const unfold = (id) => unfolded.add(id);
  * @param {string} name
  * @param {Grid} grid
  */
-export function gridOf(name, { head, rows }) {
-  const cells = rows.map((row) => h("tr", {}, ...row.map((cell) => h("td", {}, cell))));
-  const heads = h("tr", {}, ...head.map((title) => h("th", { scope: "col" }, title)));
+export function gridOf(name, { head, rows, labels = head.length }) {
+  const look = (/** @type {number} */ i) => ({ class: i >= labels && "number" });
+  const cells = rows.map((row) => h("tr", {}, ...row.map((cell, i) => h("td", look(i), cell))));
+  const titles = head.map((title, i) => h("th", { scope: "col", ...look(i) }, title));
+  const heads = h("tr", {}, ...titles);
   const grid = h("table", { "aria-label": name }, h("thead", {}, heads), h("tbody", {}, ...cells));
   return rows.length > 0 && h("div", { class: "grid", tabindex: 0 }, grid);
 }

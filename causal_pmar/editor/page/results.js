@@ -6,25 +6,24 @@ import { remark, warnings } from "./remarks.js";
 import { arrows, setup, state } from "./store.js";
 import { cancel, label, run, running, table } from "./table.js";
 
-const FEW_ROWS = 8; // below more, a warning is out of sight
-
 /** @type {(command: string, result: Result, words: string) => HTMLElement} */
 const download = (command, { output }, words) =>
   h("a", { href: `output/${command}`, download: output }, words);
 
 /** @param {Result} result */
 function estimates(result) {
-  const [first, ...others] = result.grids ?? [];
-  const count = first.rows.length > FEW_ROWS ? result.warnings.length : 0;
-  const warned = count === 1 ? "warning" : `${count} warnings`;
+  const { lead, parts, warnings: doubts } = result;
+  const count = doubts.length === 1 ? "the warning" : `the ${doubts.length} warnings`;
   return [
-    ...(result.lead ?? []).map((line) => h("p", {}, arrows(line))),
-    count > 0 && h("p", { class: "warning" }, `Read the ${warned} below the table.`),
-    gridOf("Estimates", first),
-    ...warnings(result.warnings),
+    ...lead.map((line) => h("p", {}, arrows(line))),
+    doubts.length > 0 && h("p", { class: "warning" }, `Read ${count} below the estimates.`),
+    ...parts.map((part, i) =>
+      typeof part === "string"
+        ? remark(part, "aside")
+        : gridOf(i ? "Further estimates" : "Estimates", part),
+    ),
+    ...warnings(doubts),
     h("p", {}, download("estimate", result, "Download the estimates")),
-    ...(result.notes ?? []).map((note) => remark(note, "aside")),
-    ...others.flatMap((grid) => [h("p", {}, grid.caption), gridOf("Tipping points", grid)]),
   ];
 }
 

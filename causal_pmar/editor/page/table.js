@@ -34,6 +34,12 @@ try {
 }
 
 /**
+ * Where `questions` holds what follows a value, such as the level to compare with.
+ * @type {(name: string, value: string) => string}
+ */
+export const suffixKey = (name, value) => `${name}=${value}`;
+
+/**
  * The values of the arguments that a command takes.
  * @param {string} command
  */
@@ -41,10 +47,13 @@ function filled(command) {
   /** @type {Record<string, string[]>} */
   const values = {};
   for (const { name, part, bare } of table.boxes) {
-    const [value, level] = [questions[name], questions[`${name} level`]];
+    const value = questions[name];
     const unused = command === "fit" ? ["question", "intervals"] : ["model"];
     if (!value || unused.includes(part)) continue;
-    const all = [value].flat().map((text) => (level ? `${text}=${level}` : text));
+    const all = [value].flat().map((text) => {
+      const suffix = `${questions[suffixKey(name, text)] ?? ""}`.trim();
+      return suffix ? `${text}=${suffix}` : text;
+    });
     if (bare || all.length) values[name] = all;
   }
   return values;
@@ -75,7 +84,7 @@ function choose(chosen) {
 export const set = (key) => (value) => {
   // The banner answers what was asked last, which is `lead`.
   const lead = value && ["effect", "coefficients"].includes(key) ? { lead: key } : null;
-  choose({ ...questions, [`${key} level`]: null, [key]: value, ...lead });
+  choose({ ...questions, [key]: value, ...lead });
 };
 
 let openedWith = "";

@@ -170,7 +170,7 @@ interface Argument {
   takes: string;
   several: boolean;
   bare: boolean;
-  levelled: boolean;
+  suffix: string;
   choices: string[];
 }
 type Filled = Record<string, string | string[] | null>;
@@ -178,6 +178,8 @@ type Filled = Record<string, string | string[] | null>;
 interface Grid {
   head: string[];
   rows: string[][];
+  /** How many columns come before those with numbers, if any have numbers. */
+  labels?: number;
 }
 
 interface Columns extends Grid {
@@ -193,9 +195,8 @@ interface Result {
   warnings: Remark[];
   printed: string;
   /** Who is missing, in numbers. */
-  lead?: string[];
-  grids?: (Grid & { caption: string })[];
-  notes?: Remark[];
+  lead: string[];
+  parts: (string | Grid)[];
 }
 
 interface Run {
