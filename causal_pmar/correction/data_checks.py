@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 
@@ -33,36 +31,6 @@ def about_rows(data: Data, spec: Specification, method: str) -> None:
             "Every row is selected, so nothing shows what the population looks like and "
             "nothing is corrected. Add the unselected rows, or pass a population table with "
             "--external, or its known counts with --totals (external= or totals= in Python)."
-        )
-
-
-def about_stages(data: Data, spec: Specification, method: str, selections: Collection[str]) -> None:
-    """Warn of a stage of the selection that loses no row, as if its losses had been removed."""
-    if method == "naive" or data.is_uncorrected or len(data.later) < 2:
-        return
-    if method in WEIGHTING and data.propensity is not None:
-        return
-    for k in data.later:
-        stage, inputs = data.stages[k], spec.stages[k].propensity
-        if stage.name not in selections or not inputs or not stage.passed[data.reached[k]].all():
-            continue
-        mend = "Add the rows that did not pass it"
-        if data.entry is not None:
-            first = spec.stages[data.entry]
-            if k == data.entry or set(inputs) <= set(first.imputation) & set(first.propensity):
-                continue  # what stands for the population corrects this stage too
-            if stage.known and data.design.margins is None and not data.two_tables:
-                continue
-            mend = (
-                "An external table makes up for the first stage alone, so the first table needs "
-                f"all its rows with {data.stages[data.entry].name} = 1, also those without a "
-                "response"
-            )
-        elif k == data.leading:
-            mend += ", or pass a population table"
-        warn(
-            f"Every row that reaches {stage.name!r} passes it, so that stage is not corrected, and "
-            f"the estimate is biased if it does lose rows. {mend}."
         )
 
 

@@ -99,8 +99,6 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         if data.selected.sum() < 2:
             raise PmarError("Only 1 sample is selected; a regression needs more rows than that.")
         data_checks.about_rows(data, spec, method)
-        selections = [item.name for item in roles.indicators if item.selects]
-        data_checks.about_stages(data, spec, method, selections)
         texts = {
             name: str(values.dtype)
             for name, values in roles.inputs.items()

@@ -202,7 +202,7 @@ def prepared(
     roles = assign(study, plan, also=also)
     spec = Specification.of(roles, **model._settings())
     correction = model._prepare(roles, study.options, spec, plan.method)
-    question_filtering(plan, correction.data)
+    question_filtering(study, plan, correction.data)
     for message in plan.warnings:
         warn(message)
     return roles.groups, correction

@@ -56,8 +56,8 @@ class Analysis:
     @property
     def is_conditional(self) -> bool:
         """Whether the rows with every feature give the regression, but not the population."""
-        gaps = self.plan.feature_gaps
-        return gaps is not None and gaps.inputs is None and not self.data.complete.all()
+        lacks_rows = not self.data.complete.all() or self.data.design.margins is not None
+        return not self.plan.is_joint and lacks_rows
 
     def borrow(self, lender: Correction | None) -> None:
         """Share the models of a fit with the same settings, if it has the same rows and inputs."""

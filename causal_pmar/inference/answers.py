@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from causal_pmar.correction import data_checks
 from causal_pmar.correction.departures import needs_selection_rate
@@ -38,7 +39,9 @@ class Answers:
         self.analysis, self._asked, self._progress = analysis, asked, progress
         self._data, self._rate = analysis.data, analysis.study.options.selection_rate
         self._splits, self._sampling = analysis.splits(asked.repeats), Sampling(analysis.data)
-        self._method = analysis.plan.method
+        self._method, study = analysis.plan.method, analysis.study
+        #: The selection nodes whose lost rows, if there are any, nothing stands for.
+        self._cut = [name for name in study.uncounted if name in study.problem.selections]
 
     def of(self, quantities: Sequence[Quantity]) -> tuple[list[Answer], list[bounds.Bound]]:
         ranges = list(self._bounds(quantities))
@@ -61,12 +64,24 @@ class Answers:
     def _is_recovered(self, quantity: Quantity) -> bool:
         if self.analysis.refusal is not None:
             return isinstance(quantity, Uncorrected)
-        return not (self.analysis.is_conditional and quantity.terms[0].quantity == "total")
+        name, data = quantity.terms[0].quantity, self._data
+        if not self.analysis.is_conditional or name in _POOLED:
+            return True
+        # Only the response's distribution at each value of the features is known.
+        features = [data.columns[column] for column in self.analysis.fit.spec.features]
+        return name != "total" and all(
+            pd.Series(values[rows & data.complete]).nunique() <= 1
+            for term in quantity.terms
+            for rows in term.groups.values()
+            for values in features
+        )
 
     def _why_empty(self, terms: list[Term], *, bounded: bool) -> str:
         names = listing((f"the {term.quantity} {term.name!r}" for term in terms), most=4)
-        why = self.analysis.refusal or "The graph does not say how many rows each group has."
-        if bounded:
+        why = self.analysis.refusal or (
+            "The graph does not say how the rows with every feature differ from the others."
+        )
+        if bounded and self.analysis.refusal:
             return (
                 "By the graph none of this toolkit's corrections applies, so there are bounds and "
                 f"no estimates of {names}. {self.analysis.plan.verdict.summary}"
@@ -120,7 +135,9 @@ class Answers:
         term, arms = answer.term, list(answer.term.groups.values())
         if self._tipping is None or answer.deltas is None or len(arms) != 2:
             why = "it compares no two arms" if len(arms) != 2 else "no response is unseen"
-            if len(arms) == 2 and needs_selection_rate(self._data):
+            if len(arms) == 2 and self._cut:
+                why = f"the table has no row with {self._cut[0]} = 0"
+            elif len(arms) == 2 and needs_selection_rate(self._data):
                 why = "that needs --selection-rate"
             warn(f"There is no tipping table for {term.name!r}, as {why}.")
             return
@@ -137,7 +154,8 @@ class Answers:
     def _tipping(self) -> Tipping | None:
         data = self._data
         seen = not np.isnan(data.y).any() and data.design.inclusion is None
-        if self.analysis.refusal or seen or (needs_selection_rate(data) and self._rate is None):
+        unknown = self._cut or (needs_selection_rate(data) and self._rate is None)
+        if self.analysis.refusal or seen or unknown:
             return None
         return Tipping(self._splits[0].nuisances, self._rate)
 
@@ -188,6 +206,13 @@ class Answers:
             known = data.weights_reach or method == "iw"
             if method in ("aipw", "iw") and (share := values.clipped_share(known=known)) > most:
                 yield data_checks.clipped(share)
+        cut = self._cut
+        if cut and data.design.weights is None and any(t.quantity == "total" for t in terms):
+            yield (
+                f"The table has no row with {cut[0]} = 0 and no weights, so the total is of its "
+                "own rows alone. For the population's, add the others, or pass --weights or "
+                "--totals."
+            )
         if data.design.strata is not None and (lonely := int(self._sampling.lonely.sum())):
             yield (
                 f"The design has {counted(lonely, 'stratum').replace('ums', 'a')} with a single "
@@ -202,9 +227,13 @@ class Answers:
             return
         self._progress("Computing the bounds")
         limits = bounds.response_limits(data, bounds.require_bounds(self._asked.bounds))
-        # Where a feature has gaps, nothing unassuming says which group a row belongs to.
-        whole = bool(data.complete.all())
-        fills = [("assuming nothing", bounds.assuming_nothing(data, self._rate), whole)]
+        if cut := self._cut:
+            warn(
+                f"The table has no row with {cut[0]} = 0, so the bounds allow for none, and are "
+                "too narrow if there are any. Add those rows, or pass --external, --totals or "
+                "--propensity."
+            )
+        fills = [("assuming nothing", bounds.assuming_nothing(data, self._rate), False)]
         if analysis.refusal is None and not analysis.is_conditional and not data.selected.all():
             shares = self.coverage.shares_in()[0]
             if self.coverage.share > 0.01 and shares[: data.leading].sum() < 0.01:
@@ -217,8 +246,13 @@ class Answers:
                 split, self._sampling, fill, limits, assumes, self._asked.level
             )
             for quantity in quantities:
-                if grouped or [*quantity.terms[0].groups] == [""]:
+                if grouped or bounds.knows_sizes(analysis, quantity):
                     yield from bounder.of(quantity)
+                elif quantity.terms[0].quantity in ("mean", "contrast", "effect"):
+                    warn(
+                        f"There are no bounds that assume nothing for {quantity.terms[0].name!r}, "
+                        "since it takes an assumption to say how large its groups are."
+                    )
 
 
 #: The quantities that pool rows with different features, and so depend on how common each is.

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from causal_pmar.correction.departures import own_shares
 from causal_pmar.correction.first_stage import Split
@@ -21,6 +22,7 @@ from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import Coverage
 from causal_pmar.errors import PmarError, warn
+from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.means import Means
 from causal_pmar.inference.odds_ratios import Uncorrected
@@ -70,6 +72,31 @@ def response_limits(data: Data, given: tuple[float, float] | None) -> tuple[floa
             f"{given[0]:g} and {given[1]:g}; widen those."
         )
     return given or data.response.span or (float(low), float(high))
+
+
+def knows_sizes(analysis: Analysis, quantity: Quantity) -> bool:
+    """Whether the data show, with no assumption, how much of the population each group is.
+
+    They do not where a row is in no group, under totals whose cells cut across the groups, or
+    under known chances of a selection that affects the features.
+    """
+    data, problem = analysis.data, analysis.plan.verdict.problem
+    quantity = quantity.quantity if isinstance(quantity, Uncorrected) else quantity
+    columns: list[Any] = [g for t in quantity.terms for name, g in t.groups.items() if name]
+    if not columns:
+        return True
+    if problem.orientations.possible_descendants(analysis.study.included_by) & {*problem.features}:
+        return False
+    placed = bool(np.any(columns, axis=0).all())
+    if isinstance(quantity, LevelContrast):
+        columns += [data.columns[name] for name in quantity.held]
+    return placed and (
+        data.design.margins is None
+        or any(
+            all(pd.Series(values).groupby(cell).nunique().max() == 1 for values in columns)
+            for cell in data.design.margins.T
+        )
+    )
 
 
 def assuming_nothing(data: Data, selection_rate: float | None) -> Fill:

@@ -39,8 +39,10 @@ def of(quantity: Quantity, study: Study, sampling: Sampling, level: float) -> It
         return
     if data.entry is not None or not np.isnan(data.y).any():
         return
+    arms = data.columns[quantity.column]
     for term in (term for term in quantity.terms if not term.after_difference):
-        arm, reference = term.groups.values()
+        # The term's groups lack the rows that a leading stage lost; here every row counts.
+        arm, reference = (np.asarray(arms == arms[rows.argmax()]) for rows in term.groups.values())
         least, most = (_difference(data, arm, reference, sign) for sign in (1, -1))
         low, high = (sampling.interval([end], level, finite=False) for end in (least, most))
         yield Bound(term.name, ASSUMES, low.estimate, high.estimate, low.lower, high.upper)

@@ -77,7 +77,7 @@ class ShareContrast(Quantity):
         def curves(place: int) -> np.ndarray:
             def fit(models: FirstStage) -> Curve:
                 data, inputs = models.data, (contrast.column, *contrast.held)
-                target, learner = (data.y == place) * 1.0, models.spec.gate
+                target, learner = (data.y == place) * 1.0, models.spec.learner
                 job = "label", place
                 return Curve(
                     (models.regress(job, learner, inputs, data.selected, target, "binary"),)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from causal_pmar.analysis.options import OPTIONS
 from causal_pmar.analysis.plan import Plan
+from causal_pmar.analysis.search.rules import with_known_chance
 from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.graph.admg import as_names
-from causal_pmar.study.planning import sources_of
+from causal_pmar.study.marks import indicator_marks
 from causal_pmar.study.roles import Roles, Step, earlier_indicators
 from causal_pmar.study.study import EXTERNAL, Study
 from causal_pmar.tables.columns.codes import renamed
@@ -29,7 +31,10 @@ def assign(
     `also` are further nodes to read, and `groups` the nodes' columns as an earlier table had them.
     """
     problem, frame = plan.verdict.problem, study.table
-    steps, leading = _steps(plan), len(plan.feature_gaps.stages) if plan.feature_gaps else 0
+    steps, leading = (
+        _steps(plan, study.included_by),
+        len(plan.feature_gaps.stages) if plan.feature_gaps else 0,
+    )
     used = [node for step in steps for node in (*step.imputation, *step.propensity)]
     nodes = [*problem.features, *plan.privileged, *used, *study.totalled, *also]
     marked = [node for node in problem.indicators if node in used]
@@ -62,6 +67,7 @@ def assign(
     names = [name for step in (*steps[leading:], *steps[:leading]) for name in step.indicators]
     indicators = tuple(map(indicator, dict.fromkeys([*names, *marked])))
     entry, external = _entry(study, steps, leading), None
+    shown: dict[str, np.ndarray] = {}
     if study.external is not None and entry is not None:
         early = [
             node for step in steps[: entry + 1] for node in (*step.imputation, *step.propensity)
@@ -69,13 +75,14 @@ def assign(
         if entry >= leading:
             early += [*problem.features, *plan.stages[0].privileged]
         wanted = columns(node for node in nodes if node in early)
-        external = pick(study.external, wanted, where=EXTERNAL) or None
+        external = pick(study.external, wanted, where=EXTERNAL)
+        shown = indicator_marks(problem, study.external, groups, study.options)
     ours, theirs = _design(study)
     if not indicators:
         ours.pop("propensity", None)
     elif ours.get("propensity") is not None and not any(step.known for step in steps):
         ours.pop("propensity")
-        _question_unused_propensity(study, plan, steps)
+        _question_unused_propensity(plan, steps)
     return Roles(
         {name: found[name] for name in columns(nodes)},
         renamed(found[response], response),
@@ -87,6 +94,8 @@ def assign(
         leading,
         entry,
         external,
+        0 if study.external is None else len(study.external),
+        {name: shown[name] for name in shown if name != study.entry},
         study.margins,
         ours,
         theirs,
@@ -96,14 +105,16 @@ def assign(
         plan,
         frame.loc[:, ~frame.columns.isin([values.name for values in found.values()])],
         () if study.external is None else tuple(map(str, study.external.columns)),
+        bool(study.included_by),
     )
 
 
-def _steps(plan: Plan) -> list[Step]:
+def _steps(plan: Plan, included_by: tuple[str, ...]) -> list[Step]:
     """The plan's stages in one list, in terms of nodes.
 
     A known propensity is the chance of passing all the selection nodes, or without any, all the
-    indicators. It serves if the stages of those stand side by side.
+    indicators. It serves if the stages of those stand side by side, or if the table has only the
+    rows that pass them, as `included_by` says.
     """
     problem, gaps = plan.verdict.problem, plan.feature_gaps
     steps = [
@@ -115,8 +126,9 @@ def _steps(plan: Plan) -> list[Step]:
         Step(as_names(s.indicator or None), s.imputation_inputs, s.propensity_inputs)
         for s in plan.stages
     ]
-    chosen = set(problem.selections or problem.indicators)
-    chosen.update(problem.recorded_if(sorted(chosen)))
+    chosen = set(with_known_chance(problem))
+    if included_by:
+        return [step._replace(known=not chosen.isdisjoint(step.indicators)) for step in steps]
     known = range(leading, len(steps))
     if early & chosen:
         places = [k for k in range(leading) if chosen.intersection(steps[k].indicators)]
@@ -126,28 +138,21 @@ def _steps(plan: Plan) -> list[Step]:
     return [step._replace(known=k in known) for k, step in enumerate(steps)]
 
 
-def _question_unused_propensity(study: Study, plan: Plan, steps: list[Step]) -> None:
+def _question_unused_propensity(plan: Plan, steps: list[Step]) -> None:
     problem = plan.verdict.problem
     text = (
         f"The known propensity is the chance of passing "
         f"{listing(problem.selections or problem.indicators)}, but the plan's stages are "
         f"{listing(dict.fromkeys(name for step in steps for name in step.indicators))}"
     )
-    if plan.needs_known or (study.outside is None and _has_no_losses(study, plan)):
+    if plan.needs_known:
         raise PmarError(f"{text}. Declare one node that is 1 where a row passes them all.")
     warn(f"{text}, so it is not used, and each stage's chance is estimated.")
 
 
-def _has_no_losses(study: Study, plan: Plan) -> bool:
-    return bool(plan.verdict.problem.selections) and all(
-        values.notna().all()
-        for values in pick(study.table, study.groups[study.problem.response]).values()
-    )
-
-
 def _entry(study: Study, steps: list[Step], leading: int) -> int | None:
     """The step that the rows of the first table have all passed, and the others may not have."""
-    if (name := sources_of(study).entry) is None:
+    if (name := study.entry) is None:
         return None
     return next((k for k in range(leading) if name in steps[k].indicators), leading)
 

@@ -28,7 +28,7 @@ def stacked(data: Data, roles: Roles, missing: str | None) -> Data:
     assert roles.external is not None
     assert data.entry is not None
     read = {name: data.schema.read(name, values) for name, values in roles.external.items()}
-    size = len(next(iter(read.values())))
+    size = roles.external_size or len(next(iter(read.values())))
     for name, values in read.items():
         found = data.schema.inputs[name]
         if missing and found.type in ("number", "binary") and not found.declared:
@@ -43,6 +43,7 @@ def stacked(data: Data, roles: Roles, missing: str | None) -> Data:
         raise PmarError("The external table has no usable rows; it must sample the population.")
     if missing and design.weights is not None:
         _question_cells(read, design.weights)
+    read |= {roles.groups[name][0]: marks for name, marks in roles.external_marks.items()}
     blank, none = np.full(size, np.nan), np.zeros(size, dtype=bool)
 
     def below(ours: np.ndarray | None, theirs: np.ndarray) -> Any:
@@ -76,13 +77,17 @@ def _passed(roles: Roles, read: Columns, size: int) -> list[np.ndarray]:
     found = []
     for k, step in enumerate(roles.steps):
         filled = [~pd.isna(read[c]) for name in step.indicators for c in reveals[name] if c in read]
+        filled += [
+            roles.external_marks[n] == 1 for n in step.indicators if n in roles.external_marks
+        ]
         found.append(rows := np.all([rows, *filled], axis=0) & (k < (roles.entry or 0)))
     return found
 
 
 def _question_cells(read: Columns, weights: np.ndarray) -> None:
     if (
-        len(weights) <= 200
+        read
+        and len(weights) <= 200
         and not pd.DataFrame(read).duplicated().any()
         and all(
             isinstance(values, pd.Categorical) or len(np.unique(values)) <= 12

@@ -17,6 +17,7 @@ from causal_pmar.study.design import check_weights, known_propensity, read_desig
 from causal_pmar.study.external import stacked, weights_in_words
 from causal_pmar.study.gap_advice import GapAdvice, seen_if_line
 from causal_pmar.study.gap_policy import incomplete_rows, unpredictable_rows
+from causal_pmar.study.known_chances import question_chances, with_inclusion, with_known_stages
 from causal_pmar.study.responses import kind_of
 from causal_pmar.study.roles import Roles
 from causal_pmar.study.totals import calibrated
@@ -148,7 +149,8 @@ def read_data(
             indicators={i.name: i.reading for i in roles.indicators if i.reading is not None},
             selection=text,
         )
-    data = _with_population(replace(data, schema=schema), roles, missing, like)
+    data = with_known_stages(replace(data, schema=schema), roles, marks)
+    data = _with_population(data, roles, missing, like)
     if like is None and data.two_tables:
         text += f" The external table gives {counted(data.population.sum(), 'row')}."
         data = replace(data, schema=replace(schema, selection=text + weights_in_words(roles)))
@@ -202,16 +204,10 @@ def _with_population(data: Data, roles: Roles, missing: str | None, like: Data |
             data = data.take(inside)
     if roles.external is not None:
         return stacked(data, roles, missing)
-    known = [k for k, stage in enumerate(data.stages) if stage.known]
-    chances = data.propensity if like is None or like.design.inclusion is not None else None
-    if chances is not None and data.passed[known[-1]][data.reached[known[0]]].all():
-        if not (chances > 0).all():
-            raise PmarError(
-                "The table has selected rows alone, so each needs a propensity above 0, but data "
-                f"row {data.origin[np.argmin(chances > 0)] + 1} has none."
-            )
-        entry = known[0] if data.entry is None else data.entry
-        data = replace(data, propensity=None, entry=entry).with_design(inclusion=chances)
+    if like is None or like.design.inclusion is not None:
+        data = with_inclusion(data, roles)
+    if like is None:
+        question_chances(data)
     return calibrated(data, roles.margins, str(roles.response.name)) if roles.margins else data
 
 

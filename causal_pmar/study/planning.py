@@ -36,6 +36,11 @@ def plan_for(
     ]
     while True:
         plan = _with_sources(study, problem, [*keep, *study.totalled], options)
+        if not plan.is_joint and set(study.totalled).difference(problem.features):
+            # Weighting to totals of other columns is right only if the plan recovers those too.
+            plan = _with_sources(
+                study, problem, [*keep, *study.totalled], options | {"joint": True}
+            )
         gate = next(
             (
                 {first: other}
@@ -53,13 +58,7 @@ def plan_for(
 
 def sources_of(study: Study) -> Sources:
     """What the study has besides its table's rows."""
-    known = study.options.propensity is not None
-    if study.outside is None:
-        return Sources(known=known)
-    problem = study.problem
-    order = [node for node in problem.graph.topological_order() if node in problem.indicators]
-    entry = min(order, key=lambda n: (not study.always_passes(n), n not in problem.selections))
-    return Sources(entry, study.outside, known)
+    return Sources(study.entry, study.outside, study.options.propensity is not None)
 
 
 def _with_sources(
@@ -76,16 +75,28 @@ def _with_sources(
             early = [name for stage in gaps.stages for name in stage.inputs] if gaps else []
             first = plan.stages[0]
             hidden = gaps is not None and sources.entry in gaps.indicators
-            if not hidden and study.outside >= {*early, *first.privileged}:
+            in_turn = first.indicator == sources.entry or not study.always_passes(
+                sources.entry or ""
+            )
+            if not hidden and in_turn and study.outside >= {*early, *first.privileged}:
                 return plan
     return make_plan(problem, columns=study.recorded, sources=sources, **options)
 
 
 def _require_lost_rows(study: Study, plan: Plan, *, forced: bool) -> None:
-    """A stage that depends on the response cannot be corrected without the rows that it lost."""
+    """Refuse a stage that cannot be corrected without the rows that it lost."""
+    problem = plan.verdict.problem
+    response, effects = (
+        problem.response,
+        problem.orientations.possible_descendants(study.included_by),
+    )
+    if not forced and (affected := sorted(effects & {response, *problem.features})):
+        raise Refusal(
+            f"By the graph {listing(study.included_by, word='or')} may affect {listing(affected)}, "
+            "so no weight makes the selected rows stand for the others. Add those rows."
+        )
     if forced or plan.feature_gaps is None or sources_of(study) != Sources():
         return
-    response = plan.verdict.problem.response
     for stage in plan.feature_gaps.stages:
         if all(map(study.always_passes, stage.indicators)) and response in stage.propensity_inputs:
             raise Refusal(
@@ -96,19 +107,40 @@ def _require_lost_rows(study: Study, plan: Plan, *, forced: bool) -> None:
             )
 
 
-def question_filtering(plan: Plan, data: Data) -> None:
-    """Warn if the first table may have been cut to rows with a feature, and the other was not."""
-    if data.external is None or not data.entry or plan.feature_gaps is None:
+def question_filtering(study: Study, plan: Plan, data: Data) -> None:
+    """Warn of an indicator that loses no row, as if the table had been cut to those that pass."""
+    problem, gaps = plan.verdict.problem, plan.feature_gaps
+    if not plan.is_valid:
         return
-    if not data.reached[data.entry].all():
-        return
-    problem, names = plan.verdict.problem, plan.feature_gaps.stages[0].indicators
-    given = [*problem.features, *plan.stages[0].privileged, plan.stages[0].indicator]
-    given = [node for node in given if node not in names]
-    if path := problem.orientations.open_path(problem.response, names, given):
+    stages = [(s.indicators, s.inputs, s.propensity_inputs) for s in (gaps.stages if gaps else ())]
+    stages += [((s.indicator,), s.imputation_inputs, s.propensity_inputs) for s in plan.stages]
+    # What stands for the population also mends a cut by the variables of its own stage.
+    given, entry = set[str](), study.entry
+    if entry is not None and data.entry is not None:
+        _, imputation, propensity = stages[data.entry]
+        mended = study.totalled if len(study.margins) == 1 else set(imputation) & set(propensity)
+        given = {entry, *mended}
+    if plan.method == "naive":
+        given.update(problem.features)
+    targets = {problem.response, *problem.features} - given
+    in_plan = {name for names, _, _ in stages for name in names}
+    for name in study.uncounted:
+        if name in given or not targets:
+            continue
+        if data.is_uncorrected and name in in_plan and plan.method != "naive":
+            continue  # `about_rows` says that nothing is corrected
+        if problem.orientations.is_separated(sorted(targets), name, sorted(given)):
+            continue
+        mend = "Add the rows that did not pass it"
+        if entry is not None:
+            mend = (
+                "An external table or totals make up for one stage alone, so the first table needs "
+                f"all its rows with {entry} = 1, also those that do not pass {name}"
+            )
+        elif name in stages[0][0]:
+            mend += ", or pass a population table"
+        drop = "[selected] mark" if name in problem.selections else "seen_if"
         warn(
-            f"By the graph {listing(names)} can be 0, but neither table has such a row. If the "
-            f"first table lost them, the estimate is biased, through {path}: the external table "
-            "must then show them too, by gaps in the same columns. If none is ever lost, remove "
-            "the seen_if."
+            f"Every row that reaches {name!r} passes it, so that stage is not corrected, and the "
+            f"estimate is biased if it does lose rows. {mend}. If it loses none, remove its {drop}."
         )

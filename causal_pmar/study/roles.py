@@ -50,6 +50,9 @@ class Roles:
     #: The step that an external table or totals make up for.
     entry: int | None = None
     external: Mapping[str, Any] | None = None
+    #: Its number of rows, where it has no column that the plan reads; and the indicators it shows.
+    external_size: int = 0
+    external_marks: Mapping[str, np.ndarray] = field(default_factory=dict)
     margins: tuple[Margin, ...] = ()
     #: The values of the design's options, for the table and for the external one.
     design: Mapping[str, Any] = field(default_factory=dict)
@@ -64,6 +67,8 @@ class Roles:
     #: The table's columns without a role, and the external table's headers.
     others: pd.DataFrame | None = None
     external_headers: tuple[str, ...] = ()
+    #: Whether the graph's indicators show the known propensity to be that of being in the table.
+    included: bool = False
 
     def columns_of(self, nodes: Iterable[str]) -> tuple[str, ...]:
         return tuple(column for node in nodes for column in self.groups[node])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.problem import Problem
+from causal_pmar.analysis.search.rules import with_known_chance
 from causal_pmar.errors import PmarError, listing, unknown
 from causal_pmar.study.files import load_rows
 from causal_pmar.study.marks import indicator_marks
@@ -58,13 +59,25 @@ class Study:
             return as_frame(source, where)
 
         each = [] if totals is None else totals if isinstance(totals, list | tuple) else [totals]
-        return cls(
+        study = cls(
             problem,
             options,
             rows(table, [*problem.features, problem.response], "the table"),
             None if external is None else rows(external, (), EXTERNAL),
             tuple(_totals(source, options) for source in each),
         )
+        if cut := [name for name in study._cut_by() if name not in problem.selections]:
+            return replace(study, problem=problem.replace(selection=[*problem.selections, *cut]))
+        return study
+
+    def _cut_by(self) -> tuple[str, ...]:
+        """The indicators whose lost rows another source, or their known chance, stands for.
+
+        Such rows are not in the table, so these hide the response as a selection node does.
+        """
+        if self.included_by or (self.options.propensity is not None and self.problem.selections):
+            return self.included_by if not self.problem.selections else ()
+        return (self.entry,) if self.entry and self.always_passes(self.entry) else ()
 
     def __post_init__(self) -> None:
         if self.external is not None and (self.totals or self.options.prevalence):
@@ -116,6 +129,29 @@ class Study:
     def always_passes(self, indicator: str) -> bool:
         """Whether no row of the table shows an indicator to be 0."""
         return indicator not in self.marks or not (self.marks[indicator] == 0).any()
+
+    @cached_property
+    def entry(self) -> str | None:
+        """The indicator that the other source makes up for, if there is one."""
+        if self.outside is None:
+            return None
+        problem = self.problem
+        order = [node for node in problem.graph.topological_order() if node in problem.indicators]
+        return min(order, key=lambda n: (not self.always_passes(n), n not in problem.selections))
+
+    @cached_property
+    def included_by(self) -> tuple[str, ...]:
+        """The indicators of a known propensity, if that is the chance of being in the table."""
+        chosen = with_known_chance(self.problem)
+        known = self.options.propensity is not None and self.external is None
+        return chosen if known and all(map(self.always_passes, chosen)) else ()
+
+    @cached_property
+    def uncounted(self) -> tuple[str, ...]:
+        """The indicators that no row of the table fails, with nothing to stand for such rows."""
+        counted = {self.entry, *self.included_by}
+        shown = (name for name in self.problem.indicators if name in self.marks)
+        return tuple(name for name in shown if self.always_passes(name) and name not in counted)
 
     @cached_property
     def margins(self) -> tuple[Margin, ...]:
