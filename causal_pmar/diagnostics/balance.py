@@ -61,7 +61,7 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
     first = {name: k for k in reversed(stages) for name in relied_on(fit.judge, "iw", k)}
     # A column that is recorded or needed only after some stage is compared with those rows,
     # weighted: the earlier weights do not have to balance it.
-    references = [values.mass(k, known=False) for k in stages]
+    references = [values.mass(k, known=known) for k in stages]
     rows = []
     for name, column in data.columns.items():
         present = ~pd.isna(column)

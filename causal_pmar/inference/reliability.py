@@ -20,7 +20,7 @@ def thin_terms(
     data: Data, weights: np.ndarray, terms: Sequence[Term], intervals: Sequence[Interval]
 ) -> Iterator[str]:
     """Warn of terms with too little behind them. `weights` are the selected rows', else 0."""
-    faults: dict[str, list[str]] = {}
+    faults: dict[str, dict[str, None]] = {}
     for term, found in zip(terms, intervals, strict=True):
         fault = next(
             filter(
@@ -32,7 +32,7 @@ def thin_terms(
         if fault is None and np.isnan(found.std_error):
             fault = "a risk of 0 or 1, or terms that separate the events from the others"
         if fault and not (term.after_difference and faults.get(fault)):
-            faults.setdefault(fault, []).append(repr(term.name))
+            faults.setdefault(fault, {})[repr(term.name)] = None
     for fault, names in faults.items():
         subject = "interval" if len(names) == 1 else "intervals"
         yield f"The {subject} of {listing(names, most=6)} cannot be trusted, for {fault}."

@@ -16,7 +16,7 @@ from causal_pmar.errors import Mend, Message, PmarError, counted, listing, unkno
 from causal_pmar.tables.columns.headers import match_columns, match_pattern
 from causal_pmar.tables.readers.columnar import plain_text, sorted_levels
 
-_MOST_OFFERED = 4
+_MOST_OFFERED = 6
 
 
 def _foreign(value: Any) -> Any:

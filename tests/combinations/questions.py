@@ -29,7 +29,7 @@ def _targets(world):
     """The response, or each of its labels, under the words that a term adds for it."""
     if world.response != "labels":
         return {"": world.cells.Y.to_numpy()}
-    return {label: (world.cells.Y == label).to_numpy() * 1.0 for label in RESPONSES["labels"]}
+    return {label: (label == world.cells.Y).to_numpy() * 1.0 for label in RESPONSES["labels"]}
 
 
 def _named(*parts):

@@ -39,6 +39,7 @@ def written(mend):
     ("change", "label"),
     [
         (lambda t: t.assign(y=t.y.fillna(-99)).drop(columns="S"), "Read -99 in y as missing"),
+        (lambda t: t.assign(y=t.y.fillna(-99)), "Read -99 in y as missing"),
         (lambda t: t.assign(z=t.z.mask(t.index % 5 == 0)), "gaps in z depend only on x"),
         (lambda t: t.rename(columns={"x": "salary"}), "Read x from the column salary"),
         (lambda t: t.rename(columns={"z": "score"}), "Read z from the column score"),

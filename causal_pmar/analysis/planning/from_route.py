@@ -100,6 +100,9 @@ def plan_of_route(request: Request, route: Route, reasons: list[str]) -> Plan:
         s.rule != "stage" or y in s.inputs or not hiding.isdisjoint(s.right) for s in route.stages
     ]
     cut = max((k + 1 for k, is_early in enumerate(early) if is_early), default=0)
+    if request.sources.outside is not None:  # the stages before the entry weight the other source
+        entry = request.sources.entry
+        cut = max([cut, *(k for k, step in enumerate(route.stages) if entry in step.right)])
     gaps = _feature_gaps(request, route, route.stages[:cut])
     passed = gaps.indicators if gaps else ()
     conditions = [

@@ -62,11 +62,9 @@ def suits(plan: Plan, request: Request) -> bool:
         return False
     if entry in passed:
         return passed == {entry} and outside.issuperset(set(problem.features) - {*problem.seen_if})
-    for stage in plan.stages:
-        if stage.indicator == entry:
-            return passed <= recording.early and outside >= {*problem.features, *stage.privileged}
-        passed.add(stage.indicator)
-    return False
+    first = plan.stages[0]
+    covered = outside >= {*problem.features, *first.privileged}
+    return first.indicator == entry and passed <= recording.early and covered
 
 
 def choose_z(

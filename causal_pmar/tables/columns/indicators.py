@@ -9,8 +9,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, listing, warn
-from causal_pmar.tables.columns.fields import Field, assignment
+from causal_pmar.errors import Message, PmarError, counted, listing, warn
+from causal_pmar.tables.columns.fields import Field, as_missing, assignment
 from causal_pmar.tables.columns.outcomes import is_blank, read_selection
 from causal_pmar.tables.columns.values import label
 
@@ -70,10 +70,8 @@ def read_indicators(
     if not revealed and chosen.any() and (extra := refused & has_response).any():
         zero = [repr(name) for name in selecting if (marks[name][extra] == 0).any()]
         cause = f", where {listing(zero, word='or')} is 0" * (len(selecting) > 1)
-        warn(
-            f"{y} has a value on unselected rows{cause}: {where(extra)}. Those values are not used."
-            + (_DROP_THE_MARK if has_response.all() else "")
-        )
+        text = f"{y} has a value on unselected rows{cause}: {where(extra)}."
+        warn(_unused_values(text, response[extra], response[chosen], has_response.all()))
 
     unused = np.any([np.zeros_like(chosen), *(values == 0 for values in marks.values())], axis=0)
     if not selecting and not has_response.all():
@@ -104,6 +102,18 @@ def read_indicators(
             _question_revealed(item, values)
     _report(faults, missing)
     return passed, doubtful & (missing == "drop")
+
+
+def _unused_values(text: str, unused: pd.Series, used: pd.Series, everywhere: bool) -> str:
+    """Real responses would speak against the selected mark; one value on all rows is a filler."""
+    if len(unused) < 5 or unused.nunique() > 1:
+        return f"{text} Those values are not used.{_DROP_THE_MARK if everywhere else ''}"
+    name, code = str(unused.name), label(unused.iloc[0])
+    text += f" Those values are not used; all are {code}, as if that stood for a gap."
+    if (used == unused.iloc[0]).any():
+        return text
+    advice = f"Say so with --na-values {assignment(name, code)} (na_values= in Python)."
+    return Message(text, advice, [as_missing(name, [code])])
 
 
 def _question_revealed(item: Indicator, marks: np.ndarray) -> None:
