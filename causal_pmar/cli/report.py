@@ -28,10 +28,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    problem = options.problem_from(args)
+    problem = questions.problem_from(args)
     report_format(args.out)
     options.require_output(args, args.out)
     workers, asked = modelling.workers_from(args), questions.questions_from(args)
+    progress = Steps()
     result = report(
         problem,
         args.data,
@@ -40,10 +41,11 @@ def run(args: Namespace) -> None:
         n_resamples=args.resamples,
         n_jobs=workers.n_jobs,
         scheduler=workers.scheduler,
-        progress=Steps(),
+        progress=progress,
         **asked | modelling.settings_from(args),
     )._with_graph("the graph file", read_bytes(args.graph))
-    result.save(args.out)
+    with progress.during("Drawing the figures"):
+        result.save(args.out)
     if args.data:
         print(result._columns, flush=True)
     for text in result.warnings:

@@ -58,7 +58,7 @@ def losses(plan: Plan, fit: Correction) -> Iterator[Loss]:
             stand_in = f"the external table's {counted(int(reached.sum()), 'row')}"
         elif k == data.entry and data.design.inclusion is not None:
             known = data.design.margins is None
-            source = "their known chances of selection" if known else "the known totals"
+            source = "their known chances of selection" if known else "known totals or shares"
             stand_in = f"weighted by {source}, they"
         passed = data.passed[k] if data.is_join(k) else reached & data.passed[k]
         counts = int(reached.sum()), int(passed.sum())
@@ -66,17 +66,20 @@ def losses(plan: Plan, fit: Correction) -> Iterator[Loss]:
         later = later or (not stand_in and counts[1] < counts[0])
 
 
-def who_is_missing(fits: Iterable[Planned]) -> str:
+def all_losses(fits: Iterable[Planned]) -> list[Loss]:
     """The stages of several plans for one study, each once."""
-    found: dict[frozenset[str], Loss] = {}
+    found: list[Loss] = []
     for own in sorted((list(losses(*each)) for each in fits), key=len, reverse=True):
-        for loss in own:
-            if not set(loss.indicators) <= {name for names in found for name in names}:
-                found[frozenset(loss.indicators)] = loss
-    if not found:
+        known = {name for loss in found for name in loss.indicators}
+        found += [loss for loss in own if not known.issuperset(loss.indicators)]
+    return found
+
+
+def who_is_missing(fits: Iterable[Planned]) -> str:
+    if not (found := all_losses(fits)):
         return "No row lacks anything that is needed here."
-    text = " ".join(map(str, found.values()))
-    if all(loss.reached == loss.passed and not loss.stand_in for loss in found.values()):
+    text = " ".join(map(str, found))
+    if all(loss.reached == loss.passed and not loss.stand_in for loss in found):
         text += " Any others are not in the table."
     return text
 
@@ -93,7 +96,7 @@ def used_to_correct(plan: Plan, fit: Correction) -> list[str]:
     for stage in plan.response_stages:
         names += [*stage.imputation_inputs, *stage.propensity_inputs]
     if data.design.inclusion is not None and data.selected.all():
-        return ["the known chances" if data.design.margins is None else "the known totals"]
+        return ["the known chances" if data.design.margins is None else "known totals or shares"]
     return list(dict.fromkeys(names))
 
 
@@ -113,7 +116,9 @@ def why_it_matters(fits: Sequence[Planned], refused: Sequence[Planned] = ()) -> 
     if any(not is_corrected(*each) for each in biased):
         texts.append(f"{'Some' if mended else 'The'} estimates here are not corrected for that.")
     if refused:
-        texts.append("What cannot be corrected is left empty.")
+        texts.append(
+            "For some of what is asked the graph allows no correction, and it is left empty."
+        )
     return " ".join(texts)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.correction.methods import WEIGHTING
+from causal_pmar.correction.methods import WEIGHTING, Correction
+from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.positivity import relied_on
 from causal_pmar.estimation.base import SelectionRegressor, fitted
 from causal_pmar.tables.columns.values import Column
@@ -25,7 +26,8 @@ class Balance:
 
     #: For each `variable`: its mean in the `population`, among the `selected` rows and among the
     #: `weighted` ones; the differences `before` and `after` weighting, in the population's standard
-    #: deviations; and whether it is `needed`, or is left out of the weights by the graph.
+    #: deviations; and whether it is `needed`, or is left out of the weights by the graph. It is not
+    #: `checked` if only the selected rows have it: its mean in the population is then their own.
     table: pd.DataFrame = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -53,10 +55,14 @@ def _terms(name: str, values: Column, rows: np.ndarray) -> Iterator[tuple[str, n
 def balance_table(model: SelectionRegressor) -> pd.DataFrame:
     """The table of `Balance`, for the model's weights, or the default ones if it uses none."""
     fit, method = fitted(model), model.method_
-    data = fit.data
-    data.require_population("Balance")
+    fit.data.require_population("Balance")
     values = fit.nuisances(method) if method in WEIGHTING else fit.judge.in_sample
-    stages, known = range(len(data.stages)), data.weights_reach or method in WEIGHTING
+    return balance_of(fit, values, known=fit.data.weights_reach or method in WEIGHTING)
+
+
+def balance_of(fit: Correction, values: Nuisances, *, known: bool) -> pd.DataFrame:
+    """The same, for the weights that these values give."""
+    data, stages = fit.data, range(len(fit.data.stages))
     weighted = values.mass(len(stages), known=known)
     first = {name: k for k in reversed(stages) for name in relied_on(fit.judge, "iw", k)}
     # A column that is recorded or needed only after some stage is compared with those rows,
@@ -69,6 +75,7 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
         if present[data.selected].all():  # its gaps are then a stage's, and no value of its own
             usable = [w for w in usable if present[w > 0].all()] or usable[-1:]
         sides = usable[0], data.survey_weights * data.selected, weighted
+        checked = bool(np.any(sides[0][present & ~data.selected] > 0))
         for term, numbers in _terms(name, column, data.selected):
             filled = ~np.isnan(numbers)
             if not all(w[filled].any() for w in sides):
@@ -76,6 +83,6 @@ def balance_table(model: SelectionRegressor) -> pd.DataFrame:
             means = [np.average(numbers[filled], weights=w[filled]) for w in sides]
             spread = np.average((numbers[filled] - means[0]) ** 2, weights=sides[0][filled]) ** 0.5
             gaps = [(mean - means[0]) / spread if spread > 1e-12 else 0.0 for mean in means[1:]]
-            rows.append([term, *means, *gaps, name in first])
+            rows.append([term, *means, *gaps, name in first, checked])
     head = ["variable", "population", "selected", "weighted", "before", "after", "needed"]
-    return pd.DataFrame(rows, columns=head)
+    return pd.DataFrame(rows, columns=[*head, "checked"])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from causal_pmar.correction import data_checks
-from causal_pmar.correction.methods import WEIGHTING, Correction
+from causal_pmar.correction.methods import WEIGHTING
+from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.positivity import Coverage, coverage
 from causal_pmar.correction.weights import effective_size
 from causal_pmar.estimation.base import SelectionRegressor, fitted
@@ -28,6 +29,10 @@ class StageOverlap:
     #: Each of the rows' probability of passing, and whether it did.
     chances: np.ndarray = field(repr=False)
     passed: np.ndarray = field(repr=False)
+    #: False if no table shows the rows that do not pass, so that none can be found to lack support.
+    judged: bool = True
+    #: Whether the chances are known only up to a factor.
+    relative: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {name: v for name, v in vars(self).items() if not isinstance(v, np.ndarray)}
@@ -81,21 +86,29 @@ def overlap(model: SelectionRegressor) -> Overlap:
     True
     """
     fit, method = fitted(model), model.method_
-    data, values = fit.data, fit.judge.in_sample
+    data = fit.data
     data.require_population("Overlap")
     found = coverage(fit.judge, method)
-    share, warnings = found.share, list(found.warnings("curve", scored=True))
+    warnings = list(found.warnings("curve", scored=True))
+    if data.propensity is not None and not data.weights_reach and method in ("iw", "dr"):
+        warnings.insert(0, data_checks.unreachable(data))
+    clipped = fit.nuisances(method).clipped_share() if method in WEIGHTING else 0.0
+    result = overlap_of(fit.judge.in_sample, method, found, clipped)
+    warnings += result.warnings
+    if clipped > data_checks.MOST_CLIPPED:
+        warnings.append(data_checks.clipped(clipped))
+    return replace(result, warnings=tuple(warnings))
+
+
+def overlap_of(values: Nuisances, method: str, found: Coverage, clipped: float) -> Overlap:
+    """For the weights that these values give. Its only warning is of their noise."""
+    data, share = values.data, found.share
     # Where known propensities are 0 the scores estimate their own, and only weights still use them.
     known = data.propensity is not None and (data.weights_reach or method in ("iw", "dr"))
     if known and not data.weights_reach:
         share = max(share, data.never_selected)
-        warnings.insert(0, data_checks.unreachable(data))
     size = effective_size(values.mass(len(data.stages), known=known)[data.selected])
     plain = effective_size(data.survey_weights[data.selected])
-    warnings += _noisy(size, plain, data.selected.sum())
-    clipped = fit.nuisances(method).clipped_share() if method in WEIGHTING else 0.0
-    if clipped > data_checks.MOST_CLIPPED:
-        warnings.append(data_checks.clipped(clipped))
     chances = values.propensities(known=known)
     if data.leading:
         chances = chances * values.propensities(data.leading - 1, known=known)
@@ -110,8 +123,8 @@ def overlap(model: SelectionRegressor) -> Overlap:
         size,
         share,
         clipped,
-        tuple(_stage(fit, found, k) for k in data.named_stages.values()),
-        tuple(warnings),
+        tuple(_stage(values, found, k, known=known) for k in data.named_stages.values()),
+        tuple(_noisy(size, plain, data.selected.sum())),
     )
 
 
@@ -124,15 +137,19 @@ def _noisy(size: float, unweighted: float, rows: int) -> list[str]:
     ]
 
 
-def _stage(fit: Correction, found: Coverage, stage: int) -> StageOverlap:
-    data, values = fit.data, fit.judge.in_sample
+def _stage(values: Nuisances, found: Coverage, stage: int, *, known: bool) -> StageOverlap:
+    data = values.data
     rows, passed = data.judged(stage), data.passed[stage]
-    chances = values.chance(stage)
-    if data.is_join(stage):
-        chances = chances / values.ceiling([stage])
-    elif stage == data.entry and data.design.inclusion is not None:
+    known = bool(values.given_chances(range(stage, stage + 1), known))
+    absent = stage == data.entry and not data.two_tables and data.design.inclusion is not None
+    if absent:
+        assert data.design.inclusion is not None
         chances = data.design.inclusion / max(data.design.inclusion.max(), 1)
-    mass = values.mass(stage + 1, known=False)
+    elif known and data.propensity is not None:
+        chances = data.propensity
+    else:
+        chances = values.chance(stage) / values.ceiling([stage])
+    mass = values.mass(stage + 1, known=known)
     return StageOverlap(
         data.stages[stage].name,
         int((rows & data.standing(stage)).sum()),
@@ -141,4 +158,6 @@ def _stage(fit: Correction, found: Coverage, stage: int) -> StageOverlap:
         effective_size(mass[mass > 0]),
         chances[rows],
         passed[rows],
+        not absent,
+        data.is_join(stage) or (absent and data.design.margins is not None),
     )

@@ -11,7 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from causal_pmar.analysis.plan import Plan
-from causal_pmar.analysis.search.stages import GapCondition, Separation, stage_condition
+from causal_pmar.analysis.search.stages import (
+    GapCondition,
+    Separation,
+    always_recorded,
+    stage_condition,
+    weighting_condition,
+)
 from causal_pmar.analysis.wording.phrases import ones
 from causal_pmar.drawing.canvas import INK, ORANGE, house_style, page, printable
 from causal_pmar.drawing.shapes import FONT_SIZE, Shape, arrow, text_width
@@ -81,7 +87,7 @@ def _assumption(condition: Separation) -> list[_Line]:
     ]
 
 
-def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
+def flow_figure(plan: Plan, counts: Sequence[int] | None = None, *, joint: bool = False) -> Figure:
     """Draw a plan's stages as a flow, each with its assumption.
 
     Parameters
@@ -90,6 +96,7 @@ def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
     counts : the number of rows at the start and after each stage. If features have gaps, the start
         is the rows that have them all, and the number of all rows may come before it. Or one
         number for the start and one for each of `conditions_of(plan)`.
+    joint : show what a quantity of the population assumes, which can be more than a regression does
 
     Examples
     --------
@@ -98,7 +105,7 @@ def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
     >>> plan = pmar.build_estimator(pmar.gallery("two_phase")).plan
     >>> flow_figure(plan, [5000, 1200, 950]).savefig("flow.png")
     """
-    conditions = conditions_of(plan)
+    conditions = conditions_of(plan, joint=joint)
     rows: list[int | None] | None = None
     if counts is not None:
         known, usual = [int(count) for count in counts], len(plan.stages) + 1
@@ -119,16 +126,18 @@ def flow_figure(plan: Plan, counts: Sequence[int] | None = None) -> Figure:
     return figure
 
 
-def conditions_of(plan: Plan) -> Sequence[Separation]:
-    """One for each step at which rows are lost."""
+def conditions_of(plan: Plan, *, joint: bool = False) -> Sequence[Separation]:
+    """One for each step at which rows are lost; if `joint`, for the features' distribution too."""
     if plan.route is not None:
         return plan.route.stages
-    gaps = plan.verdict.feature_gaps
+    gaps, problem = plan.verdict.feature_gaps, plan.verdict.problem
+    if joint and gaps and not gaps.weighted and plan.feature_gaps and plan.is_joint:
+        kept = tuple(n for n in plan.feature_gaps.stages[0].inputs if n in problem.privileged)
+        recorded = always_recorded(problem, plan.verdict.stages[0].privileged, kept)
+        gaps = weighting_condition(problem, recorded)
     conditions: list[Separation] = [] if gaps is None else [gaps]
     passed = () if gaps is None else gaps.indicators
     for stage in plan.response_stages:
-        conditions.append(
-            stage_condition(plan.verdict.problem, stage.indicator, stage.privileged, passed)
-        )
+        conditions.append(stage_condition(problem, stage.indicator, stage.privileged, passed))
         passed += (stage.indicator,)
     return conditions

@@ -9,19 +9,20 @@ smoother, at the price of a fit for each resample.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from joblib import delayed
 from scipy.stats import t
 
 from causal_pmar._parallel import Workers, one_thread
+from causal_pmar.correction.first_stage import FirstStage
 from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.errors import PmarError, require_count
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
-from causal_pmar.study.responses import Response
 from causal_pmar.tables.columns.values import Columns
 
 HALVES = 4
@@ -42,6 +43,8 @@ class Banding:
     n_resamples: int | None = None
     workers: Workers = Workers()  # noqa: RUF009
     halves: int = HALVES
+    #: Whether the first refit tunes the learner for the others, which saves most of their time.
+    tunes_once: bool = False
 
     def __post_init__(self) -> None:
         require_level(self.level)
@@ -52,37 +55,41 @@ class Banding:
         self, fitted: Correction, curve: Callable[[Correction], Curve], columns: Columns, size: int
     ) -> np.ndarray:
         """The limits of `curve(fitted)` at `size` rows, in an array of shape (2, size)."""
-        data, spec, quick = fitted.data, fitted.spec.for_refits(), self.n_resamples is None
-        if len(np.unique(data.units[data.selected])) < _FEWEST_UNITS:
-            raise PmarError(f"A band needs at least {_FEWEST_UNITS} selected rows or clusters.")
-
-        def refit(number: int) -> Curve:
-            rows = _resample(data, np.random.default_rng([spec.seed, number]), half=quick)
-            # Copies of a row form a cluster, so that cross-fitting keeps them in one fold.
-            drawn = data.take(rows).with_design(clusters=data.units[rows])
-            with one_thread():
-                return curve(Correction.of(drawn, spec))
-
-        count = self.n_resamples or self.halves
-        curves = list(self.workers.run((delayed(refit)(i) for i in range(count)), count, "refits"))
-        limits, step = np.empty((2, size)), _BAND_CELLS // count
+        curves = self.refits(fitted, curve)
+        limits, step = np.empty((2, size)), _BAND_CELLS // len(curves)
         for start in range(0, size, step):
             block = slice(start, start + step)
             rows = take(columns, block), min(step, size - start)
             draws = np.array([each.predict(*rows) for each in curves])
-            if quick:
-                limits[:, block] = self._around(curve(fitted), rows, draws, spec.response)
-            else:
-                tails = [(1 - self.level) / 2, (1 + self.level) / 2]
-                limits[:, block] = np.quantile(draws, tails, axis=0, method="weibull")
+            limits[:, block] = self.around(fitted, curve(fitted).predict(*rows), draws)
         return limits
 
-    def _around(
-        self, whole: Curve, rows: tuple[Columns, int], draws: np.ndarray, kind: Response
-    ) -> np.ndarray:
-        """Limits on the scale on which the curve was fitted."""
-        there, back = kind.steadied, kind.unsteadied
-        centre = there(whole.predict(*rows))
+    def refits(self, fitted: Correction, curve: Callable[[Correction], Curve]) -> list[Curve]:
+        """The curve, fitted again on each half or resample."""
+        data, spec, quick = fitted.data, fitted.spec.for_refits(), self.n_resamples is None
+        if len(np.unique(data.units[data.selected])) < _FEWEST_UNITS:
+            raise PmarError(f"A band needs at least {_FEWEST_UNITS} selected rows or clusters.")
+
+        def refit(number: int, tunings: dict[Hashable, Any] | None) -> Curve:
+            rows = _resample(data, np.random.default_rng([spec.seed, number]), half=quick)
+            # Copies of a row form a cluster, so that cross-fitting keeps them in one fold.
+            drawn = data.take(rows).with_design(clusters=data.units[rows])
+            with one_thread():
+                return curve(Correction(FirstStage(drawn, spec, tunings)))
+
+        tunings: dict[Hashable, Any] | None = {} if self.tunes_once else None
+        first = [refit(0, tunings)] if self.tunes_once else []
+        rest = range(len(first), self.n_resamples or self.halves)
+        tasks = (delayed(refit)(number, tunings) for number in rest)
+        return [*first, *self.workers.run(tasks, len(rest), "refits")]
+
+    def around(self, fitted: Correction, whole: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """The limits of the `whole` fit's values, given a row of `draws` for each refit."""
+        if self.n_resamples is not None:
+            tails = [(1 - self.level) / 2, (1 + self.level) / 2]
+            return np.quantile(draws, tails, axis=0, method="weibull")
+        there, back = fitted.spec.response.steadied, fitted.spec.response.unsteadied
+        centre = there(whole)
         spread = np.sqrt(np.mean((there(draws) - centre) ** 2, axis=0))
         return back(centre + np.outer([-1, 1], t.ppf((1 + self.level) / 2, len(draws)) * spread))
 

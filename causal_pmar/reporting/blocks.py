@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from matplotlib.figure import Figure
+
+#: A cell of numbers, or the words that stand in for one.
+_NUMBERS = re.compile(
+    r"(?:[-+]?\d[\d,.]*+(?:e[-+]\d+)?%?|[ ()*/]|to|and)*"
+    r"|none(?: found)?|not (?:known|recoverable|estimable)|already includes 0|below 0.001"
+)
 
 
 @dataclass(frozen=True)
@@ -15,6 +22,14 @@ class Text:
     text: str
     #: "", or "lead", "warning" or "quote" to set the paragraph apart.
     tone: str = ""
+    #: A few words that open it, in bold.
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar = "heading"
+    text: str
 
 
 @dataclass(frozen=True)
@@ -37,11 +52,20 @@ class Table:
         return cls([head[i] for i in kept], [[row[i] for i in kept] for row in rows])
 
     @property
+    def numeric(self) -> list[bool]:
+        """Which columns, after the first, hold numbers."""
+        columns = ({row[i] for row in self.rows} for i in range(1, len(self.head)))
+        return [False, *(all(map(_NUMBERS.fullmatch, c)) and c != {"none"} for c in columns)]
+
+    @property
     def shares(self) -> list[float]:
-        """Each column's share of the page's width."""
-        columns = zip(self.head, *self.rows, strict=True)
-        lengths = [(4 + min(70, max(map(len, column)))) ** 0.75 for column in columns]
-        return [length / sum(lengths) for length in lengths]
+        """Each column's share of the page's width. A head may wrap, and a number may not."""
+        lengths = []
+        for i, (title, numeric) in enumerate(zip(self.head, self.numeric, strict=True)):
+            word = 1.25 * max(map(len, title.split()), default=0)
+            cell = max((len(row[i]) for row in self.rows), default=0)
+            lengths.append(3 + max(word, cell if numeric else min(cell, 12 + cell / 3, 45)))
+        return [length / max(sum(lengths), 95) for length in lengths]
 
 
 @dataclass(frozen=True)
@@ -59,7 +83,7 @@ class Pictures:
     caption: str
 
 
-Block = Text | Items | Table | Formula | Pictures
+Block = Text | Heading | Items | Table | Formula | Pictures
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from causal_pmar.correction.intervals import Interval
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.curves import Panel
 from causal_pmar.drawing.canvas import BLUE, GREY, ORANGE, house_style, printable
-from causal_pmar.reporting.plots import log_scale
+from causal_pmar.reporting.plots import log_scale, uncrowd, wrapped
 
 MOST_ROWS = 20
 
@@ -20,9 +21,13 @@ MOST_ROWS = 20
 def _rows(names: Sequence[str], x_label: str) -> tuple[Figure, Axes, np.ndarray]:
     figure = Figure(figsize=(6.4, 1.15 + 0.24 * len(names)), layout="constrained")
     axes, y = figure.subplots(), np.arange(len(names))
-    labels = [text if len(text) < 45 else text[:43] + "…" for text in map(printable, names)]
+    # Names that are alike often differ only at their ends.
+    labels = [t if len(t) < 45 else f"{t[:20]}…{t[-23:]}" for t in map(printable, names)]
     axes.set_yticks(y, labels)
-    axes.set(xlabel=printable(x_label), ylim=(len(names) - 0.4, -0.6))
+    axes.set(
+        xlabel="\n".join(wrapped(line, 48) for line in x_label.split("\n")),
+        ylim=(len(names) - 0.4, -0.6),
+    )
     axes.grid(axis="y", color="#ececec")
     axes.locator_params(axis="x", nbins=6)
     return figure, axes, y
@@ -34,16 +39,21 @@ def _pair(axes: Axes, y: np.ndarray, plain: object, fixed: object, labels: Seque
     axes.figure.legend(loc="outside upper center", ncols=2)
 
 
-def estimates_figure(rows: pd.DataFrame, x_label: str, null: float | None) -> Figure:
-    """Estimates with their intervals, beside the naive values. Ratios have the `null` 1."""
+def estimates_figure(
+    rows: Sequence[tuple[str, Interval, float]], x_label: str, null: float | None
+) -> Figure:
+    """Named estimates with their intervals, beside the naive values. Ratios have the `null` 1."""
+    names, intervals, naive = zip(*rows, strict=True)
+    value, _, lower, upper = np.transpose(intervals)
     with house_style():
-        figure, axes, y = _rows(list(rows["term"]), x_label)
+        figure, axes, y = _rows(names, x_label)
         if null is not None:
             axes.axvline(null, color=GREY, lw=1)
-        axes.hlines(y, rows["lower"], rows["upper"], color=BLUE)
-        _pair(axes, y, rows["naive"], rows["estimate"], ["naive", "estimate, with its interval"])
+        axes.hlines(y, lower, upper, color=BLUE)
+        _pair(axes, y, naive, value, ["naive", "estimate, with its interval"])
         if null == 1:
             log_scale(axes)
+        uncrowd(figure)
     return figure
 
 
@@ -61,7 +71,15 @@ def balance_figure(table: pd.DataFrame, most: int | None = None) -> Figure:
         )
         axes.axvspan(-BALANCED, BALANCED, color="#f1f1f1", lw=0, zorder=0)
         axes.axvline(0, color=GREY, lw=1)
-        _pair(axes, y, rows["before"], rows["after"], ["selected rows", "after weighting"])
+        after = rows["after"].where(rows["checked"])
+        _pair(
+            axes,
+            y,
+            rows["before"],
+            after,
+            ["selected rows", "after weighting" if after.count() else ""],
+        )
+        uncrowd(figure)
     return figure
 
 
@@ -69,9 +87,11 @@ def features_figure(panels: Sequence[Panel], response: str, corrected: str) -> F
     """How far each feature moves the naive curve and the corrected one."""
     with house_style():
         figure, axes, y = _rows(
-            [p.feature for p in panels], f"change in the estimate of {response}"
+            [p.feature if p.label is None else f"{p.feature}, for {p.label}" for p in panels],
+            f"change in the prediction of {response}",
         )
         axes.axvline(0, color=GREY, lw=1)
         naive, fixed = ([p.change(name) for p in panels] for name in ("naive", "corrected"))
         _pair(axes, y, naive, fixed, ["naive", corrected * ("corrected" in panels[0].curves)])
+        uncrowd(figure)
     return figure

@@ -19,26 +19,61 @@ from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.suggestion import Suggestion, minimal_sets, suggest
 from causal_pmar.analysis.verdict import Verdict, check
-from causal_pmar.diagnostics.curves import Panel
-from causal_pmar.diagnostics.summary import Diagnostics
+from causal_pmar.diagnostics.independence import ImplicationTests
+from causal_pmar.diagnostics.summary import Diagnostics, implication_tests
 from causal_pmar.errors import PmarError, collected_warnings, require_count
-from causal_pmar.estimation.base import fitted
-from causal_pmar.estimation.from_graph import GraphRegressor, build_estimator, model_settings
+from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings, planned
 from causal_pmar.evaluation.bands import Banding
-from causal_pmar.evaluation.cross_validation import Validation, cross_validated
+from causal_pmar.evaluation.cross_validation import Validation
 from causal_pmar.formats.graphs import dumps
 from causal_pmar.formats.languages.jsongraph import to_record
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.estimate import Inquiry, read_study
 from causal_pmar.inference.quantity import METHODS
 from causal_pmar.inference.result import Estimates, records
+from causal_pmar.reporting.accuracy import model_hashes
+from causal_pmar.reporting.fitting import Fitting
 from causal_pmar.reporting.illustration import MOST_SIMULATED_NODES, Illustration
+from causal_pmar.reporting.workings import Working
 from causal_pmar.study.study import Study
 
 MOST_ALTERNATIVES, MOST_FRAGILE = 10, 100
-_FOLDS = 5
-#: Where refits are cheap, the bands take more of them and are smoother.
-_FEW_FEATURES, _SMOOTH_HALVES = 6, 12
+
+
+@dataclass(frozen=True)
+class Results:
+    """What rests on the data."""
+
+    study: Study
+    asked: Asked
+    #: None if the graph allows none.
+    estimates: Estimates | None
+    #: What lies behind the estimates or, without any, behind the regression.
+    workings: tuple[Working, ...]
+    #: None where the regression is not recovered, and something else is.
+    fitting: Fitting | None
+    implications: ImplicationTests
+    warnings: tuple[str, ...]
+
+    @property
+    def main(self) -> Working:
+        """The working that has the most to correct."""
+        return max(
+            self.workings,
+            key=lambda each: (not each.refused, each.overlap is not None, len(each.data.columns)),
+        )
+
+    @property
+    def rows_left_out(self) -> int:
+        """The rows of the tables that could not be used."""
+        data, external = self.main.data, self.study.external
+        outside = len(external) if external is not None and data.two_tables else 0
+        return len(self.study.table) + outside - len(data)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        moved = self.fitting.sensitivity if self.fitting else None
+        return Diagnostics(self.main.overlap, self.implications, moved, self.main.balance)
 
 
 @dataclass(frozen=True)
@@ -47,6 +82,7 @@ class Findings:
     declared: Verdict
     #: The same, unless no Z was declared and the plan chose one.
     verdict: Verdict
+    #: The regression's plan, and its settings.
     plan: Plan
     model: GraphRegressor
     assessment: Assessment
@@ -55,18 +91,10 @@ class Findings:
     alternatives: tuple[frozenset[str], ...]
     fragile: tuple[FragileEdge, ...]
     robustness: Robustness | None
-    diagnostics: Diagnostics | None
-    panels: tuple[Panel, ...]
+    results: Results | None
     illustration: Illustration | None
     warnings: tuple[str, ...]
     seed: int
-    #: How the bands were made, if there are any.
-    banding: Banding | None
-    estimates: Estimates | None
-    #: For a binary response, the scores over folds.
-    validation: Validation | None
-    #: The rows of the tables that the fit could not use.
-    rows_left_out: int
     #: The SHA-256 of each input.
     hashes: Mapping[str, str]
     #: The options that were in force.
@@ -74,18 +102,23 @@ class Findings:
 
     @property
     def valid(self) -> bool:
-        """Whether the graph supports any estimator with this Z."""
+        """Whether the graph supports any estimator of the regression with this Z."""
         return self.plan.is_valid
+
+    @property
+    def estimates(self) -> Estimates | None:
+        return self.results.estimates if self.results else None
 
     @property
     def positive_label(self) -> object:
         """The response's label that counts as 1, if the user had to name it."""
-        if self.diagnostics is None:
+        if self.results is None:
             return self.model.positive
-        return next(iter(fitted(self.model).data.schema.response.values())).positive
+        return next(iter(self.results.main.data.schema.response.values())).positive
 
     def to_dict(self) -> dict[str, Any]:
-        problem = self.verdict.problem
+        problem, results = self.verdict.problem, self.results
+        fitting = results.fitting if results else None
         alternatives = self.alternatives[:MOST_ALTERNATIVES]
         return {
             "format": "causal-pmar-report",
@@ -109,11 +142,11 @@ class Findings:
             "more_fragile_edges": len(self.fragile) > MOST_FRAGILE,
             "robustness": self.robustness and self.robustness.to_dict(),
             "plan": self.plan.to_dict() if self.valid else None,
-            "diagnostics": self.diagnostics and self.diagnostics.to_dict(),
-            "curves": [panel.to_dict() for panel in self.panels],
+            "diagnostics": results and results.diagnostics.to_dict(),
+            "curves": [panel.to_dict() for panel in fitting.panels] if fitting else [],
             "estimates": self.estimates and self.estimates.to_dict(),
-            "scores": self.validation and _scores(self.validation),
-            "columns": fitted(self.model).data.schema.to_dict() if self.diagnostics else None,
+            "scores": fitting and fitting.validation and _scores(fitting.validation),
+            "columns": results and results.main.data.schema.to_dict(),
             "simulation": self.illustration and self.illustration.to_dict(),
         }
 
@@ -159,13 +192,46 @@ def _inquiry(
     return _inquiry(study, model, replace(asked, effect=None), []) if asked.effect else None
 
 
-def _validation(model: GraphRegressor, workers: Workers) -> Validation | None:
-    data = fitted(model).data
-    events = data.y[data.selected].sum()
-    fewest = min(events, data.selected.sum() - events, len(set(data.units[data.selected])))
-    if not (data.response.has_events and fitted(model).spec.final_inputs and fewest >= 4 * _FOLDS):
-        return None
-    return cross_validated(fitted(model), [model.method_], _FOLDS, workers)
+def _topic(warning: str) -> str:
+    return warning.partition(":")[0]
+
+
+def _results(
+    study: Study,
+    models: tuple[GraphRegressor, GraphRegressor],
+    asked: Asked,
+    banding: Banding | None,
+    workers: Workers,
+    progress: Callable[[str], object],
+) -> Results:
+    """The `models` carry the settings of the estimates, and of the regression."""
+    (asking, model), notices = models, list[str]()
+    estimates, workings, fitting = None, list[Working](), None
+    if (inquiry := _inquiry(study, asking, asked, notices)) is not None:
+        estimates = inquiry.answer(progress, replace(workers, progress=False))
+        notices += estimates.warnings
+        progress("Checking the weights")
+        with collected_warnings():
+            workings = [
+                Working.of_estimates(*each, asked.repeats) for each in inquiry.answered.items()
+            ]
+    plan, given = planned(model, study), any(each.given for each in workings)
+    with collected_warnings() as raised:
+        if not given or (plan.is_valid and study.problem.features):
+            # Beside a model that is judged, the scores of another would be mistaken for its own.
+            how = {"thin": bool(workings), "scored": not asked.judges}
+            fitting = Fitting.of(model, study, banding, workers, progress, **how)
+        workings = workings or [Working.of_regression(model)]
+    progress("Testing the graph")
+    tests = implication_tests(model, study)
+    noise = [text for each in workings if each.overlap for text in each.overlap.warnings]
+    # The estimates judge positivity more closely than the fit does, and by group too.
+    for text in (*noise, *raised):
+        forced = not plan.is_valid and text in plan.warnings
+        if not forced and _topic(text) not in map(_topic, notices):
+            notices.append(text)
+    warnings = *tests.warnings, *notices
+    return Results(study, asked, estimates, tuple(workings), fitting, tests, warnings)
 
 
 def investigate(
@@ -189,47 +255,23 @@ def investigate(
     seed = require_count("The seed", options["random_state"], least=0)
     declared = check(problem)
     # A nonignorable graph is fitted too, to show what is at stake; the report calls that invalid.
-    model = build_estimator(problem, **model_settings(options) | {"force": True})
-    plan, notices, left_out = model.plan, list(declared.warnings), 0
-    diagnostics, illustration, estimates, validation, study = None, None, None, None, None
-    panels: tuple[Panel, ...] = ()
+    model = configured(problem, model_settings(options) | {"force": True})
+    notices, results, illustration = list(declared.warnings), None, None
     hashes = {"the graph as JSON": sha256(dumps(problem, "json").encode())}
     if data is not None:
+        progress("Reading the table")
         method = model.method if model.method in METHODS else "aipw"
         with collected_warnings() as read:
             changed = {"method": method, "force": False}
             study, asking = read_study(problem, *tables, asked, {**options, **changed})
-        notices[:0] = read
-        inquiry = _inquiry(study, asking, asked, notices)
-        with collected_warnings() as raised:
-            progress("Fitting")
-            plan = model._fit_study(study).plan_
-            progress("Checking the overlap and the graph")
-            diagnostics = Diagnostics.of(model, study)
-        said = {*plan.warnings, *(text.partition(":")[0] for text in diagnostics.warnings)}
-        notices += diagnostics.warnings
-        notices += [text for text in raised if said.isdisjoint([text, text.partition(":")[0]])]
-        if inquiry is not None:
-            estimates = inquiry.answer(progress, replace(workers, progress=False), fitted(model))
-            # The estimates judge positivity by group too, so their warning replaces the curve's.
-            heads = {text.partition(":")[0] for text in estimates.warnings}
-            notices = [text for text in notices if text.partition(":")[0] not in heads]
-            notices += [text for text in estimates.warnings if text not in plan.warnings]
-        with collected_warnings():
-            progress("Refitting for the bands")
-            if banding and len(fitted(model).spec.features) <= _FEW_FEATURES:
-                banding = replace(banding, halves=_SMOOTH_HALVES)
-            panels = diagnostics.panels(model, banding)
-            if plan.is_valid:
-                validation = _validation(model, workers)
-        frames = [frame for frame in (study.table, study.external) if frame is not None]
-        left_out = sum(map(len, frames[: 1 + fitted(model).data.two_tables])) - len(
-            fitted(model).data
-        )
+        results = _results(study, (asking, model), asked, banding, workers, progress)
+        notices = [*read, *notices, *results.warnings]
         hashes |= _hashes(tables, study)
+        hashes |= model_hashes(results.estimates) if results.estimates else {}
     elif problem.features and len(problem.graph.nodes) <= MOST_SIMULATED_NODES:
         progress("Simulating from the graph")
         illustration = Illustration.of(model, seed)
+    plan = planned(model, results.study) if results else model.plan
     verdict, suggestion = declared if problem.privileged else plan.verdict, suggest(problem)
     if plan.is_valid:
         notices += plan.warnings
@@ -245,15 +287,10 @@ def investigate(
         tuple(islice(minimal_sets(problem), MOST_ALTERNATIVES + 1)),
         tuple(islice(fragile_edges(plan.verdict.problem), MOST_FRAGILE + 1)),
         robustness(verdict.problem) if problem.uncertain else None,
-        diagnostics,
-        panels,
+        results,
         illustration,
         tuple(dict.fromkeys(notices)),
         seed,
-        banding,
-        estimates,
-        validation,
-        left_out,
         hashes,
         problem.options.overridden(options),
     )

@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 
 from causal_pmar.benchmark.results import BenchmarkResult
 from causal_pmar.diagnostics.curves import Panel
-from causal_pmar.diagnostics.overlap import Overlap, StageOverlap
+from causal_pmar.diagnostics.overlap import StageOverlap
 from causal_pmar.drawing.canvas import BLUE, GREY, INK, ORANGE, house_style, printable
 
 #: Each curve's colour and line, and for separate values its marker and sideways step.
@@ -31,8 +38,8 @@ def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def wrapped(text: object, width: int) -> str:
-    return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
+def wrapped(text: object, width: int, lines: int = 3) -> str:
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
 
 
 def log_scale(axes: Axes) -> None:
@@ -47,13 +54,39 @@ def log_scale(axes: Axes) -> None:
     )
 
 
+def uncrowd(figure: Figure) -> None:
+    """Thin out the numbers along each x axis, or slant its names, until no two touch."""
+    for axes in figure.axes:
+        named = isinstance(axes.xaxis.get_major_formatter(), FuncFormatter)
+        if not named and axes.get_xscale() == "linear":
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        for _ in range(3):
+            figure.draw_without_rendering()
+            low, high = axes.get_xlim()
+            shown = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
+            boxes = [label.get_window_extent() for label in shown]
+            if all(a.x1 + 4 < b.x0 for a, b in pairwise(boxes)):
+                break
+            if named:
+                for label in shown:
+                    label.set(
+                        rotation=45 if len(shown) <= 6 else 90,
+                        ha="right",
+                        va="center",
+                        rotation_mode="anchor",
+                    )
+                break
+            axes.set_xticks([label.get_position()[0] for label in shown[::2]])
+
+
 def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
     """Axes for a panel, with its extrapolated stretches hatched; and the grid's positions."""
-    figure, axes = _axes(panel.feature, response)
+    name = response if panel.label is None else f"chance that {response} is {panel.label}"
+    figure, axes = _axes(panel.feature, name)
     if isinstance(panel.grid, pd.Categorical):
         x = np.arange(len(panel.grid), dtype=float)
-        rotation, align = (35, "right") if len(x) > 4 else (0, "center")
-        axes.set_xticks(x, [wrapped(v, 16) for v in panel.grid], rotation=rotation, ha=align)
+        lines = 3 if len(x) <= 6 else 1
+        axes.set_xticks(x, [wrapped(v, 16 if lines > 1 else 22, lines) for v in panel.grid])
     else:
         x = panel.grid
         if panel.dates:
@@ -107,6 +140,7 @@ def curves_figure(panel: Panel, response: str, corrected: str) -> Figure:
         for name, label in {"naive": "naive", "corrected": corrected, "truth": "truth"}.items():
             _curve(axes, x, panel, name, label, [f"{name}_lower", f"{name}_upper"])
         figure.legend(loc="outside upper center", ncols=3)
+        uncrowd(figure)
     return figure
 
 
@@ -121,41 +155,22 @@ def sensitivity_figure(panel: Panel, response: str, corrected: str, delta: float
         label += f", δ within ±{delta:.2g}"
         _curve(axes, x, panel, name, label, ["shifted_down", "shifted_up"])
         figure.legend(loc="outside upper center", ncols=2)
+        uncrowd(figure)
     return figure
 
 
-def overlap_figure(overlap: Overlap, stage: StageOverlap) -> Figure:
-    """The propensities of the rows that pass a stage, beside those of the others that reach it."""
-    alone = len(overlap.stages) == 1
-    values, passed = (
-        (overlap.propensities, overlap.selected) if alone else (stage.chances, stage.passed)
-    )
-    external = overlap.two_tables and stage is overlap.stages[0]
-    name = "probability of " + ("selection" if alone else f"{stage.indicator} = 1")
-    labels = ["selected rows", "unselected rows"] if alone else ["passed", "did not pass"]
+def overlap_figure(stage: StageOverlap) -> Figure:
+    """The chances of the rows that pass a stage, beside those of the others that reach it."""
+    name = f"{'relative ' if stage.relative else ''}chance of {stage.indicator} = 1"
+    others = "external rows" if stage.relative else f"rows with {stage.indicator} = 0"
     with house_style():
-        figure, axes = _axes("relative propensity" if external else name, "rows")
-        values, bins = values.clip(0, 1), np.linspace(0, 1, 26).tolist()
-        axes.hist(values[passed], bins, color=BLUE, alpha=0.55, label=labels[0])
-        rest = "external rows" if external else labels[1]
-        axes.hist(values[~passed], bins, histtype="step", color=INK, label=rest)
-        figure.legend(loc="outside upper center", ncols=2)
-    return figure
-
-
-def calibration_figure(table: pd.DataFrame) -> Figure:
-    """Observed against predicted risk, for the population and for the selected rows."""
-    styles = {"selected": (ORANGE, "s", "selected rows"), "population": (BLUE, "o", "population")}
-    with house_style():
-        figure, axes = _axes("predicted risk", "observed risk")
-        top = table[["predicted", "observed"]].to_numpy().max()
-        axes.plot([0, top], [0, top], color=GREY, lw=1)
-        for rows, (colour, marker, label) in styles.items():
-            x, y, error = table.loc[
-                table["rows"] == rows, ["predicted", "observed", "std_error"]
-            ].T.to_numpy()
-            axes.vlines(x, (y - 1.96 * error).clip(0), (y + 1.96 * error).clip(max=1), color=colour)
-            axes.plot(x, y, marker, color=colour, label=label)
+        figure, axes = _axes(name, "rows")
+        values, bins = stage.chances.clip(0, 1), np.linspace(0, 1, 26).tolist()
+        label = wrapped(f"rows with {stage.indicator} = 1", 24)
+        axes.hist(values[stage.passed], bins, color=BLUE, alpha=0.55, label=label)
+        if not stage.passed.all():
+            label = wrapped(others, 24)
+            axes.hist(values[~stage.passed], bins, histtype="step", color=INK, label=label)
         figure.legend(loc="outside upper center", ncols=2)
     return figure
 

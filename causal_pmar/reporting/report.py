@@ -16,15 +16,15 @@ from causal_pmar._parallel import Workers
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.drawing.canvas import save_figure
 from causal_pmar.errors import PmarError
-from causal_pmar.estimation.base import fitted
 from causal_pmar.evaluation.bands import Banding
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.result import Estimates
+from causal_pmar.reporting.assumptions import assumptions
 from causal_pmar.reporting.blocks import Pictures, Section
 from causal_pmar.reporting.findings import Findings, investigate, sha256
-from causal_pmar.reporting.graph_sections import assumptions
 from causal_pmar.reporting.markup import fill
-from causal_pmar.reporting.outline import methods_paragraph, sections
+from causal_pmar.reporting.methods import methods_paragraph
+from causal_pmar.reporting.outline import sections
 
 _FORMATS = {".html": "html", ".htm": "html", ".md": "md", ".tex": "tex", ".json": "json"}
 _FIGURES = {"md": "png", "tex": "pdf"}
@@ -47,7 +47,7 @@ class Report:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The cautions that follow the verdict."""
+        """The cautions that follow the summary."""
         return self._findings.warnings
 
     @property
@@ -58,7 +58,8 @@ class Report:
     @property
     def _columns(self) -> str:
         """How the table was read."""
-        return str(fitted(self._findings.model).data.schema)
+        results = self._findings.results
+        return str(results.main.data.schema) if results else ""
 
     def _with_graph(self, name: str, content: bytes) -> Report:
         """The same report, with the hash of the graph as the user has it."""
@@ -122,10 +123,10 @@ def report(
     totals: Any = None,
     **options: Any,
 ) -> Report:
-    """Write up the verdict and all that it assumes; call `.save(path)` on the result.
+    """Write up a study and all that it assumes; call `.save(path)` on the result.
 
-    With `data`, the report adds estimates, overlap, balance, curves with bands, tests of the
-    graph's implications and a sensitivity analysis. Without, it shows a simulation from the graph.
+    With `data`, the report has the estimates, who is missing, overlap, balance, a sensitivity
+    analysis, tests of the graph and curves with bands. Without, it shows a simulation.
 
     Parameters
     ----------

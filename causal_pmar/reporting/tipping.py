@@ -49,7 +49,7 @@ def _panel(axes: Axes, answer: Answer, unit: str) -> None:
         if (distance > 0).any(axis=None):
             axes.contourf(x, y, distance, [0, np.inf], colors=[colour])
     if np.ptp(values := grid["estimate"].to_numpy()) > 0:
-        levels = MaxNLocator(8).tick_values(values.min(), values.max()).round(12)
+        levels = np.round(MaxNLocator(8).tick_values(values.min(), values.max()), 12)
         widths = np.where(levels == 0, 1.8, 0.8)
         lines = axes.contour(x, y, values, levels, colors=_LINES, linewidths=widths, linestyles="-")
         axes.clabel(lines, fmt="%g", fontsize=8)

@@ -14,6 +14,7 @@ from tests.inference import cases
 
 X, Y, Z, S = "<b>R&D_$1%", "=1+1", r"$\bad{#}$ *ÿ*|Ŷ", "[s](x)"
 NOTE = "</td><script>alert(1)</script> 100% & ~^"
+FIGURES = 4 + 2 + 2  # the stages, overlap, balance, the graph, and two panels twice
 QUICK = {"learner": "linear", "repeats": 1}
 
 
@@ -47,8 +48,11 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
     assert page.tags.isdisjoint({"b", "script", "link", "img"})
     assert all(link.startswith("#") for link in page.links)
     assert all(text in page.text for text in (X, Y, Z, S, NOTE))
-    assert re.findall("<h2>(.*?)</h2>", report.to_html())[0] == "Verdict: pmar"
-    assert report.to_html().count("<svg") == 3 + 2 + 2  # graph, overlap, balance, two panels twice
+    summary = opening(report)
+    assert "Who is missing" in summary
+    assert not re.search("(?i)pmar|⊥|δ", summary)
+    assert page.text.count("PMAR stands for") == 1
+    assert report.to_html().count("<svg") == FIGURES
 
 
 def test_markdown_renders_names_as_text(report, tmp_path):
@@ -56,7 +60,7 @@ def test_markdown_renders_names_as_text(report, tmp_path):
     page = Page(MarkdownIt().enable("table").render((tmp_path / "my report.md").read_text("utf-8")))
     assert page.tags.isdisjoint({"b", "script", "a"})
     assert all(text in page.text for text in (X, Y, Z, S, NOTE))
-    assert len(page.links) == 7
+    assert len(page.links) == FIGURES
     assert all((tmp_path / link).is_file() for link in page.links)
 
 
@@ -65,7 +69,7 @@ def test_latex_compiles(report, tmp_path):
     report.save(tmp_path / "report.tex")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "report.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-    assert log.replace(b"\n", b"").count(b"<./report_figures/") == 7
+    assert log.replace(b"\n", b"").count(b"<./report_figures/") == FIGURES
 
 
 def test_json_holds_the_same_results_as_the_functions(report, tmp_path):
@@ -116,7 +120,7 @@ def test_without_data_a_labelled_simulation_is_shown_and_the_page_is_reproducibl
     ("edges", "privileged", "present", "absent"),
     [
         ("X -> Y; Y <-> S; Z -> Y", "Z", "adjusted (not valid)", "E[Y | X] ="),
-        ("X -> Y; X -> S; Y -> Z; S -> Z", "Z", "Do not condition on Z", "corrected"),
+        ("X -> Y; X -> S; Y -> Z; S -> Z", "Z", "Do not condition on Z", "not valid"),
         ("X -> Y; Z -> Y; Z -> S", (), "takes the cheapest Z available, {Z}", "not ignorable"),
         ("Z -> Y; Z -> S", "Z", "only the mean", "not valid"),
     ],
@@ -175,7 +179,7 @@ def test_the_report_opens_with_the_numbers_of_estimate_and_the_warnings():
         expected = pmar.estimate(cases.PROBLEM, table, **asked)
     assert report.estimates.table.equals(expected.table)
     assert report.to_dict()["estimates"]["estimates"] == expected.to_dict()["estimates"]
-    assert f"A: 1 vs 0{expected.table.estimate[3]:.2f}" in opening(report)
+    assert f"(A: 1 vs 0) is {expected.table.estimate[3]:.2f}" in opening(report)
     assert "'g' is not known to be a function" in opening(report)
     assert "For the effect: A and Y have no common cause that is not" in Page(report.to_html()).text
 
@@ -198,7 +202,7 @@ def test_a_wide_binary_table_gets_few_curves_and_the_quality_of_its_risks():
     html, scores = report.to_html(), report.to_dict()["scores"]["folds"]
     assert "the 6 features that move it most" in html
     auc = next(score["value"] for score in scores if score["score"] == "auc")
-    assert f'AUC</td><td class="short">{auc:.3f}' in html
+    assert f'AUC</td><td class="number">{auc:.3f}' in html
     assert ">It comes later</td>" in html
     assert "No reason is recorded for the absence of S → Y and S ↔ Y" in Page(html).text
 
