@@ -78,5 +78,5 @@ def _in_words(ranked: pd.DataFrame) -> list[str]:
         ),
     ]
     if cautions:
-        parts.append("A set with a number may be less precise than it looks, and so comes last:")
+        parts.append("A set with a number may be less precise than it looks, and ranks lower:")
     return parts + [paragraphs(f"({i}) {text}") for i, text in enumerate(cautions, 1)]

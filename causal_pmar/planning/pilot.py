@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ from causal_pmar.inference.questions import Questions
 from causal_pmar.inference.reliability import FEWEST_EVENTS, FEWEST_ROWS
 from causal_pmar.learners.encoding import take
 from causal_pmar.planning.goals import Goal, columns_used, goals_of
+from causal_pmar.study.data import Data
 from causal_pmar.study.design import read_design
 from causal_pmar.study.gap_policy import incomplete_rows
 from causal_pmar.study.study import Study
@@ -50,6 +52,11 @@ def labelling_node(problem: Problem) -> str:
     return nodes[0]
 
 
+def labelling_stage(data: Data) -> int:
+    """The last stage at which rows are lost. Labels are of use only on rows that reach it."""
+    return max(data.named_stages.values())
+
+
 def hidden_nodes(problem: Problem) -> tuple[str, ...]:
     """The variables that labelling a row reveals."""
     node = labelling_node(problem)
@@ -63,6 +70,14 @@ def stated_labels(study: Study) -> dict[str, str]:
     nodes = (problem.response, *problem.indicators)
     names = {name: node for node in nodes for name in (node, *study.groups[node])}
     return positives(study.options.positive, problem.response, names)
+
+
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except PmarError as error:
+        raise type(error)(prefixed(f"{place}: ", error)) from None
 
 
 class Stack:
@@ -105,9 +120,21 @@ class Stack:
         #: The candidates' columns on which the probabilities may depend.
         self.names = [c for c in dict.fromkeys([*used, *named]) if c not in self.hidden]
         self._require_recorded()
-        with collected_warnings():  # what concerns the tables has been said of each
-            goals = goals_of(Questions(self._stacked(labelled), self._lenient, asked))
+        study = self._stacked(labelled)
+        with collected_warnings(), _about("With the candidates and the pilot together"):
+            goals = goals_of(Questions(study, self._lenient, asked))
         self.goals = list(filter(self._needs_labels, goals))
+        self._require_last()
+
+    def _require_last(self) -> None:
+        """A later stage's model would be fitted on drawn rows, and take over their imbalance."""
+        for data in (goal.analysis.data for goal in self.goals):
+            if data.propensity is None or [*data.named_stages][-1] != self._node:
+                raise PmarError(
+                    f"For this question the stages are {listing(data.named_stages)}, and "
+                    f"allocation needs {self._node} to be the last, on its own. Label a simple "
+                    "random sample, or do without the variables that have gaps."
+                )
 
     def _needs_labels(self, goal: Goal) -> bool:
         return any(self._node in stage.name.split(" and ") for stage in goal.analysis.data.stages)
@@ -135,10 +162,8 @@ class Stack:
         """Reading the pilot by itself checks it, and the question."""
         pilot = self._pilot
         study = replace(pilot, options=self._options(len(pilot.table), 1.0))
-        try:
+        with _about("In the pilot"):
             goals = goals_of(Questions(study, self._model, self._asked))
-        except PmarError as error:
-            raise type(error)(prefixed("In the pilot: ", error)) from None
         if any(goal.analysis.plan.needs_known for goal in goals):
             raise Refusal(
                 f"By the graph {self._node} depends on something that the candidates do not have, "
@@ -194,7 +219,9 @@ class Stack:
         types = {c: kind for node, kind in pilot.problem.types.items() for c in pilot.groups[node]}
         types |= dict.fromkeys(self._named(pilot.options.categorical), "categorical")
         codes = MissingCodes.of(pilot.options.na_values).by_header(self.names, pilot.groups)
-        return decide(pick(self._candidates, self.names, where=CANDIDATES), types, codes)[1]
+        raw = pick(self._candidates, self.names, where=CANDIDATES)
+        with _about("In the candidates"):
+            return decide(raw, types, codes)[1]
 
     def _stacked(self, labelled: np.ndarray) -> Study:
         pilot, size = self._pilot, len(self.rows) + len(labelled)
@@ -228,7 +255,7 @@ class Stack:
     def unlike(self) -> np.ndarray:
         """Which of the `rows` have no similar labelled rows in the pilot; it warns of many."""
         analysis = max((goal.analysis for goal in self.goals), key=lambda a: len(a.data.columns))
-        data = analysis.data
+        data = analysis.data.take(analysis.data.reached[labelling_stage(analysis.data)])
         names = [name for name in self.names if name in data.columns]
         if not names:
             return np.zeros(len(self.rows), dtype=bool)

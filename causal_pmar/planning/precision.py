@@ -26,8 +26,8 @@ from causal_pmar.planning.goals import Goal
 class Precision(NamedTuple):
     #: By each term's quantity and name.
     std_errors: dict[str, float]
-    #: Why they may be too small, or empty.
-    caution: str
+    #: Why they may be too small.
+    cautions: tuple[str, ...]
 
     @property
     def std_error(self) -> float:
@@ -60,14 +60,14 @@ def precision(goals: Sequence[Goal], repeats: int | None) -> Precision:
             ]
             span = sampling.interval(found, 0.95, finite=finite, added=float(np.mean(added)))
             spans.append(reliability.made_honest(data, weights, term, span, 0.95))
-            errors[f"{term.quantity} {term.name}"] = spans[-1].std_error
+            errors[f"{term.quantity} {term.name!r}"] = spans[-1].std_error
         if analysis not in judged:
             judged.add(analysis)
             cautions += _without_support(goal, splits[0])
         if not isinstance(quantity, Slope):  # its caution quotes the estimate
             cautions += quantity.cautions(Evidence(splits[0], "aipw", quantity.linear))
         cautions += reliability.thin_terms(data, weights, list(goal.terms.values()), spans)
-    return Precision(errors, " ".join(dict.fromkeys(cautions)))
+    return Precision(errors, tuple(dict.fromkeys(cautions)))
 
 
 def _without_support(goal: Goal, split: Split) -> Iterator[str]:

@@ -56,7 +56,7 @@ def compare_sets(
     Each row has a set, `privileged`, its `cost` and its `std_error`, which for several terms is
     their geometric mean. `unbeaten` marks the sets than which no other is as cheap and as precise,
     and better in one. The best comes first. A set with a `caution`, such as poor positivity, may
-    have a standard error that is too small, and so follows all that have none.
+    have a standard error that is too small, and so follows all that have fewer.
 
     `attrs` has the `terms`, and says whether the search was `complete` or stopped at the limit.
     The problem's own Z plays no part. To use a set, declare it as Z.
@@ -97,9 +97,9 @@ def compare_sets(
     return result
 
 
-def _rank(found: Precision) -> tuple[bool, float]:
+def _rank(found: Precision) -> tuple[int, float]:
     error = found.std_error
-    return bool(found.caution), np.inf if np.isnan(error) else float(f"{error:.9g}")
+    return len(found.cautions), np.inf if np.isnan(error) else float(f"{error:.9g}")
 
 
 def _ranked(problem: Problem, found: dict[Set, Precision]) -> pd.DataFrame:
@@ -109,7 +109,8 @@ def _ranked(problem: Problem, found: dict[Set, Precision]) -> pd.DataFrame:
         best = best or rank
         unbeaten = cost < least and rank[0] == best[0]
         least = min(least, cost)
-        rows.append((tuple(sorted(z)), cost, found[z].std_error, unbeaten, found[z].caution))
+        caution = " ".join(found[z].cautions)
+        rows.append((tuple(sorted(z)), cost, found[z].std_error, unbeaten, caution))
     return pd.DataFrame(rows, columns=["privileged", "cost", "std_error", "unbeaten", "caution"])
 
 

@@ -25,6 +25,7 @@ from causal_pmar.inference.solving import solve
 from causal_pmar.learners.encoding import take
 from causal_pmar.learners.regression import Regression
 from causal_pmar.planning.goals import Goal, columns_used
+from causal_pmar.planning.pilot import labelling_stage
 
 _FOLDS = 5
 #: The powers to which a shape is raised, and how far from its average it may lie.
@@ -63,13 +64,13 @@ class Spreads:
         if quantity.linear and data.loses_responses:
             if goal.analysis not in self._noise:
                 self._noise[goal.analysis] = self._response_noise(goal.analysis)
-            reach = np.array([each.leverage for each in found]) * data.row_weights * data.complete
-            variance = reach**2 * self._noise[goal.analysis]
+            variance = np.array([each.leverage for each in found]) ** 2 * self._noise[goal.analysis]
         else:
             evidence = Evidence(split, "aipw", quantity.linear)
             variance = self._regressed(goal, evidence)
         factors = [_slope(each.reported, each.value, each.influence) for each in found]
-        return Spread(predicted, variance, np.array(factors))
+        mass = split.nuisances.mass(labelling_stage(data))
+        return Spread(predicted, variance * mass**2, np.array(factors))
 
     def _response_noise(self, analysis: Analysis) -> np.ndarray:
         """The variance of Y about its prediction."""
@@ -107,7 +108,7 @@ class Spreads:
         exact = bool(at_ends[inside[seen]].all())
         pooled = (squares / sizes) @ parts / count[seen]
         shape = self._variance(goal.analysis, pooled, implied / count, exact=exact)
-        return (inside * sizes).T * shape * data.row_weights**2
+        return (inside * sizes).T * shape
 
     def _inputs(self, analysis: Analysis) -> dict[str, np.ndarray]:
         names = [name for name in columns_used(analysis) if name not in self._hidden]

@@ -104,6 +104,25 @@ def test_a_hidden_feature_is_measured_on_the_rare_events():
         pmar.allocate(TWO_PHASE, cohort(400, 0), candidates, 300)
 
 
+def test_few_labels_go_to_rows_that_a_gap_makes_useless():
+    problem = pmar.parse(GRAPH[:-1] + "z [seen_if=r]; z->s; x->r }")
+    pilot, candidates = (rows(n, n, slope=0) for n in (300, 1000))
+    for table in (pilot, candidates):
+        table.loc[::3, "z"] = np.nan
+    chances = allocated(pilot, candidates, problem=problem)
+    assert chances[::3] == pytest.approx(0.2 * 200 / 1000)
+
+
+def test_an_outside_score_is_labelled_for_its_accuracy():
+    def tested(size, seed):
+        table = rows(size, seed, slope=0)
+        return table.assign(y=(table.y > 2) * 1, test=(table.x > 1.3) * 1)
+
+    candidates = tested(1500, 1)
+    chances = allocated(tested(400, 0), candidates, accuracy="test")
+    assert chances[candidates.test == 1].mean() > 2 * chances[candidates.test == 0].mean()
+
+
 def test_probabilities_are_capped_and_floored_and_the_draw_keeps_them():
     chances = proportional(np.array([100.0, 4, 2, 2, 0, 0]), 3)
     assert chances == pytest.approx([1, 0.9, 0.45, 0.45, 0.1, 0.1])

@@ -94,5 +94,5 @@ def test_the_command_prints_the_same_whatever_the_effect(tmp_path, monkeypatch, 
     assert "pass --privileged extra near to" in " ".join(printed[0].out.split())
     assert main([*line, "--json"]) == 0
     record = json.loads(capsys.readouterr().out)
-    assert (record["terms"], record["complete"]) == (["coefficient a"], True)
+    assert (record["terms"], record["complete"]) == (["coefficient 'a'"], True)
     assert record["sets"][0]["privileged"] == ["extra", "near"]
