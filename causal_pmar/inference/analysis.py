@@ -10,7 +10,6 @@ import pandas as pd
 
 from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.correction.first_stage import Split
-from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import PmarError, collected_warnings, warn
 from causal_pmar.estimation.from_graph import GraphRegressor, prepared
 from causal_pmar.inference.quantity import Groups
@@ -58,18 +57,6 @@ class Analysis:
         """Whether the rows with every feature give the regression, but not the population."""
         lacks_rows = not self.data.complete.all() or self.data.design.margins is not None
         return not self.plan.is_joint and lacks_rows
-
-    def borrow(self, lender: Correction | None) -> None:
-        """Share the models of a fit with the same settings, if it has the same rows and inputs."""
-        if lender is None or lender.spec.stages != self.fit.spec.stages:
-            return
-        theirs, ours = (
-            np.array([rows.origin, rows.complete, *rows.passed])
-            for rows in (lender.data, self.data)
-        )
-        if np.array_equal(theirs, ours):
-            self.fit.first_stage.models.update(lender.first_stage.models)
-            self.fit.judge.models.update(lender.judge.models)
 
     def splits(self, repeats: int | None) -> list[Split]:
         first, spec = self.fit.first_stage, self.fit.spec

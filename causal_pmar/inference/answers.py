@@ -100,9 +100,9 @@ class Answers:
         return Evidence(self._splits[0], self._method, linear=False).signal.mass
 
     def _solved(self, quantity: Quantity) -> Iterator[Answer]:
-        splits = []
+        splits, name = [], quantity.terms[0].quantity
         for number, split in enumerate(self._splits, 1):
-            self._progress(f"Cross-fitting, split {number} of {len(self._splits)}")
+            self._progress(f"Cross-fitting the {name}, split {number} of {len(self._splits)}")
             splits.append(solve(quantity, split, self._method))
         level, found = self._asked.level, list[Interval]()
         for i, (term, solved) in enumerate(

@@ -10,7 +10,6 @@ import pandas as pd
 
 from causal_pmar._parallel import Workers
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.correction.methods import Correction
 from causal_pmar.errors import collected_warnings, unknown, warn
 from causal_pmar.estimation.from_graph import GraphRegressor, configured, model_settings
 from causal_pmar.graph.admg import Names
@@ -154,15 +153,13 @@ class Inquiry:
         self,
         progress: Callable[[str], object] | None,
         workers: Workers,
-        lender: Correction | None = None,
     ) -> Estimates:
-        """Fit and solve. What a `lender` has fitted on the same rows is not fitted again."""
+        """Fit and solve."""
         parts, answers, ranges = self._questions.parts, list[Answer](), list[Bound]()
         analyses = list(dict.fromkeys(part.analysis for part in parts))
         accuracy = Summary(self._questions.accuracy)
         with collected_warnings() as raised:
             for analysis in analyses:
-                analysis.borrow(lender)
                 analysis.fit.first_stage.workers = workers
                 quantities = [part.quantity() for part in parts if part.analysis is analysis]
                 work = Answers(analysis, self._asked, progress or str)
