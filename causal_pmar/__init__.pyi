@@ -17,6 +17,7 @@ from .analysis.verdict import check as check
 from .benchmark.results import load_benchmark as load_benchmark
 from .benchmark.sources import SimulatedSelection as SimulatedSelection
 from .benchmark.suite import export_suite as export_suite
+from .benchmark.sweep import benchmark_estimates as benchmark_estimates
 from .benchmark.sweep import run_benchmark as run_benchmark
 from .deployment.model import load_model as load_model
 from .diagnostics.independence import check_implications as check_implications

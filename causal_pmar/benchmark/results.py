@@ -16,6 +16,7 @@ from scipy.stats import wilcoxon
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.verdict import check
 from causal_pmar.analysis.wording.phrases import paragraphs
+from causal_pmar.benchmark.performance import EstimateBenchmark
 from causal_pmar.benchmark.store import Store
 from causal_pmar.errors import PmarError, counted
 from causal_pmar.evaluation.scores import SCORES
@@ -167,8 +168,8 @@ def _describe(runs: pd.DataFrame, score: str) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def load_benchmark(folder: str | Path) -> BenchmarkResult:
-    """Open the folder of a run, finished or not.
+def load_benchmark(folder: str | Path) -> Any:
+    """Open the folder of a run, finished or not. It may be of curves or of estimates.
 
     Examples
     --------
@@ -179,4 +180,5 @@ def load_benchmark(folder: str | Path) -> BenchmarkResult:
     [0, 1]
     """
     store = Store(folder)
-    return BenchmarkResult.of(store.settings(), store.records())
+    kind = EstimateBenchmark if "questions" in (settings := store.settings()) else BenchmarkResult
+    return kind.of(settings, store.records())

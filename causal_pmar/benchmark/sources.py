@@ -53,25 +53,43 @@ def _too_few(problem: Problem, least: int) -> PmarError:
 
 @dataclass(frozen=True)
 class GraphSource:
-    """Fresh mechanisms for each dataset. `options` are `Simulator`'s."""
+    """Fresh mechanisms for each dataset, unless a pilot fixes them. `options` are `Simulator`'s."""
 
     problem: Problem
     rows: int = ROWS
     options: Mapping[str, Any] = field(default_factory=dict)
+    fitted: Simulator | None = None
+
+    @classmethod
+    def like_a_pilot(cls, problem: Problem, rows: int, options: Mapping[str, Any]) -> GraphSource:
+        """It keeps the fitted mechanisms and a hash of the pilot, so no worker gets a real row."""
+        simulator = Simulator(problem, 0, **options)
+        model: Any = simulator._model
+        reading = {"like": model.digest, "like_options": model.options.statements()}
+        return cls(model.problem, rows, {**options, **reading}, simulator)
 
     def settings(self) -> dict[str, Any]:
         return {"source": "simulation", "rows": self.rows, **self.options}
 
+    def simulator(self, rng: np.random.Generator) -> Simulator:
+        return self.fitted or Simulator(self.problem, rng, **self.options)
+
     def draw(self, rng: np.random.Generator, *, with_mean: bool = False) -> pd.DataFrame:
+        return self.simulated(rng, with_mean=with_mean)[1]
+
+    def simulated(
+        self, rng: np.random.Generator, *, with_mean: bool
+    ) -> tuple[Simulator, pd.DataFrame]:
+        """A draw, and the model that it came from."""
         least = min(50, max(10, self.rows // 40))  # the paper's 50 in 2,000
         problem, names = self.problem, column_names(self.problem)
         needed = (*problem.selections, *problem.recorded_if(problem.features))
-        indicators = [names[node][0] for node in needed]
         for _ in range(_ATTEMPTS):
-            simulator = Simulator(self.problem, rng, **self.options)
+            simulator = self.simulator(rng)
             table = simulator._revealed(self.rows, rng, with_mean=with_mean)
-            if table[indicators].all(axis=1).sum() >= least:
-                return table
+            marks = [np.ones(self.rows), *(table[names[node][0]].to_numpy() for node in needed)]
+            if np.all(marks, axis=0).sum() >= least:
+                return simulator, table
         raise _too_few(self.problem, least)
 
 
@@ -210,7 +228,9 @@ def as_sources(items: Any, rows: int, options: Mapping[str, Any] | None) -> list
         if isinstance(item, Problem):
             named = item if item.name else item.replace(name=f"graph_{number}")
             item = GraphSource(named, rows, dict(options or {}))
-            if number == 1:
+            if item.options.get("like") is not None:
+                item = GraphSource.like_a_pilot(named, rows, item.options)
+            elif number == 1:
                 Simulator(named, 0, **item.options)  # refuses bad options before anything is stored
         elif options or rows != ROWS:
             raise PmarError("The number of rows and the simulation's options are for graphs only.")

@@ -16,7 +16,8 @@ from causal_pmar._version import __version__
 from causal_pmar.errors import PmarError, listing
 
 FORMAT = "causal-pmar-benchmark"
-VERSION = 1
+#: A benchmark of curves is written as version 1, and one of estimates as version 2.
+VERSION = 2
 
 
 class Store:
@@ -35,16 +36,20 @@ class Store:
         except (json.JSONDecodeError, KeyError, TypeError):
             pass
         raise PmarError(
-            f"{self._manifest} is not a benchmark's settings in format version {VERSION}. If a "
+            f"{self._manifest} is not a benchmark's settings in format version 1 or 2. If a "
             "newer causal-pmar wrote it, upgrade; otherwise choose another folder."
         )
 
     def begin(self, settings: dict[str, Any]) -> None:
-        """Start a run, or make sure that the one already here has the same settings."""
+        """Start a run, or make sure that the one already here has the same settings.
+
+        True values follow from the others, but for rounding, so the stored ones stay.
+        """
         check_output(self._manifest)
         if self._manifest.exists():
             stored = self.settings()
-            if changed := [key for key in settings if stored.get(key) != settings[key]]:
+            keys = dict.fromkeys([*settings, "questions"])
+            if changed := [k for k in keys if k != "truth" and stored.get(k) != settings.get(k)]:
                 raise PmarError(
                     f"{self.folder} holds a run with other settings ({listing(changed)}). Resume "
                     "it with the same ones and the same code, or choose another folder."
@@ -55,7 +60,8 @@ class Store:
                 "folder."
             )
         else:
-            header = {"format": FORMAT, "version": VERSION, "causal_pmar": __version__}
+            version = 2 if "questions" in settings else 1
+            header = {"format": FORMAT, "version": version, "causal_pmar": __version__}
             write_atomic(self._manifest, json.dumps(header | {"settings": settings}) + "\n")
 
     def records(self) -> Iterator[dict[str, Any]]:

@@ -72,6 +72,21 @@ class Contenders:
         built_in = [(learner, method) for learner in self.learners for method in self.methods]
         return built_in + [(OWN, name) for name in self.estimators]
 
+    def run(self, source: Source, repeat: int, seed: int) -> list[dict[str, Any]]:
+        """One record for each fit: its scores, or the error that it raised."""
+        with one_thread(), warnings.catch_warnings(action="ignore"):
+            trial = _Trial(source, dataset_seed(seed, source, repeat), self)
+            fits: list[Callable[[], np.ndarray]] = [
+                partial(trial.built_in, learner, method)
+                for learner in self.learners
+                for method in self.methods
+            ]
+            fits += [partial(trial.own, estimator) for estimator in self.estimators.values()]
+            return [
+                {"learner": learner, "method": method, **trial.outcome(fit)}
+                for (learner, method), fit in zip(self.labels, fits, strict=True)
+            ]
+
 
 def describe(value: Any) -> Any:
     """A setting as JSON, spelt the same way in every process."""
@@ -88,25 +103,7 @@ def describe(value: Any) -> Any:
     return re.sub(r" at 0x\w+", "", repr(value))
 
 
-def run_trial(
-    source: Source, repeat: int, seed: int, contenders: Contenders
-) -> list[dict[str, Any]]:
-    """One record for each fit: its scores, or the error that it raised."""
-    with one_thread(), warnings.catch_warnings(action="ignore"):
-        trial = _Trial(source, dataset_seed(seed, source, repeat), contenders)
-        fits: list[Callable[[], np.ndarray]] = [
-            partial(trial.built_in, learner, method)
-            for learner in contenders.learners
-            for method in contenders.methods
-        ]
-        fits += [partial(trial.own, estimator) for estimator in contenders.estimators.values()]
-        return [
-            {"learner": learner, "method": method, **trial.outcome(fit)}
-            for (learner, method), fit in zip(contenders.labels, fits, strict=True)
-        ]
-
-
-def _one_line(error: Exception) -> str:
+def one_line(error: Exception) -> str:
     """An error's text, with the last line of the user's own code that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not _LIBRARY_FILE.search(frame.filename)]
@@ -152,7 +149,7 @@ class _Trial:
             scores = self._scorer.papers(predictions)
             return {name: value for name, value in scores.items() if np.isfinite(value)}
         except Exception as error:  # whatever a learner raises is a result of the benchmark
-            return {"error": _one_line(error)}
+            return {"error": one_line(error)}
 
     def built_in(self, learner: str, method: str) -> np.ndarray:
         correction, test = self._corrections[learner], self._test

@@ -120,7 +120,7 @@ def graph_from(args: Namespace) -> Problem | Diagram:
 
 def require_output(args: Namespace, *outputs: str | None) -> None:
     """Refuse, before any work, an output that cannot be written or is one of the inputs."""
-    names = ("graph", "data", "external", "predict")
+    names = ("graph", "data", "external", "predict", "like")
     inputs = [path for name in names if (path := getattr(args, name, None))]
     inputs += [path for name in ("totals", "model") for path in getattr(args, name, None) or ()]
     for path in outputs:
@@ -134,24 +134,6 @@ def add_seed(parser: ArgumentParser) -> None:
 
 def add_jobs(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, help="processes to use, -1 for all (default: 1)")
-
-
-def add_simulation(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("simulation")
-    group.add_argument("--mechanism", help="gp (default), linear or neural")
-    group.add_argument("--noise", type=float, help="noise relative to signal (default: 0.5)")
-    group.add_argument("--overlap", type=float, help="lowest chance of selection (default: 0)")
-    group.add_argument(
-        "--selection-rate", type=float, metavar="SHARE", help="the share of rows to select"
-    )
-    group.add_argument("--binary", **SEVERAL, help="nodes that are 0 or 1")
-    levels: dict[str, Any] = SEVERAL | {"metavar": "NAME=LEVELS", "type": assignment(int)}
-    group.add_argument("--categorical", **levels, help="nodes that take labels")
-
-
-def simulation_from(args: Namespace) -> dict[str, Any]:
-    options = given(args, ["mechanism", "noise", "overlap", "selection_rate", "binary"])
-    return options | ({"categorical": dict(args.categorical)} if args.categorical else {})
 
 
 def named(*steps: Step) -> list[str]:

@@ -14,7 +14,8 @@ from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.bounds import require_bounds
 
 
-def add_questions(parser: ArgumentParser) -> None:
+def add_questions(parser: ArgumentParser, *, with_true_values: bool = False) -> None:
+    """All the questions, or only those that have true values in a simulation."""
     group = parser.add_argument_group("what to estimate, besides the population's mean")
     columns: dict[str, Any] = options.SEVERAL | {"metavar": "COLUMN"}
     group.add_argument("--by", **columns, help="the mean at each level")
@@ -37,6 +38,19 @@ def add_questions(parser: ArgumentParser) -> None:
         help="of a linear or logistic model (default: of all the features)",
     )
     group.add_argument(
+        "--accuracy",
+        **options.SEVERAL | {"metavar": "COLUMN[=SIGN]"},
+        help="of a yes/no test or a score; =- if it falls with the risk, or =LABEL for a test's "
+        "positive value. Several are compared with the first",
+    )
+    values: dict[str, Any] = options.SEVERAL | {"metavar": "VALUE", "type": float}
+    group.add_argument("--cutoffs", **values, help="of the score, for a table of who is accepted")
+    group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
+    if with_true_values:
+        return
+    files: dict[str, Any] = options.SEVERAL | {"metavar": "FILE"}
+    group.add_argument("--model", **files, help="the accuracy of a saved model, with no refit")
+    group.add_argument(
         "--bounds",
         nargs="*",
         type=float,
@@ -48,17 +62,6 @@ def add_questions(parser: ArgumentParser) -> None:
         action="store_true",
         help="the contrast or effect, if the missing in each arm differed by some amount (δ)",
     )
-    group.add_argument(
-        "--accuracy",
-        **options.SEVERAL | {"metavar": "COLUMN[=SIGN]"},
-        help="of a yes/no test or a score; =- if it falls with the risk, or =LABEL for a test's "
-        "positive value. Several are compared with the first",
-    )
-    files: dict[str, Any] = options.SEVERAL | {"metavar": "FILE"}
-    group.add_argument("--model", **files, help="the accuracy of a saved model, with no refit")
-    values: dict[str, Any] = options.SEVERAL | {"metavar": "VALUE", "type": float}
-    group.add_argument("--cutoffs", **values, help="of the score, for a table of who is accepted")
-    group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
     group.add_argument(
         "--repeats", type=options.count(), metavar="N", help="splits into folds (default: 2)"
     )

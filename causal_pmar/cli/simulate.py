@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
-from causal_pmar.cli import options
-from causal_pmar.cli.console import note
-from causal_pmar.errors import PmarError, counted
-from causal_pmar.simulation.recording import column_names
+import numpy as np
+import pandas as pd
+
+from causal_pmar.cli import options, simulation
+from causal_pmar.cli.console import note, show_warning
+from causal_pmar.errors import PmarError, collected_warnings, counted
 from causal_pmar.simulation.simulator import MEAN_COLUMN, PROBABILITY_COLUMN, Simulator
 from causal_pmar.tables.files import table_suffix, write_table
 
@@ -29,7 +32,18 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="write a population table here, and only the selected rows to --out",
     )
-    options.add_simulation(parser)
+    simulation.add_simulation(parser)
+
+
+def _whole(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """With those of these columns that hold whole numbers and gaps written as such."""
+    gappy = [name for name in names if table[name].dtype == float and table[name].hasnans]
+    whole = [
+        n
+        for n in gappy
+        if ((table[n] % 1 == 0) & (table[n].abs() < 2**53)).eq(table[n].notna()).all()
+    ]
+    return table.astype(dict.fromkeys(whole, "Int64"))
 
 
 def run(args: Namespace) -> None:
@@ -37,24 +51,27 @@ def run(args: Namespace) -> None:
     options.require_output(args, args.out, args.external_out)
     for path in filter(None, [args.out, args.external_out]):
         table_suffix(path)
-    simulator = Simulator(problem, args.seed, **options.simulation_from(args))
+    with collected_warnings() as doubts:
+        simulator = Simulator(problem, args.seed, **simulation.simulation_from(args))
+    for text in dict.fromkeys([*doubts, *simulator.assumptions]):
+        (show_warning if text in doubts else note)(text)
     if args.external_out:
         if Path(args.out).resolve() == Path(args.external_out).resolve():
             raise PmarError("--out and --external-out name the same file; give each its own.")
         selected, population = simulator.sample_external(args.rows)
         for table, path in ((selected, args.out), (population, args.external_out)):
-            write_table(table, path)
+            write_table(_whole(table, table.columns if args.like else ()), path)
             note(f"Wrote {counted(len(table), 'row')} to {path}.")
         return
     table = simulator.sample(args.rows, complete=args.complete)
-    names = column_names(problem)
+    names, model = simulator._names, simulator._model
     marks = [names[node][0] for node in problem.indicators]
-    write_table(table.astype({n: "Int64" for n in marks if table[n].hasnans}), args.out)
+    write_table(_whole(table, table.columns if args.like else marks), args.out)
     needed = problem.selections + problem.recorded_if(problem.selections)
     needed, kind = (needed, "selected") if needed else (problem.indicators, "complete")
-    selected_rows = (table[[names[node][0] for node in needed]] == 1).all(axis=1).sum()
+    selected_rows = np.all([model.numbers(node, table)[node] == 1 for node in needed], axis=0).sum()
     note(f"Wrote {counted(len(table), 'row')} to {args.out}, {selected_rows:,} of them {kind}.")
-    if args.complete:
+    if MEAN_COLUMN in table:
         note(
             f"{MEAN_COLUMN} is {'exact' if simulator.mean_is_exact else 'a Monte Carlo estimate'}."
         )

@@ -34,7 +34,7 @@ from causal_pmar.simulation.model import Model
 COLUMNS = ("quantity", "term", "value", "mc_error")
 Row = tuple[str, str, float, float]
 
-_ORDER = ("mean", "share", "total", "quantile", "contrast", "effect", "coefficient")
+_ORDER = ("mean", "share", "total", "quantile", "contrast", "effect", "coefficient", "accuracy")
 #: The rows for what needs a regression, and the most columns on which rows are matched directly.
 _FITTED_ROWS, _MATCHED_COLUMNS = 50_000, 3
 
@@ -66,7 +66,7 @@ class Census:
                 found += self._contrast(asked.contrast)
             if asked.effect is not None:
                 found += self._effect(asked.effect)
-        found.sort(key=lambda row: (*_ORDER, row[0]).index(row[0]))
+        found.sort(key=lambda row: _ORDER.index(row[0]))
         return pd.DataFrame(found, columns=COLUMNS)
 
     def _study(self, features: Sequence[str], asked: Asked, rows: int | None = None) -> Any:

@@ -28,6 +28,8 @@ class Model(ABC):
     unseen: tuple[str, ...] = ()
     #: The number of labels of each column that has labels, by its key in the rows.
     levels: Mapping[str, int]
+    #: What had to be assumed to fit it to a pilot, in words.
+    assumptions: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem, names: Mapping[str, tuple[str, ...]]) -> None:
         self.problem, self.recording = problem, Recording(problem)
@@ -35,6 +37,8 @@ class Model(ABC):
         self.names = names
         #: The graph that the rows obey: the problem's, with any added edges.
         self.graph = problem.graph
+        #: What the user has said of the data.
+        self.options = problem.options
         self._pushes: dict[str, list[tuple[str, Standardiser, float]]] = {}
         self._added_causes: list[str] = []
 
@@ -143,6 +147,10 @@ class Model(ABC):
                 )
                 table[name] = values if seen is None else _where(values, seen)
         return pd.DataFrame(table, copy=False)
+
+    def with_gaps(self, table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+        """An observed table with any gaps that the graph does not explain."""
+        return table
 
     def as_recorded(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the user's own words, if any, for the response and the indicators."""

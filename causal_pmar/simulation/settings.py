@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.errors import PmarError, require_count, unknown
+from causal_pmar.errors import PmarError, listing, require_count, unknown
 from causal_pmar.simulation.functions import FAMILIES
 
 #: `equation(parents, n, rng)` gives a node's n values from a dict of its parents' values.
@@ -78,6 +78,14 @@ class Settings:
             raise PmarError(
                 f"The equation of {fixed[0]!r} fixes the selection; leave out overlap "
                 "and selection_rate."
+            )
+
+    def validate_for_a_pilot(self) -> None:
+        usual = Settings(selection_rate=self.selection_rate, added_edges=self.added_edges)
+        if given := [name for name, value in vars(self).items() if value != vars(usual)[name]]:
+            raise PmarError(
+                f"A pilot settles the mechanisms and the types; leave out {listing(given)}. The "
+                "graph's type= says how to read a column."
             )
 
     def with_types(self, problem: Problem) -> Settings:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar._random import Seed, generator
+from causal_pmar.analysis.effects import adjustment
+from causal_pmar.analysis.plan import Refusal
 from causal_pmar.analysis.problem import Problem, require_problem
-from causal_pmar.errors import PmarError, require_count, unknown
-from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.errors import PmarError, listing, require_count, unknown, warn
+from causal_pmar.graph.admg import ADMG, Names, as_names
 from causal_pmar.simulation.model import Model
 from causal_pmar.simulation.random_model import RandomModel
 from causal_pmar.simulation.recording import Recording, column_names
@@ -32,6 +34,14 @@ def weights_are_valid(problem: Problem) -> bool:
     return downstream.isdisjoint([*problem.features, problem.response, *gate])
 
 
+def with_edges(problem: Problem, edges: Iterable[str]) -> Problem:
+    """The problem as it truly is, where a simulation adds edges."""
+    if not (added := list(edges)):
+        return problem
+    graph = ADMG.from_edges([*problem.graph.edges, *added], nodes=problem.graph.nodes)
+    return problem.replace(graph=graph)
+
+
 def as_observed(problem: Problem, complete: pd.DataFrame) -> pd.DataFrame:
     """Complete rows as a user would have them: no ground truth, and nothing that is not seen."""
     nodes = (*problem.features, *problem.measurable, *problem.indicators, problem.response)
@@ -42,6 +52,18 @@ def as_observed(problem: Problem, complete: pd.DataFrame) -> pd.DataFrame:
         seen = recording.seen(node, indicators)
         table |= {c: complete[c] if seen is None else complete[c].where(seen) for c in names[node]}
     return pd.DataFrame(table)
+
+
+def _question_effect(problem: Problem, text: str) -> None:
+    node = text if text in problem.graph else text.partition("=")[0].strip()
+    if node in problem.features + problem.measurable:
+        try:
+            adjustment(problem, node, correctable=False)
+        except Refusal:
+            warn(
+                f"By the graph no adjustment gives the effect of {node} from the pilot. The value "
+                "is true of the simulation, and rests on its assumptions."
+            )
 
 
 class Simulator:
@@ -67,6 +89,10 @@ class Simulator:
     added_edges : edges that the graph lacks, each with its strength, as in `{"Y -> S": 0.5}`. One
         standard deviation of the cause moves a number by that many of its own, and a yes/no node
         by that many log odds. For `A <-> B` a hidden cause moves both.
+    like : a pilot, as a frame or a file, to which the mechanisms are fitted in place of being
+        drawn. Tables then have its columns, labels, scales and gaps, and none of its rows; see
+        `assumptions`. Of the options above only `selection_rate` and `added_edges` apply.
+    like_options : how to read the pilot, such as `{"weights": "wt", "na_values": -99}`
 
     With stages, `overlap` and `selection_rate` are those of passing every selection node; without
     a selection node, those of each `seen_if` node. Where a binary response decides on being seen,
@@ -93,6 +119,8 @@ class Simulator:
         categorical: Mapping[str, int] | None = None,
         equations: Mapping[str, Equation] | None = None,
         added_edges: Mapping[str, float] | None = None,
+        like: Any = None,
+        like_options: Mapping[str, Any] | None = None,
     ) -> None:
         require_problem(problem)
         self.problem = problem
@@ -108,9 +136,19 @@ class Simulator:
         )
         seeds = generator(random_state).integers(2**63, size=3)
         mechanisms, self._rows, self._monte_carlo = map(np.random.default_rng, seeds)
-        self._model: Model = RandomModel(problem, settings, mechanisms)
+        self._model: Model
+        if like is not None:
+            from causal_pmar.simulation.pilot.model import FittedModel  # loads the readers
+
+            settings.validate_for_a_pilot()
+            self._model = FittedModel(problem, like, like_options or {}, selection_rate)
+        elif like_options:
+            raise PmarError(f"Without a pilot to read, leave out {listing(like_options)}.")
+        else:
+            self._model = RandomModel(problem, settings, mechanisms)
         self._model.add_edges(settings.added_edges, mechanisms)
         self._names, self._census_seed = self._model.names, int(mechanisms.integers(2**63))
+        self._added = tuple(settings.added_edges)
         self._size: int | None = None
 
     def sample(self, n: int, *, complete: bool = False, random_state: Seed = None) -> pd.DataFrame:
@@ -125,17 +163,22 @@ class Simulator:
         rng = self._rows if random_state is None else generator(random_state)
         self._size = require_count("n", n)
         if complete:
-            return self._model.as_recorded(self._revealed(n, rng, with_mean=self._has_mean))
+            return self._model.as_recorded(self._revealed(n, rng, with_mean=True))
         return self._model.as_recorded(self._observed(n, rng))
 
     def _observed(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
-        return self._model.table(self._model.draw(n, rng)[0], (), rng, masked=True)
+        return self._with_chances(n, rng)[0]
+
+    def _with_chances(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+        columns, probability = self._model.draw(n, rng)
+        table = self._model.table(columns, (), rng, masked=True)
+        return self._model.with_gaps(table, rng), probability
 
     def _revealed(self, n: int, rng: np.random.Generator, *, with_mean: bool) -> pd.DataFrame:
         """Complete rows. Sweeps leave out E[Y|X], whose Monte Carlo estimate is the costly part."""
         columns, probability = self._model.draw(require_count("n", n), rng)
         truth = {PROBABILITY_COLUMN: probability}
-        if with_mean:
+        if with_mean and self._has_mean:
             truth[MEAN_COLUMN] = self._mean(columns, n)
         for name in sorted(truth.keys() & columns.keys()):
             raise PmarError(f"The name {name!r} is kept for the ground truth; rename that node.")
@@ -188,6 +231,8 @@ class Simulator:
 
         asked = asked_of(questions)
         size = self._size if rows is None else require_count("rows", rows)
+        if asked.effect is not None and not isinstance(self._model, RandomModel):
+            _question_effect(self._model.problem, asked.effect)
         census = Census(self._model, require_count("draws", draws, least=1000), self._census_seed)
         return census.answers(asked, size)
 
@@ -209,6 +254,11 @@ class Simulator:
         return np.where(gaps, np.nan, self._mean(columns, len(rows)))
 
     @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What had to be assumed where the pilot and the graph do not settle a mechanism."""
+        return self._model.assumptions
+
+    @property
     def mean_is_exact(self) -> bool:
         """Whether E[Y|X] has a closed form here; otherwise it is a Monte Carlo estimate."""
         return exact_mean(self._model) is not None
@@ -219,14 +269,20 @@ class Simulator:
 
         It does only when neither descends from S, or from any stage.
         """
-        return weights_are_valid(self.problem)
+        return weights_are_valid(with_edges(self.problem, self._added))
 
     @property
     def _has_mean(self) -> bool:
         return self.problem.response not in self._model.levels
 
+    def _require_mean(self) -> None:
+        if not self._has_mean:
+            raise PmarError(
+                "A response with three or more labels has no mean and no curve. Ask for its "
+                "shares: with `truth`, or in a benchmark with --estimates."
+            )
+
     @cached_property
     def _mean(self) -> Mean:
-        if not self._has_mean:
-            raise PmarError("A response with labels has no mean; `truth` gives their shares.")
+        self._require_mean()
         return exact_mean(self._model) or estimated_mean(self._model, self._monte_carlo)

@@ -210,7 +210,7 @@ def test_results_of_format_version_1_still_open():
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
-    record = {"format": "causal-pmar-benchmark", "version": 2, "settings": {}}
+    record = {"format": "causal-pmar-benchmark", "version": 3, "settings": {}}
     (tmp_path / "settings.json").write_text(json.dumps(record))
     with pytest.raises(pmar.PmarError, match="upgrade"):
         pmar.load_benchmark(tmp_path)

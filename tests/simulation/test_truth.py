@@ -110,3 +110,15 @@ def test_bad_questions():
     for edge, text in [("Y -> A", "cycle"), ("C -> A", "already"), ("Q -> S", "Q")]:
         with pytest.raises(pmar.PmarError, match=text):
             pmar.Simulator(PROBLEM, 0, added_edges={edge: 1})
+
+
+def test_accuracy_is_the_populations():
+    problem = pmar.parse("dag { T [exposure]; Y [outcome]; S [selected]; Y -> T -> S }")
+    equations = {
+        "Y": lambda p, n, rng: rng.random(n) < 0.3,
+        "T": lambda p, n, rng: rng.normal(p["Y"], 1),
+    }
+    simulator = pmar.Simulator(problem, 0, equations=equations)
+    table = simulator.truth(draws=20_000, accuracy="T", cutoffs=0.2).set_index(["quantity", "term"])
+    expected = {"auc": norm.cdf(0.5**0.5), "sensitivity at 0.2": norm.cdf(0.8)}
+    assert_near(table, {("accuracy", term): value for term, value in expected.items()})
