@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from causal_pmar.analysis.plan import Refusal
+from causal_pmar.analysis.planning.request import OVERRIDE
 from causal_pmar.errors import PmarError
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.asked import Asked
@@ -40,8 +42,8 @@ def goals_of(questions: Questions) -> list[Goal]:
     """
     goals = []
     for part in questions.parts[questions.asked.beyond_the_mean :]:
-        if part.analysis.refusal is not None:
-            raise part.analysis.refusal
+        if (refusal := part.analysis.refusal) is not None:
+            raise Refusal(str(refusal).replace(OVERRIDE, "").strip())
         quantity = part.quantity()
         terms = dict(enumerate(quantity.terms))
         own = {i: term for i, term in terms.items() if not _is_incidental(term)}

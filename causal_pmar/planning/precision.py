@@ -17,8 +17,9 @@ from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.intervals import Sampling
 from causal_pmar.correction.positivity import coverage
 from causal_pmar.inference import reliability
+from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.quantity import Evidence
-from causal_pmar.inference.slopes import Slope
+from causal_pmar.inference.shares import ShareContrast
 from causal_pmar.inference.solving import Noise, solve
 from causal_pmar.planning.goals import Goal
 
@@ -64,7 +65,7 @@ def precision(goals: Sequence[Goal], repeats: int | None) -> Precision:
         if analysis not in judged:
             judged.add(analysis)
             cautions += _without_support(goal, splits[0])
-        if not isinstance(quantity, Slope):  # its caution quotes the estimate
+        if isinstance(quantity, LevelContrast | ShareContrast):  # others may quote an estimate
             cautions += quantity.cautions(Evidence(splits[0], "aipw", quantity.linear))
         cautions += reliability.thin_terms(data, weights, list(goal.terms.values()), spans)
     return Precision(errors, tuple(dict.fromkeys(cautions)))
@@ -77,4 +78,4 @@ def _without_support(goal: Goal, split: Split) -> Iterator[str]:
     if not analysis.data.selected.all():
         # The models that are in use judge, since the default ones would double the time.
         found = coverage(analysis.fit.first_stage, "aipw", split.nuisances)
-        yield from (text.partition(" There the ")[0] for text in found.warnings("estimate"))
+        yield from found.warnings("estimate")

@@ -1,8 +1,8 @@
 """`compare_sets`: the sets Z that work, ranked by the precision that each gives.
 
 The search starts from the cheapest set, the one of everything useful, and the other minimal ones.
-It then adds or drops one variable at a time, always from the most precise set that has such a
-neighbour left. A set stands for the variables that its plan really reads, so none is fitted twice.
+It then adds or drops one variable at a time, in turn from the most precise and from the cheapest
+of the sets so far. A set stands for the variables that its plan reads, so none is fitted twice.
 """
 
 from __future__ import annotations
@@ -85,6 +85,7 @@ def compare_sets(
     study, model = read_study(bare, table, external, totals, asked, options | {"force": False})
     search = _Search(study, model, asked, as_names(include), as_names(exclude))
     complete = search.run(limit, progress or str, Workers(n_jobs, scheduler))
+    search.require_a_set()
     for text in search.notices():
         warn(text)
     if not complete:
@@ -102,15 +103,21 @@ def _rank(found: Precision) -> tuple[int, float]:
     return len(found.cautions), np.inf if np.isnan(error) else float(f"{error:.9g}")
 
 
-def _ranked(problem: Problem, found: dict[Set, Precision]) -> pd.DataFrame:
-    rows, least, best = [], np.inf, None
+def _unbeaten(problem: Problem, found: dict[Set, Precision]) -> dict[Set, bool]:
+    """The sets, best first, marked if they have the fewest cautions and no better is as cheap."""
+    marks, least = {}, np.inf
+    fewest = min((len(each.cautions) for each in found.values()), default=0)
     for z in sorted(found, key=lambda z: (_rank(found[z]), problem.cost(z), sorted(z))):
-        cost, rank = problem.cost(z), _rank(found[z])
-        best = best or rank
-        unbeaten = cost < least and rank[0] == best[0]
-        least = min(least, cost)
-        caution = " ".join(found[z].cautions)
-        rows.append((tuple(sorted(z)), cost, found[z].std_error, unbeaten, caution))
+        marks[z] = problem.cost(z) < least and len(found[z].cautions) == fewest
+        least = min(least, problem.cost(z))
+    return marks
+
+
+def _ranked(problem: Problem, found: dict[Set, Precision]) -> pd.DataFrame:
+    rows = [
+        (tuple(sorted(z)), problem.cost(z), found[z].std_error, mark, " ".join(found[z].cautions))
+        for z, mark in _unbeaten(problem, found).items()
+    ]
     return pd.DataFrame(rows, columns=["privileged", "cost", "std_error", "unbeaten", "caution"])
 
 
@@ -145,7 +152,7 @@ class _Search:
         for z in self._proposals(limit):
             if z in self._planned:
                 continue
-            if len(self._planned) >= _PLANS_EACH * limit and self.found:
+            if len(self._planned) >= _PLANS_EACH * limit:
                 return False
             try:
                 with collected_warnings() as said:
@@ -162,10 +169,12 @@ class _Search:
                 self._faults[z] = error
             else:
                 self._said += said
+        return True
+
+    def require_a_set(self) -> None:
         if not self.found:
             faults = sorted(self._faults.values(), key=lambda error: isinstance(error, Refusal))
             raise next(iter(faults), Refusal("No set of the table's variables answers this."))
-        return True
 
     def _settled(self, z: Set) -> tuple[Set, list[Goal]] | None:
         """The set that a proposal comes down to, with its goals; None if that is not new."""
@@ -194,7 +203,9 @@ class _Search:
         yield from sorted(islice(minimal, limit), key=problem.cost)[: max(limit // 2, 1)]
         neighbours: dict[Set, Iterator[Set]] = {}
         while True:
-            for z in sorted(self.found, key=lambda z: _rank(self.found[z])):
+            marks = _unbeaten(problem, self.found)
+            front = [z for z in marks if marks[z]]
+            for z in [*(front if len(marks) % 2 else reversed(front)), *marks]:
                 other = next(neighbours.setdefault(z, self._neighbours(z)), None)
                 if other is not None:
                     yield other

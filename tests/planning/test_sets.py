@@ -53,12 +53,40 @@ def test_a_set_without_positivity_does_not_win_by_its_small_standard_error():
     )
     rng = np.random.default_rng(0)
     cut, noise, more = rng.normal(size=(3, 2000))
-    table = pd.DataFrame({"cut": cut, "mid": 0.3 * cut + noise})
-    table["y"] = (0.1 * table.mid + more).where(cut < 0)
-    ranked = compared(table, problem)
+    table = pd.DataFrame({"cut": cut, "mid": 0.6 * cut + noise})
+    table["y"] = (np.exp(table.mid) * more).where(cut < 0)
+    ranked = compared(table, problem, quantiles=0.9)
     assert list(ranked.privileged) == [("mid",), ("cut",)]
+    assert ranked.std_error[1] < ranked.std_error[0]
     assert list(ranked.unbeaten) == [True, False]
     assert (ranked.caution[0], ranked.caution[1][:16]) == ("", "Positivity fails")
+
+
+def test_large_weights_count_although_none_was_drawn():
+    problem, rng = (
+        pmar.parse("dag { y [outcome] s [selected] }", features=[]),
+        np.random.default_rng(0),
+    )
+    table = pd.DataFrame({"p": np.repeat([0.02, 0.5], [100, 3900]), "y": rng.normal(size=4000)})
+    table["y"] = table.y.where((table.p == 0.5) & (rng.random(4000) < 0.5))
+    expected = np.sqrt(np.sum(1 / table.p)) / 4000
+    assert compared(table, problem, propensity="p").std_error[0] == pytest.approx(
+        expected, rel=0.06
+    )
+    assert pmar.estimate(problem, table, propensity="p").table.std_error[0] < 0.85 * expected
+
+
+def test_no_warning_quotes_a_slope():
+    problem = pmar.parse(
+        "dag { a [exposure] c [exposure] y [outcome] s [selected] c->a a->y c->y }"
+    )
+    rng = np.random.default_rng(0)
+    c = rng.integers(2, size=1500)
+    a = rng.normal(size=1500) * (1 + 2 * c)
+    table = pd.DataFrame({"a": a, "c": c, "y": np.where(rng.random(1500) < 0.7, a * c, np.nan)})
+    with pytest.warns(pmar.PmarWarning, match="would give about"):
+        pmar.estimate(problem, table, effect="a", learner="linear", repeats=1)
+    assert list(compared(table, problem, effect="a").caution) == [""]
 
 
 def test_the_search_keeps_to_its_limits_and_says_so():
@@ -72,6 +100,13 @@ def test_the_search_keeps_to_its_limits_and_says_so():
         assert {*compared(table.drop(columns="near")).privileged} == {("far",), ("extra", "far")}
     with pytest.raises(pmar.PmarError, match="far -> s"):
         compared(table, exclude=["near", "far"])
+
+
+def test_a_search_that_stops_has_tried_both_cheap_and_precise_sets():
+    problem = pmar.parse(GRAPH[:-1] + "".join(f"; w{i} -> y" for i in range(8)) + "}")
+    table = pmar.Simulator(problem, 0, mechanism="linear", overlap=0.3).sample(300)
+    with pytest.warns(pmar.PmarWarning, match="stopped"):
+        assert {1, 2, 9, 10} <= {*compared(table, problem, limit=7).privileged.map(len)}
 
 
 def test_a_column_that_cannot_be_used_costs_only_its_own_sets():
@@ -90,7 +125,8 @@ def test_the_command_prints_the_same_whatever_the_effect(tmp_path, monkeypatch, 
         table.assign(y=table.y + effect * table.a).to_csv("t.csv", index=False)
         assert main(line) == 0
         printed.append(capsys.readouterr())
-    assert printed[0] == printed[1]
+    assert printed[0].out == printed[1].out
+    assert "Warning" not in printed[0].err
     assert "pass --privileged extra near to" in " ".join(printed[0].out.split())
     assert main([*line, "--json"]) == 0
     record = json.loads(capsys.readouterr().out)
