@@ -356,6 +356,8 @@ def test_buttons_mend_a_trial_and_the_shown_command_repeats_it(editor, page, tmp
     expect(page.get_by_text("with registry.csv")).to_be_visible()
     page.get_by_label("The causal effect of").select_option("treatment")
     page.get_by_label("The level for treatment").fill("1")
+    page.keyboard.press("Tab")
+    expect(page.get_by_label("Coefficients")).to_be_focused()
     button(page, "Estimate").click()
     expect(page.get_by_role("table", name="Estimates")).to_contain_text("treatment: 0 vs 1")
     save(page)

@@ -1,8 +1,15 @@
 // A box for each argument of the commands: the questions, further files, and how to fit.
 
-import { among, button, checkbox, choice, chooseFile, h, input } from "./dom.js";
+import { among, button, checkbox, choice, chooseFile, h } from "./dom.js";
 import { state } from "./store.js";
 import { forget, load, questions, set, suffixKey, table } from "./table.js";
+
+/**
+ * It reports each keystroke, so that leaving it changes nothing under the pointer or the focus.
+ * @type {(value: string, change: (text: string) => void, props: Record<string, string>) => Child}
+ */
+const typed = (value, change, props) =>
+  h("input", { value, autocomplete: "off", oninput: (e) => change(e.target.value), ...props });
 
 /**
  * What there is to choose from, unless the value is typed.
@@ -54,9 +61,9 @@ function controls(box, id) {
   if (bare) {
     const placeholder = several ? "optional" : `${takes.toLowerCase()}, optional`;
     const props = { id, placeholder, "aria-label": `${label}: ${placeholder}` };
-    return [takes && questions[name] && input(first, (text) => set(name)([text]), props)];
+    return [takes && questions[name] && typed(first, (text) => set(name, true)([text]), props)];
   }
-  if (!names) return [input(first, set(name), { id })];
+  if (!names) return [typed(first, set(name, true), { id })];
   return (several ? [...values, ""] : [first]).flatMap((value, i) => {
     const change = (/** @type {string} */ now) => {
       const all = [...values.slice(0, i), now, ...values.slice(i + 1)];
@@ -68,7 +75,7 @@ function controls(box, id) {
     const props = { id: key, placeholder: suffix, "aria-label": `The ${suffix} for ${value}` };
     return [
       choice(among(names, value, none), value, change, own),
-      suffix && value && input(`${questions[key] ?? ""}`, set(key), props),
+      suffix && value && typed(`${questions[key] ?? ""}`, set(key, true), props),
     ];
   });
 }

@@ -129,7 +129,8 @@ function render() {
 let wasRunning = running();
 watch((change) => {
   if (change === "focus" || change === "advice") return;
-  render();
+  if (change === "keystroke") fill(answers, ...results());
+  else render();
   if (wasRunning && !running()) byId(`result-${wasRunning}`)?.scrollIntoView({ block: "start" });
   wasRunning = running();
 });

@@ -13,16 +13,14 @@ const download = (command, { output }, words) =>
 /** @param {Result} result */
 function estimates(result) {
   const { lead, parts, warnings: doubts } = result;
-  const count = doubts.length === 1 ? "the warning" : `the ${doubts.length} warnings`;
   return [
     ...lead.map((line) => h("p", {}, arrows(line))),
-    doubts.length > 0 && h("p", { class: "warning" }, `Read ${count} below the estimates.`),
+    ...warnings(doubts),
     ...parts.map((part, i) =>
       typeof part === "string"
         ? remark(part, "aside")
         : gridOf(i ? "Further estimates" : "Estimates", part),
     ),
-    ...warnings(doubts),
     h("p", {}, download("estimate", result, "Download the estimates")),
   ];
 }

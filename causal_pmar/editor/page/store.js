@@ -32,7 +32,7 @@ export const state = {
   ghosts: false,
 };
 
-/** @typedef {"graph" | "typed" | "layout" | "advice" | "focus" | "file" | "table" | "question"} Change */
+/** @typedef {"graph" | "typed" | "layout" | "advice" | "focus" | "file" | "table" | "question" | "keystroke"} Change */
 /** @type {((change: Change) => void)[]} */
 const listeners = [];
 

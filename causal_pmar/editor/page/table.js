@@ -68,24 +68,28 @@ const inputs = () => JSON.stringify([state.view.meaning, table.files.map(({ key 
  */
 export const label = (command) => JSON.stringify([inputs(), filled(command)]);
 
-/** @param {typeof questions} chosen */
-function choose(chosen) {
+/**
+ * @param {typeof questions} chosen
+ * @param {boolean} typed
+ */
+function choose(chosen, typed) {
   questions = chosen;
   try {
     sessionStorage.setItem(STORED, JSON.stringify(questions));
   } catch {
     // As above.
   }
-  update({}, "question");
-  void refresh();
+  update({}, typed ? "keystroke" : "question");
 }
 
-/** @type {(key: string) => (value: Filled[string]) => void} */
-export const set = (key) => (value) => {
-  // The banner answers what was asked last, which is `lead`.
-  const lead = value && ["effect", "coefficients"].includes(key) ? { lead: key } : null;
-  choose({ ...questions, [key]: value, ...lead });
-};
+/** @type {(key: string, typed?: boolean) => (value: Filled[string]) => void} */
+export const set =
+  (key, typed = false) =>
+  (value) => {
+    // The banner answers what was asked last, which is `lead`.
+    const lead = value && ["effect", "coefficients"].includes(key) ? { lead: key } : null;
+    choose({ ...questions, [key]: value, ...lead }, typed);
+  };
 
 let openedWith = "";
 
