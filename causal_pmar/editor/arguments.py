@@ -15,7 +15,7 @@ from typing import Any, Literal, NoReturn
 
 from causal_pmar.cli.questions import add_questions
 from causal_pmar.editor.fields import Fields
-from causal_pmar.editor.inputs import InputFile
+from causal_pmar.editor.inputs import InputFile, path_word
 from causal_pmar.editor.wording import label_of
 from causal_pmar.errors import PmarError
 from causal_pmar.learners.catalog import LEARNERS
@@ -123,10 +123,6 @@ def boxes() -> list[dict[str, Any]]:
 
 def file_word(file: InputFile, shown: bool) -> str:
     return path_word(file.name if shown else file.path)
-
-
-def path_word(path: str) -> str:
-    return f"./{path}" if path.startswith("-") else path
 
 
 def filled_words(

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import shlex
-import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
@@ -15,7 +13,7 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from causal_pmar.cli.console import transcribed
-from causal_pmar.editor.arguments import Part, file_word, filled_words, parser_of, path_word
+from causal_pmar.editor.arguments import Part, file_word, filled_words, parser_of
 from causal_pmar.editor.fields import Fields
 from causal_pmar.editor.inputs import InputFile
 from causal_pmar.editor.tables import in_the_pages_words, in_words, problem_of
@@ -53,11 +51,11 @@ def run(
     command, text, filled = _COMMANDS[name], request.text("text"), request.part("filled")
     output = _unused(command.output, [graph, *(file.name for file in files)])
 
-    def words(graph: str, output: str, *, shown: bool) -> list[str]:
+    def words(output: str, *, shown: bool) -> list[str]:
         table = next(file for file in files if file.role == "data")
         given = filled_words(command.parts, filled, files, shown)
         data = *command.data_flags, file_word(table, shown)
-        return [path_word(graph), *data, *given, command.out_flag, output]
+        return [*data, *given, command.out_flag, output]
 
     progress("Reading the table")
     with tempfile.TemporaryDirectory(dir=folder) as own:
@@ -66,13 +64,12 @@ def run(
         files = [_under_its_name(file, Path(own, f"input {i}")) for i, file in enumerate(files)]
         named = [*files, InputFile("graph", str(copy), graph, "")]
         with in_the_pages_words(named) as doubts, transcribed(progress) as said:
-            args = parser_of(name).parse_args(words(str(copy), str(written), shown=False))
+            args = parser_of(name).parse_args([str(copy), *words(str(written), shown=False)])
             args.run(args)
             doubts += said.warnings
         content = written.read_bytes()
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     found: dict[str, Any] = {
-        "command": join(["causal-pmar", name, *words(graph, output, shown=True)]),
+        "words": words(output, shown=True),  # those after the graph, which may yet get a new name
         "output": output,
         "warnings": doubts,
         "printed": said.printed.getvalue().strip(),

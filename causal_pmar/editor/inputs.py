@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 import secrets
+import shlex
 import shutil
+import subprocess
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -21,6 +23,16 @@ class InputFile(NamedTuple):
     name: str
     #: By which the page knows it.
     key: str
+
+
+def path_word(path: str) -> str:
+    return f"./{path}" if path.startswith("-") else path
+
+
+def command_line(command: str, graph: str, others: Iterable[str]) -> str:
+    """As it is typed on this system."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["causal-pmar", command, path_word(graph), *others])
 
 
 class Inputs:

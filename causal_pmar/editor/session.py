@@ -12,7 +12,7 @@ from typing import Any
 from causal_pmar.editor.document import Document
 from causal_pmar.editor.drafts import Drafts, key_of
 from causal_pmar.editor.fields import Fields
-from causal_pmar.editor.inputs import InputFile, Inputs
+from causal_pmar.editor.inputs import InputFile, Inputs, command_line
 from causal_pmar.editor.worker import Worker
 from causal_pmar.errors import PmarError
 
@@ -26,7 +26,7 @@ class Session:
         self.inputs = Inputs(data)
         self.drafts = Drafts(key_of(self.document.path))
         #: Each command's latest run: its `state` and, as that allows, `step`, `error` or `result`.
-        self.runs: dict[str, dict[str, Any]] = {}
+        self._runs: dict[str, dict[str, Any]] = {}
         #: The file that each of them wrote.
         self.outputs: dict[str, bytes] = {}
         self.errands, self._adviser, self._runner = (Worker(self.inputs.folder) for _ in range(3))
@@ -68,7 +68,7 @@ class Session:
         self.cancel()
         self.inputs.use(file, adding=adding)
         if file.role == "data":
-            self.runs, self.outputs = {}, {}
+            self._runs, self.outputs = {}, {}
 
     def begin(self, request: Fields) -> None:
         """Run one of the commands, in place of any that is running."""
@@ -78,9 +78,17 @@ class Session:
         self.cancel()
         if self.errands.warm and not (self.errands.busy or self._runner.warm):
             self.errands, self._runner = self._runner, self.errands  # it has done the imports
-        self.runs[name] = run
+        self._runs[name] = run
         self.outputs.pop(name, None)
         self._running = asyncio.create_task(self._follow(name, run, arguments))
+
+    @property
+    def runs(self) -> dict[str, dict[str, Any]]:
+        """One that is done has the `command` that repeats it, on the graph's present file."""
+        for name, run in self._runs.items():
+            if result := run.get("result"):
+                result["command"] = command_line(name, self._graph_name(), result["words"])
+        return self._runs
 
     def _graph_name(self) -> str:
         """As a command names it, from the folder in which the editor was started."""
@@ -103,6 +111,6 @@ class Session:
     def cancel(self) -> None:
         if self._running and self._running.cancel():
             self._runner.stop()
-        for run in self.runs.values():
+        for run in self._runs.values():
             if run["state"] == "running":
                 run["state"] = "cancelled"

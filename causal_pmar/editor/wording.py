@@ -36,6 +36,14 @@ _CONTROLS = {option.flag: option.label for option in OPTIONS.values()} | {
     "--seed": "Seed",
     "--monotone": "Known directions",
 }
+_NAMES = {
+    "`estimate`": "“Estimate”",
+    "`fit`": "“Fit the model”",
+    "`check` will": "the verdict will",
+    " seen_if ": " “Recorded only if” ",
+    " seen_if.": " “Recorded only if”.",
+    "[selected] mark": "role Selection",
+}
 _FOR_PYTHON = re.compile(r" \(\w+=[^()]* in (?:Python|read_table)\)")
 _BOUNDS = re.compile(r"`?(?:causal-pmar )?estimate --bounds`?")
 _OPTION = re.compile(r"(?<![\w-])(?:([Pp]ass) )?(--[a-z][a-z-]+)( (?=\S))?")
@@ -58,7 +66,8 @@ def reworded(said: object) -> Message:
 def _reworded(text: str) -> str:
     text = _FOR_PYTHON.sub("", text.replace(OVERRIDE, "").rstrip())
     text = _BOUNDS.sub("“Bounds”, on the Data tab,", text)
-    text = text.replace("`estimate`", "“Estimate”").replace("`fit`", "“Fit the model”")
+    for name, own in _NAMES.items():
+        text = text.replace(name, own)
     text = _OPTION.sub(_control, text)
     return f"{text} That option is the command line's." if _OPTION.search(text) else text
 
@@ -75,8 +84,8 @@ def _control(found: re.Match[str]) -> str:
 
 
 def with_mends(value: Any) -> Any:
-    """An answer for JSON, in which each message that has mends is an object of its parts."""
-    if isinstance(value, Message) and value.mends:
+    """An answer for JSON, in which each message that has advice or mends is an object of its parts."""
+    if isinstance(value, Message) and (value.mends or value.advice):
         mends = list(map(asdict, value.mends))
         return {"finding": value.finding, "advice": value.advice, "mends": mends}
     if isinstance(value, dict):

@@ -15,7 +15,7 @@ from causal_pmar.cli import main
 from causal_pmar.editor import arguments
 from causal_pmar.editor.commands import run
 from causal_pmar.editor.fields import Fields
-from causal_pmar.editor.inputs import InputFile
+from causal_pmar.editor.inputs import InputFile, command_line
 from causal_pmar.formats.gallery import gallery_file
 from causal_pmar.inference.asked import Asked
 
@@ -35,6 +35,11 @@ def survey():
     pay = np.where(rng.random(300) < 0.6 + 0.2 * np.tanh(age), age + rng.normal(size=300), np.nan)
     rows = pd.DataFrame({"region": region, "age": age, "pay": pay, "w": rng.uniform(1, 3, 300)})
     return {"data": rows.assign(**{"--out": rng.integers(0, 2, 300)})}
+
+
+def three_labels():
+    rows = survey()["data"]
+    return {"data": rows.assign(pay=pd.cut(rows.pay, [-9, -1, 1, 9], labels=["a", "b", "c"]))}
 
 
 def simulated(text, **options):
@@ -71,7 +76,8 @@ def ask(tmp_path, monkeypatch):
             for path in (file.path, file.name):
                 Path(path).write_bytes(content)
         request = {"command": command, "text": text, "filled": {"learner": ["linear"]} | filled}
-        return run(Fields(request), "my study.dag", files, str(uploads), str)
+        result, content = run(Fields(request), "my study.dag", files, str(uploads), str)
+        return result | {"command": command_line(command, "my study.dag", result["words"])}, content
 
     return ask
 
@@ -99,13 +105,14 @@ EVERYTHING = {
     ("text", "tables", "filled", "answered"),
     [
         (SURVEY, survey, EVERYTHING, "mean total quantile contrast coefficient"),
+        (SURVEY, three_labels, {}, "share"),
         (gallery("trial"), trial, {"effect": ["treatment"]}, "mean effect"),
         (gallery("two_phase"), lambda: {"data": simulated(gallery("two_phase"))}, {}, "mean"),
         (gallery("case_control"), case_control, {"coefficients": []}, "coefficient"),
         (gallery("case_control"), with_totals, {"by": ["smoking"]}, "mean"),
         (COHORT, lambda: {"data": simulated(COHORT)}, {"coefficients": [""]}, "mean coefficient"),
     ],
-    ids=["survey", "trial", "two-phase", "case-control", "totals", "no selection"],
+    ids=["survey", "shares", "trial", "two-phase", "case-control", "totals", "no selection"],
 )
 def test_the_shown_command_gives_the_same_estimates(ask, text, tables, filled, answered):
     result, content = ask("estimate", text, given := tables(), **filled)

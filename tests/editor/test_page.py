@@ -335,7 +335,8 @@ def choose(page, control, path):
     chooser.value.set_files(path)
 
 
-def test_buttons_mend_a_trial_and_the_shown_command_repeats_it(editor, page, tmp_path, monkeypatch):
+def test_buttons_mend_a_trial_and_its_command_repeats_it(start_editor, page, tmp_path, monkeypatch):
+    editor = start_editor()
     rows = pmar.Simulator(pmar.gallery("trial"), 0, mechanism="linear", overlap=0.3).sample(600)
     rows[["severity"]].to_csv(tmp_path / "registry.csv", index=False)
     rows = rows.query("joined == 1")[["treatment", "severity", "recovery"]]
@@ -360,9 +361,11 @@ def test_buttons_mend_a_trial_and_the_shown_command_repeats_it(editor, page, tmp
     expect(page.get_by_label("Coefficients")).to_be_focused()
     button(page, "Estimate").click()
     expect(page.get_by_role("table", name="Estimates")).to_contain_text("treatment: 0 vs 1")
-    save(page)
+    button(page, "Save As…").click()
+    page.get_by_label("File name").fill("my trial.dag")
+    button(page, "Save the file").click()
+    expect(page.locator("#command-estimate")).to_contain_text("my trial.dag")
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "study.dag").write_bytes((editor.folder / "study.dag").read_bytes())
     assert main(shlex.split(page.locator("#command-estimate").inner_text())[1:]) == 0
     written = (tmp_path / "estimates.csv").read_bytes()
     assert written == downloaded(page, "Download the estimates").read_bytes()

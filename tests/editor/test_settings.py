@@ -55,7 +55,7 @@ def test_a_mend_adds_to_the_graph_and_keeps_the_rest_of_its_text():
     assert after.startswith(LOAN[: LOAN.index("dag")])
 
 
-def test_a_message_reaches_the_page_in_parts_only_if_it_has_mends():
+def test_a_message_reaches_the_page_in_parts_only_if_it_has_any():
     said = Message("It holds 9.", "Pass --na-values 9.", [mend := Mend("Do", {"na_values": "9"})])
     assert with_mends({"all": [reworded(said), reworded("Plain.")]})["all"] == [
         {

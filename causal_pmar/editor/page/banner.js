@@ -132,7 +132,7 @@ export function answers(verdict) {
       "li",
       {},
       button(title, () => choose(question), props),
-      ": ",
+      " ",
       h("span", { class: look }, outcome),
       answer === lead && h("small", {}, arrows(words)),
     );

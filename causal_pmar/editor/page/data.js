@@ -62,7 +62,7 @@ let lastSaid = "";
 /** A new message without a button opens the part with the box that it names. */
 function revealBoxes() {
   const all = [table.fault, ...(table.columns?.warnings ?? [])];
-  const said = all.filter((one) => typeof one === "string").join();
+  const said = JSON.stringify(all.filter((one) => typeof one === "string" || !one.mends.length));
   if (said === lastSaid) return;
   lastSaid = said;
   const names = (/** @type {{ label: string }} */ { label }) => said.includes(`“${label}”`);

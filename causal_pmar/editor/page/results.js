@@ -4,7 +4,7 @@ import { rows } from "./arguments.js";
 import { button, complain, fold, gridOf, h, say } from "./dom.js";
 import { remark, warnings } from "./remarks.js";
 import { arrows, setup, state } from "./store.js";
-import { cancel, label, run, running, table } from "./table.js";
+import { cancel, label, questions, run, running, set, table } from "./table.js";
 
 /** @type {(command: string, result: Result, words: string) => HTMLElement} */
 const download = (command, { output }, words) =>
@@ -69,6 +69,17 @@ function repetition(command, result) {
   ];
 }
 
+/** What a case-control study can still have when its mean is refused. */
+function oddsRatios() {
+  const answer = state.view.verdict?.answers.find(({ question }) => question === "odds ratio");
+  const left = answer?.status === "right" && state.view.verdict?.open && !questions.coefficients;
+  const ask = () => {
+    set("coefficients")([]);
+    void run("estimate");
+  };
+  return left && button("Estimate odds ratios, which need no correction", ask);
+}
+
 /** @param {string} command */
 function outcome(command) {
   const { action, shown } = COMMANDS[command];
@@ -87,7 +98,12 @@ function outcome(command) {
   const start = button(action, () => run(command), props);
   if (!last?.result) {
     const words = last?.state === "cancelled" ? "Cancelled." : !stale && last?.error;
-    return [start, words && remark(words, last?.error ? "refusal" : "", "alert")];
+    const refused = words && last?.error && command === "estimate";
+    return [
+      start,
+      words && remark(words, last?.error ? "refusal" : "", "alert"),
+      refused && oddsRatios(),
+    ];
   }
   const old = `This is for an earlier graph or other choices. ${action} again.`;
   return [

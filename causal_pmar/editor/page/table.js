@@ -192,6 +192,7 @@ export const cancel = () => follow(ask("cancel", {}));
 
 let pause = 0;
 watch((change) => {
+  if (change === "file") void follow(ask("progress")); // the commands name the file
   if (!["graph", "typed", "layout"].includes(change)) return;
   clearTimeout(pause);
   pause = setTimeout(refresh, 400);

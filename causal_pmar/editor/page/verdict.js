@@ -58,8 +58,8 @@ function checklist() {
   const steps = QUESTIONS.map(([role, label, question]) => {
     const holders = nodes.filter((node) => node.role === role).map((node) => node.name);
     const offers = [
-      ...free.map((node) => button(node, () => edit({ op: "set_node", node, role }))),
       button("+ A new node", () => addNode(undefined, role), { id: `new-${role}` }),
+      ...free.map((node) => button(node, () => edit({ op: "set_node", node, role }))),
     ];
     return h(
       "li",
