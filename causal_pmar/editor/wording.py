@@ -84,7 +84,7 @@ def _control(found: re.Match[str]) -> str:
 
 
 def with_mends(value: Any) -> Any:
-    """An answer for JSON, in which each message that has advice or mends is an object of its parts."""
+    """An answer for JSON, in which a message with advice or mends is an object of its parts."""
     if isinstance(value, Message) and (value.mends or value.advice):
         mends = list(map(asdict, value.mends))
         return {"finding": value.finding, "advice": value.advice, "mends": mends}

@@ -85,8 +85,8 @@ function news() {
   if (doubt && look === "good") [look, sign] = ["doubt", "?"];
   const { prevalence, propensity } = state.view.options;
   const known = prevalence || propensity || table.files.some(({ role }) => role === "totals");
-  if (known && answer.status === "not found") {
-    lines.push("What you know of the population may still recover it: the estimate will say.");
+  if (known && [answer.status, mean?.status].includes("not found")) {
+    lines.push("What you know of the population may recover more: the estimates will say.");
   }
   // The verdict is about one rule and the regression, and would seem to deny other good news.
   const denies = verdict.status === "nonignorable" && STATUSES.get(answer.status)?.[0] === "good";

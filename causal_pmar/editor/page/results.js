@@ -77,7 +77,7 @@ function oddsRatios() {
     set("coefficients")([]);
     void run("estimate");
   };
-  return left && button("Estimate odds ratios, which need no correction", ask);
+  return left && button("Estimate log odds ratios, which need no correction", ask);
 }
 
 /** @param {string} command */
