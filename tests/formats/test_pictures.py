@@ -82,3 +82,9 @@ def test_mermaid_labels_hold_no_markup():
     labels = re.findall(r'\(\["([^"<>&$*\\]*)"\]\)', text)
     assert [html.unescape(label.replace("#", "&#")) for label in labels] == sorted(NAMES)
     assert (text.count(" --> "), text.count(" <-.-> ")) == (7, 1)
+
+
+def test_tikz_says_where_a_variable_is_seen():
+    picture = pmar.dumps(pmar.gallery("trial"), "tikz")
+    (node,) = [line for line in picture.splitlines() if r"{treatment\\" in line]
+    assert node.endswith("seen if joined};")

@@ -21,6 +21,7 @@ _TIKZ_STYLES = {
     "selection": "sharp corners, line width=1.6pt",
     "privileged": "fill=black!15",
     "latent": "dashed",
+    "gaps": "align=center",
     "directed": "->, >=latex, semithick, shorten >=1.5pt",
     "bidirected": "directed, <->, dashed, shorten <=1.5pt",
     "uncertain": "dotted",
@@ -43,17 +44,17 @@ def write_tikz(diagram: Diagram) -> str:
     lines.append("]")
     for node, (x, y) in at.items():
         style = ", ".join(["vertex", *roles[node]])
-        place = f"({x:.2f}, {0 - y:.2f})"
-        lines.append(f"  \\node[{style}] ({ids[node]}) at {place} {{{latex(node)}}};")
+        place, text = f"({x:.2f}, {0 - y:.2f})", latex(node)
+        if node in diagram.seen_if:
+            style += ", gaps"
+            text += rf"\\[-3pt] \scriptsize seen if {latex(diagram.seen_if[node])}"
+        lines.append(f"  \\node[{style}] ({ids[node]}) at {place} {{{text}}};")
     for edge in diagram.graph.edges:
         a, arrow, b = edge
         style = "bidirected" if arrow == BIDIRECTED else "directed"
         style += ", uncertain" if edge in uncertain else ""
         angle = _bend(
-            at,
-            a,
-            b,
-            (35, -35, 55, -55, 20, -20, 75, -75) if arrow == BIDIRECTED else (0, 25, -25, 45, -45),
+            diagram, at, a, b, (35, 55, 20, 75) if arrow == BIDIRECTED else (0, 25, 45, 65)
         )
         route = f"to[bend {'left' if angle > 0 else 'right'}={abs(angle)}]" if angle else "--"
         route += f" {_TIKZ_REVERSIBLE}" if edge in reversible else ""
@@ -61,9 +62,14 @@ def write_tikz(diagram: Diagram) -> str:
     return "\n".join([*lines, "\\end{tikzpicture}\n"])
 
 
-def _width(node: str) -> float:
+def _width(diagram: Diagram, node: str) -> float:
     """A generous guess, in centimetres, at the room that a node takes."""
-    return 0.7 + 0.19 * len(re.sub(r"\\[A-Za-z]+|[\\{}]", "", latex(node).replace("{}", "x")))
+
+    def letters(text: str) -> int:
+        return len(re.sub(r"\\[A-Za-z]+|[\\{}]", "", latex(text).replace("{}", "x")))
+
+    note = 0.13 * letters(f"seen if {diagram.seen_if[node]}") if node in diagram.seen_if else 0
+    return 0.7 + max(0.19 * letters(node), note)
 
 
 def _given_places(diagram: Diagram) -> dict[str, Point] | None:
@@ -75,7 +81,7 @@ def _given_places(diagram: Diagram) -> dict[str, Point] | None:
     left, top = (min(axis) for axis in zip(*at.values(), strict=True))
     span = max(max(x - left, y - top) for x, y in at.values())
     scale = 2 * math.sqrt(len(nodes)) / span
-    widths = {node: _width(node) for node in nodes}
+    widths = {node: _width(diagram, node) for node in nodes}
     for a, b in combinations(nodes if len(nodes) <= _CAREFUL else (), 2):
         across, down = (abs(p - q) for p, q in zip(at[a], at[b], strict=True))
         scale = max(scale, 1 / max(across / ((widths[a] + widths[b]) / 2 + 0.5), down / 1.1, 1e-99))
@@ -98,19 +104,22 @@ def _layered_places(diagram: Diagram) -> dict[str, Point]:
         return sum(at[parent][0] for parent in graph.parents(node)) / len(graph.parents(node))
 
     for level, row in sorted(rows.items()):
-        x = -sum(_width(node) + 1.2 for node in row) / 2
+        x = -sum(_width(diagram, node) + 1.2 for node in row) / 2
         for node in sorted(row, key=pull) if level else row:
-            at[node] = (x + (_width(node) + 1.2) / 2, 1.8 * level)
-            x += _width(node) + 1.2
+            at[node] = (x + (_width(diagram, node) + 1.2) / 2, 1.8 * level)
+            x += _width(diagram, node) + 1.2
     return at
 
 
-def _bend(at: dict[str, Point], a: str, b: str, angles: tuple[int, ...]) -> int:
-    """The first of the angles at which an arc from a to b runs through the fewest nodes."""
+def _bend(diagram: Diagram, at: dict[str, Point], a: str, b: str, angles: tuple[int, ...]) -> int:
+    """The first of the angles, either way, at which an arc from a to b runs least through nodes.
+
+    Of the two ways, the one that leads away from the other nodes comes first.
+    """
     if len(at) > _CAREFUL:
         return angles[0]
     (ax, ay), (bx, by) = at[a], at[b]
-    others = [(*at[node], _width(node) / 2) for node in at if node not in (a, b)]
+    others = [(*at[node], _width(diagram, node) / 2) for node in at if node not in (a, b)]
 
     def hits(angle: int) -> int:
         rise = 1.17 * math.sin(math.radians(angle))  # TikZ's arc, as a parabola
@@ -120,11 +129,12 @@ def _bend(at: dict[str, Point], a: str, b: str, angles: tuple[int, ...]) -> int:
             for t, side in arc
         ]
         return sum(
-            any(abs(x - px) < half and abs(y - py) < 0.45 for px, py in points)
-            for x, y, half in others
+            abs(x - px) < half and abs(y - py) < 0.45 for px, py in points for x, y, half in others
         )
 
-    return min(angles, key=hits)
+    to_the_left = sum((x - ax) * (by - ay) - (y - ay) * (bx - ax) for x, y, _ in others)
+    ways = (-1, 1) if to_the_left > 0 else (1, -1)
+    return min((way * angle for angle in angles for way in ways), key=hits)
 
 
 def write_mermaid(diagram: Diagram) -> str:
