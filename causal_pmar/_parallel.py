@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -67,6 +67,10 @@ class Workers:
     def __post_init__(self) -> None:
         if self.n_jobs not in (None, -1):
             require_count("The number of jobs, unless -1 for all cores,", self.n_jobs)
+
+    def on_a_terminal(self) -> Workers:
+        """For work with many short bars, which would litter a log."""
+        return replace(self, progress=self.progress and sys.stderr.isatty())
 
     def results(self, tasks: Iterable[Any]) -> Iterator[Any]:
         """The results of joblib's delayed `tasks`, in order. Call this inside `connected`."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from causal_pmar.cli import modelling, options, questions
@@ -41,7 +40,7 @@ def run(args: Namespace) -> None:
     with collected_warnings() as raised:
         study, model = read_study(problem, *tables, asked, settings | {"force": args.force})
         inquiry = Inquiry(study, model, asked)
-        result = inquiry.answer(Steps(), replace(workers, progress=False))
+        result = inquiry.answer(Steps(), workers.on_a_terminal())
     raised += [text for text in result.warnings if text not in raised]
     if not args.no_diagnostics:
         raised += implication_tests(model, study).warnings

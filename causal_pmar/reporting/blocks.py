@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 from matplotlib.figure import Figure
 
+#: In characters: a printed line, and the space between columns. Bold ones are wider.
+_LINE, _PADDING, _BOLD = 102, 3.5, 1.2
 #: A cell of numbers, or the words that stand in for one.
 _NUMBERS = re.compile(
     r"(?:[-+]?\d[\d,.]*+(?:e[-+]\d+)?%?|[ ()*/]|to|and)*"
@@ -59,13 +62,16 @@ class Table:
 
     @property
     def shares(self) -> list[float]:
-        """Each column's share of the page's width. A head may wrap, and a number may not."""
-        lengths = []
+        """Each column's share of the page's width. Words wrap only as far as they must."""
+        least, most = [], []
         for i, (title, numeric) in enumerate(zip(self.head, self.numeric, strict=True)):
-            word = 1.25 * max(map(len, title.split()), default=0)
+            word = _BOLD * max(map(len, title.split()), default=0)
             cell = max((len(row[i]) for row in self.rows), default=0)
-            lengths.append(3 + max(word, cell if numeric else min(cell, 12 + cell / 3, 45)))
-        return [length / max(sum(lengths), 95) for length in lengths]
+            least.append(_PADDING + max(word, cell if numeric else min(cell, 14)))
+            most.append(_PADDING + max(_BOLD * len(title), min(cell, _LINE)))
+        room = np.clip((_LINE - sum(least)) / (sum(most) - sum(least) or 1), 0, 1)
+        widths = np.add(least, room * np.subtract(most, least))
+        return list(widths / max(widths.sum(), _LINE))
 
 
 @dataclass(frozen=True)

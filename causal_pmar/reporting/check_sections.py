@@ -17,6 +17,8 @@ from causal_pmar.reporting.findings import Results
 from causal_pmar.reporting.plots import overlap_figure
 from causal_pmar.reporting.workings import Working, merged, subject
 
+_LINE_EACH = 10
+
 
 def column_blocks(results: Results) -> Iterator[Block]:
     schemas = [each.data.schema for each in (results.main, *results.workings)]
@@ -24,7 +26,8 @@ def column_blocks(results: Results) -> Iterator[Block]:
     alike: dict[tuple[str, ...], list[str]] = {}
     columns = {row[0]: row[1:] for schema in schemas for row in reversed(schema.rows())}
     for name, (kind, gaps, note) in reversed(columns.items()):
-        if counting := re.fullmatch(r"([\d,]+) (levels|whole numbers.*)", note):
+        counting = re.fullmatch(r"([\d,]+) (levels|whole numbers.*)", note)
+        if counting and len(columns) > _LINE_EACH:
             name, note = f"{name} ({counting[1]})", f"that many {counting[2]}"
         alike.setdefault((kind, "" if gaps == "0" else gaps, note), []).append(name)
     rows = [[", ".join(names), *cells] for cells, names in alike.items()]

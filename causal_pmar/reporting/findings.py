@@ -208,7 +208,7 @@ def _results(
     (asking, model), notices = models, list[str]()
     estimates, workings, fitting = None, list[Working](), None
     if (inquiry := _inquiry(study, asking, asked, notices)) is not None:
-        estimates = inquiry.answer(progress, replace(workers, progress=False))
+        estimates = inquiry.answer(progress, workers.on_a_terminal())
         notices += estimates.warnings
         progress("Checking the weights")
         with collected_warnings():

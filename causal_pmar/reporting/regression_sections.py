@@ -35,7 +35,7 @@ def regression_blocks(found: Findings) -> Iterator[Block]:
         return
     if results and any(each.given for each in results.workings):
         yield Text(
-            f"This is the model that `causal-pmar fit` makes, to predict {p.response} from "
+            f"This is the model that the command fit makes, to predict {p.response} from "
             f"{listing(p.features, most=6)}. None of the estimates above comes from it."
         )
     fitting = results.fitting if results else None
