@@ -28,6 +28,8 @@ from causal_pmar.tables.columns.values import Columns
 #: How many selected rows a region should have held, by its shape. A plane needs more for each term.
 _RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
 _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
+#: A first look takes so many selected rows, and goes no further if boxes hold under this share.
+_SELECTED_ROWS, _FEW = 1000, 0.02
 
 
 class _Region(NamedTuple):
@@ -36,8 +38,11 @@ class _Region(NamedTuple):
     needs: float
 
 
-def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
-    """Which rows lie in a sizeable region that holds no selected row, or at a level without one."""
+def empty_regions(columns: Columns, selected: np.ndarray, least: float = 0.005) -> np.ndarray:
+    """Which rows lie in a sizeable region that holds no selected row, or at a level without one.
+
+    The search ends when the next region holds less than the share `least` of the rows.
+    """
     unseen, regions = np.zeros(len(selected), dtype=bool), []
     for values in columns.values():
         beyond = encoder_for(values[selected]).unseen(values)
@@ -49,6 +54,7 @@ def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
     points = np.hstack(blocks)
     designs = list(_designs(points))
     if len(blocks) > _LEADING and points.size:  # among many terms a plane takes in rows by chance
+        designs = [terms for terms in designs if _has_an_edge(terms, selected)]
         designs += _designs(_leading(blocks, points, selected))
     for _ in range(_MOST_CUTS if points.size else 0):
         if selected[rest := ~_union(unseen, regions)].all():
@@ -58,7 +64,7 @@ def empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
             for terms in designs
         ]
         best = max(found, key=lambda region: _excess(region, selected, rest))
-        if _excess(best, selected, rest) <= 0:
+        if _excess(best, selected, rest) <= 0 or (best.rows & rest).mean() < least:
             break
         regions.append(best)
     for _ in range(_ROUNDS):  # each region that is given up lowers the rate around the others
@@ -86,12 +92,18 @@ def may_have_empty_regions(columns: Columns, selected: np.ndarray) -> bool:
     """A quick look: whether many rows lie beyond the selected ones in a column or along a trend."""
     some = _some(np.ones_like(selected))
     columns, selected = take(columns, some), selected[some]
+    points = np.hstack([encoder_for(values)(values) for values in columns.values()])
+    return _has_an_edge(_standardised(points), selected)
+
+
+def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
+    """Whether many rows lie beyond the selected ones, in a term or along the trend of all."""
+    some = _some(np.ones_like(selected))
+    points, selected = points[some], selected[some]
     if not selected.any():
         return True
-    points = np.hstack([encoder_for(values)(values) for values in columns.values()])
-    points = _standardised(points)
-    trend = points @ np.linalg.lstsq(points, selected - selected.mean())[0]
-    points = np.column_stack([points, trend])
+    slopes = np.linalg.lstsq(points.T @ points, points.T @ (selected - selected.mean()))[0]
+    points = np.column_stack([points, points @ slopes])
     low, high = points[selected].min(axis=0), points[selected].max(axis=0)
     beyond = np.sum((points < low) | (points > high), axis=0).max()
     return bool(beyond > 0.02 * len(some) and beyond * selected.mean() > _RANGE / 2)
@@ -193,6 +205,11 @@ def _beyond_a_plane(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) 
 def _in_a_box(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """The leaf without a selected row that holds the most of `rest`."""
     tree = DecisionTreeClassifier(criterion="entropy", max_leaf_nodes=16, random_state=0)
+    few = _some(rest, int(_SELECTED_ROWS / max(selected[rest].mean(), 1e-3)))
+    if len(few) < rest.sum() / 2:
+        leaf = tree.fit(points[few], selected[few]).apply(points[few])
+        if np.mean((np.bincount(leaf, selected[few]) == 0)[leaf]) < _FEW:
+            return np.zeros(len(rest), dtype=bool)
     some = _some(rest, 4 * _SEARCH_ROWS)
     leaf = tree.fit(points[some], selected[some]).apply(points)
     sizes = np.bincount(leaf, rest) * (np.bincount(leaf, selected) == 0)

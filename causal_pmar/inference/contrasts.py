@@ -217,7 +217,7 @@ class LevelContrast(Quantity):
         for (name, level), chance in zip(self.levels.items(), chances, strict=True):
             if not 0 < (rate := level[rows].mean()) < 1:
                 continue
-            lacking = (chance < rate / RARITY) | empty_regions(columns, level[rows])
+            lacking = (chance < rate / RARITY) | empty_regions(columns, level[rows], least=0.02)
             if (share := np.average(lacking, weights=weights)) > 0.1:
                 names, place = culprits(columns, lacking)
                 found.append(
