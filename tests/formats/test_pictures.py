@@ -85,6 +85,8 @@ def test_mermaid_labels_hold_no_markup():
 
 
 def test_tikz_says_where_a_variable_is_seen():
-    picture = pmar.dumps(pmar.gallery("trial"), "tikz")
+    picture = dumps(
+        parse_diagram("treatment [seen_if=joined]; treatment -> Y; Y -> joined"), "tikz"
+    )
     (node,) = [line for line in picture.splitlines() if r"{treatment\\" in line]
     assert node.endswith("seen if joined};")
