@@ -17,8 +17,12 @@ def judged(case):
     try:
         outcome = case.run()
     except Exception as error:  # a traceback is a finding, and the other cells must still run
-        return "crashed", repr(error)
-    return (outcome.status, outcome.wrong[:3]) if outcome else (None, None)
+        return "crashed", repr(error), []
+    if outcome is None:
+        return None, None, []
+    sampled = case.design == "random" and outcome.status != "warned"
+    spans = [(r.truth, *r.interval) for r in outcome.readings if sampled and r.interval]
+    return outcome.status, outcome.wrong[:3], [low <= true <= high for true, low, high in spans]
 
 
 def main():
@@ -31,10 +35,11 @@ def main():
     args = parser.parse_args()
     choices = {name: getattr(args, name) for name in CHOICES}
     cases = [Case.drawn(args.seed + i, **choices) for i in range(args.cells)]
-    rows = []
+    rows, intervals = [], []
     results = Parallel(args.jobs, return_as="generator")(map(delayed(judged), cases))
-    for case, (status, details) in zip(cases, results, strict=True):
+    for case, (status, details, covered) in zip(cases, results, strict=True):
         rows.append({name: getattr(case, name) for name in CHOICES} | {"status": status})
+        intervals += [rows[-1] | {"covered": each} for each in covered]
         if status in ("wrong", "crashed"):
             print(status.upper(), case, details, flush=True)
         for held in ("world", "given"):
@@ -42,6 +47,9 @@ def main():
     table = pd.DataFrame(rows).dropna()
     for name in CHOICES:
         print(pd.crosstab(table[name], table.status, margins=True), end="\n\n")
+    print("The 95% intervals of the random samples; those of one cell are not independent.")
+    for name in ("shape", "method", "question") if intervals else ():
+        print(pd.DataFrame(intervals).groupby(name).covered.agg(["mean", "size"]), end="\n\n")
     raise SystemExit(int(table.status.isin(["wrong", "crashed"]).any()))
 
 

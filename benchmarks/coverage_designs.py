@@ -20,6 +20,8 @@ class Draw(NamedTuple):
     study: dict
     #: The true value of each "quantity term", or the two ends of a bound.
     truth: Callable[[], dict]
+    #: The rows before anything was hidden, for a benchmark that hides them in its own way.
+    complete: pd.DataFrame | None = None
 
 
 def _coin(rng, chance):
@@ -74,6 +76,7 @@ def regular(kind, rng, n):
                 "coefficient C"
             ],
         },
+        study["table"].assign(Y=y, site=site),
     )
 
 

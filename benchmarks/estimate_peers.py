@@ -13,13 +13,14 @@ import causaldata
 import doubleml
 import numpy as np
 import pandas as pd
-from interval_coverage import ROWS, draw, observed, problem_of, truth_of
+from coverage_designs import regular
 from joblib import Parallel, delayed
 from measure import show
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import causal_pmar as pmar
 
+ROWS = 1500
 BASELINE = "sex race age education smokeintensity smokeyrs exercise active wt71"
 _SURVEY = """
 suppressMessages(library(survey)); rows <- read.csv(file("stdin"))
@@ -75,16 +76,16 @@ def nhefs():
 
 def _pair(design, seed):
     """DoubleMLSSM has no Z, and Z is a mediator here; so selection follows A and C alone."""
-    rows, rng = draw(design, ROWS, seed), np.random.default_rng([seed, 1])
+    rows = regular(design, rng := np.random.default_rng(seed), ROWS).complete
     rows["S"] = (rng.random(ROWS) < 0.2 + 0.7 / (1 + np.exp(rows.C - rows.A))) * 1
     problem = pmar.parse("A [exposure]; Y [outcome]; S [selected]; C -> {A Y S}; A -> {Y S}")
-    table = observed(design, rows)
+    table = rows.assign(Y=rows.Y.where(rows.S == 1))
     with warnings.catch_warnings(action="ignore"):
         return ours(problem, table, "A", seed), double_ml(table, "Y", "A", ["C"], seed)
 
 
 def coverage(datasets, jobs):
-    truth = truth_of("nonlinear")["contrast"]
+    truth = regular("nonlinear", np.random.default_rng(0), 10**6).truth()["contrast A: 1 vs 0"]
     found = Parallel(jobs)(delayed(_pair)("nonlinear", 1000 + i) for i in range(datasets))
     for name, rows in zip(("ours", "DoubleML"), np.transpose(found, (1, 2, 0)), strict=True):
         value, _, lower, upper = rows
@@ -96,11 +97,12 @@ def coverage(datasets, jobs):
 
 
 def survey():
-    rows, rng = draw("clusters", ROWS, 0), np.random.default_rng(0)
-    rows = rows.assign(w=rng.uniform(0.5, 3, ROWS), p=rng.uniform(0.3, 0.9, ROWS))
-    table = observed("clusters", rows.assign(S=rng.binomial(1, rows.p)))
+    draw = regular("clusters", rng := np.random.default_rng(0), ROWS)
+    rows = draw.complete.assign(w=rng.uniform(0.5, 3, ROWS), p=rng.uniform(0.3, 0.9, ROWS))
+    seen = rng.binomial(1, rows.p)
+    table = rows.assign(S=seen, Y=rows.Y.where(seen == 1))
     design = {"weights": "w", "propensity": "p", "cluster": "site", "method": "iw"}
-    result = pmar.estimate(problem_of("clusters"), table, coefficients="A + C", **design)
+    result = pmar.estimate(pmar.parse(draw.graph), table, coefficients="A + C", **design)
     done = subprocess.run(
         ["Rscript", "-e", _SURVEY], input=table.to_csv(), text=True, capture_output=True, check=True
     )

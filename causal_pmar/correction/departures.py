@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from causal_pmar.analysis.plan import Plan
 from causal_pmar.correction.nuisances import Nuisances
-from causal_pmar.errors import PmarError
+from causal_pmar.errors import PmarError, warn
 from causal_pmar.study.data import Data
 
 
@@ -34,6 +35,15 @@ def own_shares(data: Data, selection_rate: float | None, what: str) -> np.ndarra
     return inside * selection_rate * weights[data.population].sum() / weights[inside].sum()
 
 
+def question_losses(data: Data, plan: Plan | None) -> None:
+    """Warn of a selection node whose lost rows, if it has any, δ cannot reach."""
+    selections = plan.verdict.problem.selections if plan else ()
+    for k, stage in enumerate(data.stages):
+        first = stage.name in selections and k == data.named_stages.get(stage.name)
+        if first and data.entry is None and stage.passed[data.reached[k]].all():
+            warn(f"The table has no row with {stage.name} = 0, so δ moves none.")
+
+
 def lost_shares(values: Nuisances, selection_rate: float | None) -> np.ndarray:
     """For each stage and complete row, the part of its weight whose response went unseen there.
 
@@ -54,7 +64,8 @@ def lost_shares(values: Nuisances, selection_rate: float | None) -> np.ndarray:
         rows, chance = data.carriers, values.chance(data.entry)[data.carriers]
         start = data.standing(data.entry)
         usual = np.average(values.chance(data.entry)[start], weights=data.row_weights[start])
-        lost[data.entry, rows] = weights[rows] * (
-            1 - np.minimum(selection_rate * chance / usual, 1)
-        )
+        chance = np.minimum(selection_rate * chance / usual, 1)
+        if values.given_chances(range(data.leading), True) == [data.entry]:
+            chance = np.asarray(data.propensity)[rows]
+        lost[data.entry, rows] = weights[rows] * (1 - chance)
     return np.divide(lost, weights, out=np.zeros_like(lost), where=weights > 0)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from causal_pmar.analysis.options import Options
-from causal_pmar.correction.departures import lost_shares
+from causal_pmar.correction.departures import lost_shares, question_losses
 from causal_pmar.errors import unknown
 from causal_pmar.estimation.base import SelectionRegressor, feature_rows, fitted
 from causal_pmar.learners.catalog import Target
@@ -184,6 +184,7 @@ def sensitivity(model: SelectionRegressor, *, selection_rate: float | None = Non
     if selection_rate is None and (plan := getattr(model, "plan_", None)):
         selection_rate = plan.verdict.problem.options.selection_rate
     Options(selection_rate=selection_rate)
+    question_losses(data, getattr(model, "plan_", None))
     lost = lost_shares(fit.judge.in_sample, selection_rate)
     change = (fit.curve(model.method_).at(data) - fit.baseline.at(data))[rows]
     averages = np.average([change, np.abs(change)], axis=1, weights=_weights(model)[rows])

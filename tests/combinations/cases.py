@@ -23,7 +23,7 @@ CHOICES = {"shape": SHAPES, "design": DESIGNS, "method": METHODS, "question": QU
 #: The warnings that name a true cause of a number that is not the population's.
 _EXCUSES = re.compile(
     "nothing is corrected|is not corrected|describe the rows with every feature|has no row with"
-    "|is that of a logistic model"
+    "|is that of a logistic model|refusal was overridden"
 )
 
 

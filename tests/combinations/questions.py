@@ -168,6 +168,15 @@ def curve(case):
         yield Reading("curve", own[worst], truth[worst], y.std() / 10)
 
 
+def bands(case):
+    world = case.world
+    cells = world.cells.drop_duplicates(list(world.problem.features))
+    band = case.fit().predict_interval(cells)
+    truths = world.regression(world.cells.Y, world.problem.features)[cells.index]
+    for (value, lower, upper), truth in zip(np.asarray(band), truths, strict=True):
+        yield Reading("band", value, truth, (upper - lower) / 4, (lower, upper))
+
+
 def diagnostics(case):
     """By the default learner, which is close but not exact."""
     world, model = case.world, case.fit()
@@ -207,6 +216,7 @@ def report(case):
 
 
 _ANY, _SUMMED, _NUMBER = tuple(RESPONSES), ("number", "binary"), ("number",)
+_FORCED = {"by": "A", "contrast": "A", "force": True}
 #: Each question, and the kinds of response that it suits.
 QUESTIONS = {
     "by a feature": (asking(lambda w: means(w, "A"), by="A"), _ANY),
@@ -219,6 +229,8 @@ QUESTIONS = {
     "bounds by group": (lambda case: bounds(case, by="A"), _SUMMED),
     "bounds of an effect": (lambda case: bounds(case, effect="A"), _SUMMED),
     "delta and tipping": (deltas, _NUMBER),
+    "forced": (asking(lambda w: means(w, "A") | compared(w, "contrast"), **_FORCED), _ANY),
+    "bands": (bands, _SUMMED),
     "fit": (curve, _ANY),
     "diagnostics": (diagnostics, _NUMBER),
     "scores": (scores, _NUMBER),

@@ -58,6 +58,11 @@ def external_table(world, rng):
     return nodes and _with_rate(world, rng) | {"external": (world.observed[nodes], world.mass)}
 
 
+def external_with_chances(world, rng):
+    found = external_table(world, rng) if len(world.problem.selections) == 1 else None
+    return found and found | selected_with_chances(world, rng)
+
+
 def totals(world, rng):
     if not (nodes := [n for n in _outside(world, rng) if n not in world.problem.seen_if]):
         return None
@@ -81,6 +86,7 @@ SHAPES = {
         one_table,
         known_chances,
         external_table,
+        external_with_chances,
         totals,
         prevalence,
         selected_with_chances,
