@@ -196,15 +196,24 @@ def planned(
 
 
 def prepared(
-    model: GraphRegressor, study: Study, plan: Plan, also: Collection[str] = ()
+    model: GraphRegressor,
+    study: Study,
+    plan: Plan,
+    also: Collection[str] = (),
+    *,
+    followed: bool = True,
 ) -> tuple[Mapping[str, tuple[str, ...]], Correction]:
-    """Each node's columns, and the models that follow a plan, none of them yet fitted."""
+    """Each node's columns, and the models that follow a plan, none of them yet fitted.
+
+    A plan that is not `followed` only reads the rows, and its own faults go unsaid.
+    """
     roles = assign(study, plan, also=also)
     spec = Specification.of(roles, **model._settings())
     correction = model._prepare(roles, study.options, spec, plan.method)
-    question_filtering(study, plan, correction.data)
-    for message in plan.warnings:
-        warn(message)
+    if followed:
+        question_filtering(study, plan, correction.data)
+        for message in plan.warnings:
+            warn(message)
     return roles.groups, correction
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from causal_pmar.analysis.plan import Plan, Refusal
 from causal_pmar.correction.first_stage import Split
-from causal_pmar.errors import PmarError, collected_warnings, warn
+from causal_pmar.errors import PmarError
 from causal_pmar.estimation.from_graph import GraphRegressor, prepared
 from causal_pmar.inference.quantity import Groups
 from causal_pmar.study.data import Data
@@ -42,11 +42,7 @@ class Analysis:
         self.study, self.plan, self.refusal = study, plan, refusal
         #: The nodes within whose levels the estimates hold.
         self.kept = list(kept)
-        with collected_warnings() as raised:
-            _, self.fit = prepared(model, study, plan, self.kept)
-        for text in raised:
-            if refusal is None or text not in plan.warnings:
-                warn(text)
+        _, self.fit = prepared(model, study, plan, self.kept, followed=refusal is None)
 
     @property
     def data(self) -> Data:

@@ -71,8 +71,8 @@ def _scope(valid: Sequence[Analysis], present: set[str]) -> str:
         return "those of the selected rows, which by the graph need no correction"
     if not valid:
         return (
-            "odds ratios among the selected rows, with the adjusted columns held fixed, which by "
-            "the graph need no correction"
+            "from a logistic model of the selected rows, with the adjusted columns held fixed; by "
+            "the graph its slopes need no correction"
         )
     if all(a.data.is_uncorrected for a in valid):
         if all(a.fit.spec.at_random for a in valid):

@@ -55,6 +55,8 @@ def _fault(
         return f"weights so uneven that the selected rows are worth under {FEWEST_ROWS}"
     if events is not None and min(events[seen].sum(), (1 - events[seen]).sum()) < FEWEST_EVENTS:
         return f"too few selected rows with the rarer response (under {FEWEST_EVENTS})"
+    if events is None and not np.ptp(data.y[seen]):
+        return "responses that are all alike"
     if clusters < FEWEST_CLUSTERS:
         return f"too few clusters (under {FEWEST_CLUSTERS})"
     return None
@@ -82,6 +84,9 @@ def made_honest(
         return Interval()
     if any(rows.any() and not np.ptp(data.units[rows]) for rows in groups):
         return Interval(found.estimate)
+    alike = [not np.ptp(data.y[rows]) for rows in groups if rows.any()]
+    if _events(data, term) is None and alike and all(alike):
+        return Interval(found.estimate)  # nothing says how far a rare other value could lie
     limits = [] if term.quantity == "coefficient" else eventless(data, weights, term, level)
     if not limits or np.isnan(found.estimate):
         return found

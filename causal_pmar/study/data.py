@@ -220,6 +220,16 @@ class Data:
             **_some_rows(self, rows),
         )
 
+    def without(self, dropped: np.ndarray, among: np.ndarray) -> Data:
+        """Less some rows, which are taken to be a random sample of those they are `among`."""
+        weights, design = self.survey_weights * among, self.design
+        if not (share := weights[~dropped].sum() / weights.sum()):
+            return self.take(~dropped)
+        sampled = design.sampled
+        if sampled is not None and design.clusters is None:
+            sampled = np.where(among, sampled * share, sampled)
+        return self.with_design(unit=design.unit / share, sampled=sampled).take(~dropped)
+
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A fold for each row, with the selected rows spread evenly.
 

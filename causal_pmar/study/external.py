@@ -62,7 +62,9 @@ def stacked(data: Data, roles: Roles, missing: str | None) -> Data:
         propensity=below(data.propensity, blank),
         design=stacked_design(data.design, design, (len(data), size)),
     )
-    return both if kept.all() else both.take(below(np.ones(len(data), dtype=bool), kept))
+    if kept.all():
+        return both
+    return both.without(below(np.zeros(len(data), dtype=bool), ~kept), both.population)
 
 
 def _gappy(roles: Roles, read: Columns) -> list[str]:

@@ -128,7 +128,7 @@ def read_data(
         check_weights(design.weights, stages)
     unusable = _incomplete(data, roles, marks, missing, counts, advised=like is None) | doubtful
     if unusable.any() or not counts.all():
-        data = data.take(~unusable & counts)
+        data = data.without(unusable | ~counts, counts)
     if not data.selected.any():
         marked = any(item.values is not None for item in roles.indicators) and has_response.any()
         cause = "marked as selected" if marked else f"left with a value of {name!r}"

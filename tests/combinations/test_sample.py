@@ -18,3 +18,25 @@ def test_every_shape_gets_the_right_answer_or_a_reason_why_not(question):
             assert outcome.status != "wrong", (case, outcome.wrong, outcome.messages)
             statuses.append(outcome.status)
     assert statuses.count("right") >= 2
+
+
+#: Cells whose graphs a small sample would seldom draw.
+RARE = {
+    "a known chance without a selected node": (609, "selected with chances", "aipw", "total"),
+    "a known chance before gaps in Z": (677, "selected with chances", "aipw", "fit"),
+    "an external table without a selected node": (448, "external table", "aipw", "effect"),
+    "an external table without a needed column": (47, "external table", "rr", "bounds by group"),
+    "a stage before the external table's": (502, "external table", "rr", "coefficients"),
+    "an indicator as an input of the entry": (600, "external table", "aipw", "total"),
+    "totals that the plan does not recover": (226, "totals", "aipw", "total"),
+    "totals across the groups": (147, "prevalence", "aipw", "bounds by group"),
+    "Lee's bounds past a leading stage": (330, "known chances", "aipw", "bounds of an effect"),
+    "δ with known chances": (5416, "external with chances", "aipw", "delta and tipping"),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_a_rare_combination_is_not_wrong(name):
+    seed, shape, method, question = RARE[name]
+    outcome = Case(seed, shape, "weights and clusters", method, question).run()
+    assert outcome.status in ("right", "refused"), outcome
