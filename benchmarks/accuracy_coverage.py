@@ -26,6 +26,7 @@ DESIGNS = {
     "test": "auto",
     "numeric": "auto",
     "rare": "linear",
+    "weak": "linear",
     "clusters": "linear",
     "external": "linear",
     "gaps": "linear",
@@ -58,6 +59,8 @@ def draw(design, n, seed):
     else:
         rows["y"] = (rng.random(n) < expit(index)) * 1.0
         rows[["old", "new"]] = expit(rows[["old", "new"]])
+    if design == "weak":  # the old score tells nothing, and the new one little
+        rows["old"], rows["new"] = expit(-1 + [[0], [0.15]] * a + rng.normal(size=(2, n)))
     rows["r"] = rng.random(n) < expit(1.2 - 0.7 * a)
     return rows.assign(s=(rng.random(n) < expit(0.5 - 0.8 * a - 0.8 * z)) * 1)
 
@@ -113,6 +116,8 @@ def truth_of(design):
             return {"mse_doubly_robust": found["mse"]}
         return {name.replace(" ", "_"): found[name] for name in ("auc", "brier", "log loss")}
     old, new = (of_score(rows.y, rows[name], cutoff_of(design)) for name in ("old", "new"))
+    if design == "weak":
+        return {"old: auc": 0.5, "old: ks": 0.0, "new: auc": new["auc"], "new: ks": new["ks"]}
     shared = ("auc", "ks", "brier", "log loss", "mse", f"event rate at {cutoff_of(design)}")
     return {f"new: {name}": value for name, value in new.items()} | {
         f"new vs old: {name}": new[name] - old[name] for name in shared if name in new

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from causal_pmar.correction.intervals import Sampling
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 
@@ -106,13 +107,19 @@ def _tenths(risk: np.ndarray, mass: np.ndarray) -> np.ndarray:
 
 
 def calibration(
-    risk: np.ndarray, signal: Signal, limits: tuple[float, float] | None = (0, 1)
+    risk: np.ndarray,
+    signal: Signal,
+    limits: tuple[float, float] | None = (0, 1),
+    sampling: Sampling | None = None,
 ) -> pd.DataFrame:
     """For ten groups of about equal mass: `predicted`, `observed`, its `std_error`, and `share`."""
     (mass, events), group = signal, _tenths(risk, signal.mass)
     size = np.bincount(group, mass)
     observed = np.bincount(group, events) / size
     spread = np.bincount(group, (events - mass * observed[group]) ** 2) ** 0.5
+    if sampling is not None:
+        parts = ((events - mass * mean) * (group == k) for k, mean in enumerate(observed))
+        spread = np.sqrt([sampling.variance(part, finite=False)[0] for part in parts])
     return pd.DataFrame(
         {
             "predicted": np.bincount(group, mass * risk) / size,

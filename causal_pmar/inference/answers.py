@@ -116,6 +116,7 @@ class Answers:
             span = self._sampling.interval(
                 solved, level, term.scale, finite=finite, added=float(np.mean(added))
             )
+            span = term.mended(span, level)
             found.append(reliability.made_honest(self._data, self._weights, term, span, level))
             # A ratio is 1 just where the difference is 0, so it moves as that does.
             basis = i - term.after_difference

@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.intervals import Interval
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.study.responses import Scale
@@ -42,6 +43,10 @@ class Term:
     descriptive: bool = True
     #: For a share of something other than a yes/no response, 1 on the rows that have it, else 0.
     events: np.ndarray | None = None
+
+    def mended(self, found: Interval, level: float) -> Interval:
+        """The interval, where this term's error is known not to be normal."""
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -247,3 +247,10 @@ def test_bad_questions_get_a_message(asked, message):
     table = hidden(loans(300)).assign(gappy=lambda t: t.a.mask(t.index == 2))
     with pytest.raises(pmar.PmarError, match=message):
         judge(LOANS, table, **asked)
+
+
+def test_the_ks_of_a_score_that_tells_nothing_may_be_zero():
+    noise = np.random.default_rng(1).normal(size=1000)
+    found, _ = judge(LOANS, hidden(loans(1000)).assign(noise=noise), accuracy=["noise", "a"])
+    assert found.lower["noise: ks"] == 0 < found.estimate["noise: ks"]
+    assert found.lower["a: ks"] > 0.1

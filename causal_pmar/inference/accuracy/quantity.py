@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import kstwobign, norm
 
+from causal_pmar.correction.intervals import Interval
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.inference.accuracy.measures import Measure
@@ -14,6 +16,9 @@ from causal_pmar.inference.accuracy.scores import Score
 from causal_pmar.inference.quantity import Groups, Quantity, Term
 from causal_pmar.study.data import Data
 from causal_pmar.tables.columns.values import Columns
+
+#: From so many standard errors on, the widest gap has a place, and its error is about normal.
+_CLEAR_KS = 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +28,17 @@ class AccuracyTerm(Term):
     measure: Measure
     group: str
     rows: np.ndarray
+
+    def mended(self, found: Interval, level: float) -> Interval:
+        """No loss is below 0; and a weak score's KS is mostly the largest of many errors."""
+        value, error, lower, upper = found
+        if self.scale == "ratio" and value <= 0:
+            return Interval(0.0, error, 0.0, norm.ppf((1 + level) / 2) * error)
+        if self.measure.name == "ks" and self.scale == "share" and value < _CLEAR_KS * error:
+            # At the median a Brownian bridge has the standard deviation 1/2.
+            reach = 2 * kstwobign.ppf((1 + level) / 2) * error
+            return Interval(value, error, min(lower, max(value - reach, 0.0)), upper)
+        return found
 
 
 class Accuracy(Quantity):

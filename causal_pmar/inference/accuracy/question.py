@@ -12,10 +12,10 @@ from causal_pmar.analysis.plan import Refusal, asking
 from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.smoothing import Smoother, terms_of
 from causal_pmar.correction.specification import StageInputs
-from causal_pmar.errors import PmarError, listing, warn
+from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.inference.accuracy.measures import Measure, Needs, measures_of
 from causal_pmar.inference.accuracy.quantity import Accuracy, SquaredErrors
-from causal_pmar.inference.accuracy.scores import Score, sources, was_fitted_on
+from causal_pmar.inference.accuracy.scores import Score, Source, sources, was_fitted_on
 from causal_pmar.inference.analyses import Analyses
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.asked import Asked
@@ -138,12 +138,29 @@ class AccuracyQuestion:
                     "or use fit --cv."
                 )
             elif source.outside and not data.is_uncorrected and self._knows_more(score, data):
+                warn(self._beyond_the_graph(source))
+            certain = np.isin(score.values, (0, 1)) & (score.values != data.y) & data.selected
+            if score.kind == "risk" and certain.any():
                 warn(
-                    f"{source.name!r} is not in the graph, and tells more of the response than the "
-                    "graph's columns do. If it was fitted on these rows, it looks more accurate "
-                    "than it will be on new ones. If it draws on something else, add it to the "
-                    "graph with its edges; until then the correction may not hold for it."
+                    f"{source.name!r} is exactly 0 or 1, and wrong, in "
+                    f"{counted(certain.sum(), 'selected row')}. Its log loss and calibration slope "
+                    "then depend on how far such values are moved from the edge, and mean little."
                 )
+
+    def _beyond_the_graph(self, source: Source) -> str:
+        if source.model is not None:
+            absent = [name for name in source.model.features if not self._study.column(name)]
+            return (
+                f"The model {source.name!r} uses {listing(absent, most=6)}, which the graph lacks "
+                "and which bears on the response. Add that to the graph with its edges; until then "
+                "the correction may not hold for the model."
+            )
+        return (
+            f"{source.name!r} is not in the graph, and tells more of the response than the graph's "
+            "columns do. If it was fitted on these rows, it looks more accurate than it will be on "
+            "new ones. If it draws on something else, add it to the graph with its edges; until "
+            "then the correction may not hold for it."
+        )
 
     def _knows_more(self, score: Score, data: Data) -> bool:
         """Whether the score and the response go together in what the columns leave of each."""

@@ -111,7 +111,7 @@ class Source:
                 break
             rows = data.complete & (data.origin >= start) & (data.origin < start + len(table))
             if rows.any():
-                where = EXTERNAL if start else "the table"
+                where = f"{EXTERNAL if start else 'the table'}, which {self.name} needs"
                 values[rows] = _predictions(model, table, data.origin[rows] - start, where)
             start += len(table)
         self._require_filled(study, data, np.isnan(values))
@@ -213,7 +213,8 @@ def _column(study: Study, data: Data, name: str) -> Column:
     if study.external is not None and data.two_tables:
         theirs: Any = np.full(len(study.external), np.nan)
         if (data.complete & data.population).any():
-            theirs = schema.read(name, pick(study.external, [name], where=EXTERNAL)[name])
+            where = f"{EXTERNAL}, whose rows need the score too"
+            theirs = schema.read(name, pick(study.external, [name], where=where)[name])
         values = joined(values, theirs)
     return values[data.origin]
 
@@ -258,9 +259,10 @@ def _require_same_response(name: str, model: SavedModel, data: Data) -> None:
         if model.plan is not None and theirs != ours:
             warn(f"{name} was fitted to predict {theirs!r}, and is judged against {ours!r}.")
         elif _meaning(fitted.positive or "+") != _meaning(read.positive or "+"):
-            raise PmarError(
-                f"{name} gives the chance that {ours} is {fitted.positive or 1}, but here the "
-                f"event is {read.positive or 1}. Pass --positive as when the model was fitted."
+            warn(
+                f"{name} gives the chance that {ours} is {fitted.positive or 1}, and here the "
+                f"event is {read.positive or 1}. Unless those mean the same, every figure of its "
+                "accuracy is wrong; pass --positive as when the model was fitted."
             )
 
 

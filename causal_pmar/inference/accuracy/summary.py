@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from causal_pmar.correction.intervals import Interval
+from causal_pmar.correction.intervals import Interval, Sampling
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import listing, warn
 from causal_pmar.evaluation import risks
@@ -149,9 +149,9 @@ def _judged(solver: Answers, score: Score, ranked: bool, calibrated: bool) -> Ju
         signals = both if ranked else naive
         roc = stacked({rows: risks.roc(score.rising, each) for rows, each in signals.items()})
     if score.kind in ("risk", "prediction"):
-        signals, limits = both if calibrated else naive, data.response.span
+        signals, design = both if calibrated else naive, (data.response.span, Sampling(data))
         calibration = stacked(
-            {r: risks.calibration(score.values, each, limits=limits) for r, each in signals.items()}
+            {r: risks.calibration(score.values, each, *design) for r, each in signals.items()}
         )
     (response,) = data.schema.response.items()
     event = f"{response[0]} = {response[1].positive or 1}"
