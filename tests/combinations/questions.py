@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import statsmodels.api as sm
+from sklearn.metrics import roc_auc_score
 
 import causal_pmar as pmar
 from causal_pmar.diagnostics.balance import balance_table
@@ -73,6 +74,44 @@ def coefficients(world):
     family = sm.families.Binomial() if world.response == "binary" else sm.families.Gaussian()
     fit = sm.GLM(world.cells.Y, terms, family, var_weights=world.mass).fit(tol=1e-12)
     return {("coefficient", name): value for name, value in fit.params.items()}
+
+
+def accuracy(world, node, by=None):
+    """Of a 0/1 node, as a test of a yes/no response or as a prediction of a number."""
+    y, t, found = world.cells.Y.to_numpy(), world.cells[node].to_numpy(), {}
+    for name, rows in _groups(world, by).items():
+        gap = world.mean(y, rows & (t == 1)) - world.mean(y, rows & (t == 0))
+        values = {"mse": world.mean((y - t) ** 2, rows), "calibration slope": gap}
+        values["calibration in the large"] = world.mean(y - t, rows)
+        if world.response == "binary":
+            among = {"sensitivity": y, "specificity": 1 - y, "ppv": t, "npv": 1 - t}
+            values = {term: world.mean(y == t, rows * part) for term, part in among.items()}
+        found |= {("accuracy", _named(term, name)): value for term, value in values.items()}
+    return means(world, by) | found
+
+
+def risk_score(case):
+    """A function of the features, in a column that the graph does not know."""
+    world, features = case.world, list(case.world.problem.features)
+
+    def scored(rows):
+        return rows.assign(risk=0.2 + rows.reindex(columns=features) @ [0.4, 0.2][: len(features)])
+
+    tables = {
+        name: scored(case.given[name]) for name in ("table", "external") if name in case.given
+    }
+    found = case.estimate(accuracy="risk", cutoffs=0.5, **tables).table.set_index("term")
+    y, risk = world.cells.Y.to_numpy(), scored(world.cells).risk.to_numpy()
+    auc = roc_auc_score(y, risk, sample_weight=world.mass)
+    truths = {
+        "auc": (auc - 0.01, auc + 0.01),  # it leaves out the pair of a row with itself
+        "brier": world.mean((y - risk) ** 2),
+        "accepted at 0.5": world.mean(risk < 0.5),
+        "event rate at 0.5": world.mean(y, risk < 0.5),
+        "sensitivity at 0.5": world.mean(risk >= 0.5, y),
+    }
+    for term, truth in truths.items():
+        yield Reading(f"accuracy {term}", found.estimate[term], truth, found.std_error[term])
 
 
 def _readings(result, truths):
@@ -236,4 +275,7 @@ QUESTIONS = {
     "scores": (scores, _NUMBER),
     "implications": (implications, _ANY),
     "report": (report, _ANY),
+    "accuracy": (asking(lambda w: accuracy(w, "A"), accuracy="A"), _SUMMED),
+    "accuracy by group": (asking(lambda w: accuracy(w, "V", "A"), accuracy="V", by="A"), _SUMMED),
+    "accuracy of a score": (risk_score, ("binary",)),
 }

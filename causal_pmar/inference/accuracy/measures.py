@@ -35,8 +35,6 @@ class Measure:
     #: The rows that it averages over; and if that is only those with one response, which.
     among: np.ndarray | bool = True
     response: int | None = None
-    #: For a share of something other than the events, 1 on the rows that it counts.
-    counts: np.ndarray | None = None
     #: Whether it involves the response at all, and if so, whether linearly.
     uses_response: bool = True
     linear: bool = True
@@ -71,12 +69,8 @@ def measures_of(score: Score, data: Data, cutoffs: Sequence[float]) -> Iterator[
 
 
 def _of_test(positive: np.ndarray) -> Iterator[Measure]:
-    for name, measure, response, counts in (
-        ("sensitivity", risks.sensitivity, 1, positive),
-        ("specificity", risks.specificity, 0, ~positive),
-    ):
-        of = partial(measure, positive)
-        yield Measure(name, of, needs="P(T | Y)", response=response, counts=counts * 1.0)
+    yield Measure("sensitivity", partial(risks.sensitivity, positive), needs="P(T | Y)", response=1)
+    yield Measure("specificity", partial(risks.specificity, positive), needs="P(T | Y)", response=0)
     yield Measure("ppv", partial(_mean, positive), among=positive)
     yield Measure("npv", partial(_share_without, ~positive), among=~positive)
 

@@ -61,14 +61,15 @@ class Accuracy(Quantity):
         self, data: Data, score: str, measure: Measure, group: str, rows: np.ndarray
     ) -> AccuracyTerm:
         name = f"{score}: {measure.title}" if self.scores[1:] else measure.title
-        naive, counts = _within(measure, self._naive, rows).value, measure.counts
-        behind = rows & measure.among
-        if measure.response is not None:
-            behind = behind & (data.y == measure.response)
-        if measure.name in ("auc", "ks") and measure.scale == "share" and naive > 1 - 1e-12:
-            # With no pair out of order the influences vanish; the rarer class sets the limit.
-            rarer = int(data.y[rows & data.selected].mean() < 0.5)
-            behind, counts = behind & (data.y == rarer), np.ones(len(data))
+        naive, behind = _within(measure, self._naive, rows).value, rows & measure.among
+        events = 1 - data.y if measure.name == "npv" else None
+        # With no mistake among the selected rows the influences vanish, and a count sets the limit.
+        if measure.scale == "share" and min(naive, 1 - naive) < 1e-12:
+            response = measure.response
+            if measure.name in ("auc", "ks") and naive > 0.5:
+                response = int(data.y[rows & data.selected].mean() < 0.5)
+            if response is not None:
+                behind, events = behind & (data.y == response), np.full(len(data), round(naive))
         whole = np.array_equal(behind, rows)
         return AccuracyTerm(
             "accuracy",
@@ -76,7 +77,7 @@ class Accuracy(Quantity):
             naive,
             measure.scale,
             {group if whole else "": behind} if measure.uses_response else {},
-            events=1 - data.y if measure.name == "npv" and counts is None else counts,
+            events=events,
             score=score,
             measure=measure,
             group=group,
@@ -113,4 +114,4 @@ def _difference(one: Measure, base: Measure) -> Measure:
         return one.of(signal) - base.of(signal)
 
     among = one.among | base.among
-    return replace(one, of=of, scale="plain", among=among, response=None, counts=None)
+    return replace(one, of=of, scale="plain", among=among, response=None)
