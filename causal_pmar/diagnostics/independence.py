@@ -69,10 +69,11 @@ class ImplicationTests:
         """The headline, if the data contradict a critical implication."""
         if not (rejected := [test for test in self.tests if test.rejected and test.critical]):
             return ()
+        which = "The first" if rejected[1:] else "That"
         return (
-            f"The data contradict the graph, which implies {_statements(rejected)}. An edge is "
-            "probably missing, and the verdict or the plan's choice of inputs may not hold."
-            + _gaps_caveat(rejected),
+            f"The data contradict the graph, which implies {_statements(rejected)}. {which} means "
+            f"that {_in_words(rejected[0].statement)}. An edge is probably missing, and the "
+            "verdict or the plan's choice of inputs may not hold." + _gaps_caveat(rejected),
         )
 
     @property
@@ -192,6 +193,11 @@ def examine_implications(
         )
     design = seen.data.design.weights is not None, seen.data.design.clusters is not None
     return ImplicationTests(tuple(tests), alpha, len(found) > most, *design)
+
+
+def _in_words(statement: str) -> str:
+    pair, _, given = statement.partition(" | ")
+    return pair.replace(" ⊥ ", " says nothing about ") + (given and f" given {given}")
 
 
 def _statements(tests: Iterable[IndependenceTest]) -> str:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 
 from causal_pmar.correction.methods import WEIGHTING
 from causal_pmar.correction.positivity import RARITY
+from causal_pmar.diagnostics.attrition import Loss, losses
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.independence import ImplicationTests
 from causal_pmar.diagnostics.overlap import Overlap, StageOverlap
@@ -51,18 +52,18 @@ def _extrapolated(share: float, *, judged: bool) -> str:
     return "not known" if not judged else f"{share:.1%}" if share >= 0.0005 else "none found"
 
 
-def _stage_row(stage: StageOverlap) -> list[str]:
+def _stage_row(stage: StageOverlap, loss: Loss) -> list[str]:
     return [
         stage.indicator,
-        f"{stage.rows:,}" if stage.judged else "not known",
-        f"{stage.passed_rows:,}",
+        f"{loss.reached:,}" if stage.judged else "not known",
+        f"{loss.passed:,}",
         f"{stage.effective_sample_size:,.0f}",
         _extrapolated(stage.extrapolated_share, judged=stage.judged),
     ]
 
 
-def _overlap_table(overlap: Overlap) -> Table:
-    rows = list(map(_stage_row, overlap.stages))
+def _overlap_table(overlap: Overlap, counts: Iterable[Loss]) -> Table:
+    rows = list(map(_stage_row, overlap.stages, counts))
     if len(rows) > 1:
         judged = all(stage.judged for stage in overlap.stages)
         sizes = f"{overlap.selected_rows:,}", f"{overlap.effective_sample_size:,.0f}"
@@ -87,7 +88,7 @@ def overlap_blocks(results: Results) -> Iterator[Block]:
     for working, ending, heading in found:
         overlap = working.overlap
         assert overlap is not None
-        yield from (*heading, _overlap_table(overlap))
+        yield from (*heading, _overlap_table(overlap, losses(*working.planned)))
         if not all(stage.judged for stage in overlap.stages):
             yield Text(
                 "No table shows the rows that were not selected. A kind of row that had no chance "
@@ -105,7 +106,7 @@ def overlap_blocks(results: Results) -> Iterator[Block]:
             f"overlap{f'_{i}' if i > 1 else ''}{ending}": overlap_figure(stage)
             for i, stage in enumerate(overlap.stages, 1)
         }
-        yield Pictures(figures, "The table's rows, by their chance. Those near 0 weigh the most.")
+        yield Pictures(figures, "Rows by their chance of passing. Those near 0 weigh the most.")
 
 
 def balance_blocks(results: Results) -> Iterator[Block]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from causal_pmar.correction.departures import lost_shares, needs_selection_rate
+from causal_pmar.diagnostics.attrition import is_corrected
 from causal_pmar.inference import lee_bounds
 from causal_pmar.inference.answers import Answer
 from causal_pmar.inference.bounds import require_bounds
@@ -23,9 +24,9 @@ def departure_blocks(results: Results) -> Iterator[Block]:
     if (result := results.estimates) is None:
         return
     rate, y = results.study.options.selection_rate, results.study.problem.response
-    lossy = [w for w in results.workings if not (w.refused or w.data.is_uncorrected)]
+    lossy = [w for w in results.workings if not w.refused and is_corrected(*w.planned)]
     unit = results.main.data.response.shift_unit(y)
-    movable = [w for w in lossy if has_delta(w.data, rate) and not w.is_by_design]
+    movable = [w for w in lossy if has_delta(w.data, rate) and w.leans_on_similar_rows]
     gridded = [answer for w in results.workings for answer in w.answers if answer.grid]
     if movable or gridded:
         yield Text(
@@ -43,6 +44,8 @@ def departure_blocks(results: Results) -> Iterator[Block]:
 def _why_no_delta(lossy: list[Working], y: str) -> str:
     if all(each.is_by_design for each in lossy):
         return "The chances of selection are known, so nothing else is assumed of the missing."
+    if any(each.follows_the_response for each in lossy):
+        return f"Not examined: the correction already lets selection depend on {y} itself."
     if lossy[0].data.response.labels:
         return f"Not examined: {y} has labels, which cannot be higher or lower by some amount."
     if any(needs_selection_rate(each.data) for each in lossy):

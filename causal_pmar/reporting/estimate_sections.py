@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -49,13 +50,10 @@ def _kind(results: Results, working: Working, answer: Answer) -> _Kind:
     if name == "coefficient":
         model = "logistic" if response.has_events else "linear"
         title, unit = f"Coefficients of a {model} model of {y}", response.coefficient_name
-        return _Kind(
-            "coefficients",
-            title,
-            unit,
-            0,
-            f"Each slope is a {unit}." if response.has_events else "",
-        )
+        notes = [f"Each slope is a {unit}."] if response.has_events else []
+        if any("[T." in each.term.name for each in working.answers):
+            notes.append("A term such as x[T.b] compares the level b of x with the one not listed.")
+        return _Kind("coefficients", title, unit, 0, " ".join(notes))
     if name not in ("contrast", "effect"):
         what = mean if name == "mean" else name
         whose = f"each label of {y}" if name == "share" else y
@@ -173,6 +171,8 @@ def _headlined(given: Sequence[tuple[Working, Answer]]) -> list[tuple[Working, A
 def _is_chief(term: Term) -> bool:
     if term.quantity in ("mean", "share"):
         return not any(term.groups)
+    if term.quantity == "accuracy":
+        return " at " not in term.name
     return term.signed and not term.after_difference
 
 
@@ -191,7 +191,7 @@ def headline(results: Results) -> str:
             "mean": f"{kind.mean_name} of {y}" + ("" if name == y else f" where {name}"),
             "share": f"share of {name}",
             "coefficient": f"{kind.coefficient_name} of {name}",
-            "accuracy": name,
+            "accuracy": re.sub(r"^(auc|ks|ppv|npv)\b", lambda short: short[0].upper(), name),
         }.get(quantity, f"{quantity} ({name})")
         details = [f"{interval} {row[interval]}"] if row.get(interval) else []
         details += [f"naive {row['Naive']}"] if row.get("Naive") else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -135,7 +136,8 @@ def _estimation(results: Results) -> Iterator[str]:
     workings = [each for each in merged(results.workings) if each.given]
     corrected = [each for each in workings if not each.refused]
     yield from _assumption(assumed((w.plan for w in corrected if not w.is_by_design), joint=True))
-    yield from (_estimator(results, each) for each in workings)
+    for each in merged(workings, key=partial(_estimator, results)):
+        yield f"We estimated {subject(each.given)} {_estimator(results, each)}"
     yield from _quantities(results, workings)
     if modelled := [each for each in corrected if _has_models(each)]:
         yield from _settings(max(modelled, key=lambda each: len(each.splits[0].parts)))
@@ -155,22 +157,19 @@ def _has_models(working: Working) -> bool:
 
 
 def _estimator(results: Results, working: Working) -> str:
-    data, method, start = (
-        working.data,
-        working.plan.method,
-        f"We estimated {subject(working.given)}",
-    )
+    """How the estimates were made."""
+    data, method, gaps = working.data, working.plan.method, working.plan.feature_gaps
     if working.refused:
         return (
-            "Selection could not be corrected, so we estimated only odds ratios that the graph "
-            "leaves unbiased, by logistic regression on the selected units."
+            "by logistic regression on the selected units. Selection could not be corrected, so we "
+            "give only odds ratios, which the graph leaves unbiased."
         )
     if data.is_uncorrected and working.fit.spec.at_random:
-        return f"{start} from all {counted(len(data), 'unit')}, which needed no correction."
+        return f"from all {counted(len(data), 'unit')}, which needed no correction."
     if data.is_uncorrected:
-        return f"{start} from the selected units; without any others, nothing could be corrected."
+        return "from the selected units; without any others, nothing could be corrected."
     if method == "naive":
-        return f"{start} from the selected units alone, so the result may be biased."
+        return "from the selected units alone, so the result may be biased."
     ways, study = [], results.study
     if data.design.margins is not None:
         raked = "raking" if len(study.margins) > 1 else "post-stratification"
@@ -181,9 +180,12 @@ def _estimator(results: Results, working: Working) -> str:
     elif data.design.inclusion is not None:
         ways.append("weighting each unit by the inverse of its known probability of selection")
     if data.selected.all():
-        return f"{start} by {ways[0]}."
-    ways.append(METHOD_NAMES[method].removeprefix("cross-fitted "))
-    text = f"{start} by {' and '.join(ways)}"
+        return f"by {ways[0]}."
+    if method == "aipw" and gaps and not gaps.doubly_robust:
+        ways.append(f"{METHOD_NAMES['iw']}, which is not doubly robust")
+    else:
+        ways.append(METHOD_NAMES[method].removeprefix("cross-fitted "))
+    text = f"by {' and '.join(ways)}"
     if data.two_tables:
         text += f", for the population of an external sample of {data.population.sum():,} units"
     return f"{text}. {sentence('; '.join(_models(working)))}."

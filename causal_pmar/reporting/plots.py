@@ -59,7 +59,9 @@ def uncrowd(figure: Figure) -> None:
     for axes in figure.axes:
         named = isinstance(axes.xaxis.get_major_formatter(), FuncFormatter)
         if not named and axes.get_xscale() == "linear":
-            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+            axes.ticklabel_format(axis="x", useOffset=False)
+            if max(map(abs, axes.get_xlim())) >= 10_000:
+                axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.15g}"))
         for _ in range(3):
             figure.draw_without_rendering()
             low, high = axes.get_xlim()

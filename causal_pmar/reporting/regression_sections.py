@@ -52,7 +52,7 @@ def regression_blocks(found: Findings) -> Iterator[Block]:
         )
     if panels := _not_estimated(results, fitting.panels):
         yield from _curve_blocks(found, fitting, panels)
-        if fitting.sensitivity and not results.main.is_by_design:
+        if fitting.sensitivity and results.main.leans_on_similar_rows:
             yield from _sensitivity_blocks(found, fitting.sensitivity, panels)
     yield from _risk_blocks(fitting)
 
@@ -143,8 +143,10 @@ def _curves(found: Findings, panels: Sequence[Panel], caption: str) -> Iterator[
     if len(found.verdict.problem.features) > 1 or len({p.feature for p in panels}) > 1:
         caption += (
             " Each is the population's average prediction, if every row had that value and kept "
-            "its other features; the selected rows are shown as they are."
+            "its other features."
         )
+        if not all(panel.discrete for panel in shown):
+            caption += " The selected rows are shown as they are."
     if any(panel.extrapolated.any() for panel in shown):
         caption += " Hatching marks values that no selected row reaches."
     for panel in (panel for panel in shown if panel.omitted):

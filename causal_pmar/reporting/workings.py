@@ -83,11 +83,26 @@ class Working:
         )
         return data.propensity is not None and data.weights_reach and all(s.known for s in lossy)
 
+    @property
+    def follows_the_response(self) -> bool:
+        """Whether the correction lets selection depend on the response itself."""
+        problem, gaps = self.plan.verdict.problem, self.plan.feature_gaps
+        return any(
+            problem.response in stage.propensity_inputs
+            and {*stage.indicators} & {*problem.selections}
+            for stage in (gaps.stages if gaps else ())
+        )
+
+    @property
+    def leans_on_similar_rows(self) -> bool:
+        """Whether unseen responses are assumed to be like seen ones, which δ can put in doubt."""
+        return not (self.is_by_design or self.follows_the_response)
+
 
 def subject(answers: Sequence[Answer]) -> str:
     """What some answers are: `the means and the effect`."""
     kinds = [answer.term.quantity for answer in answers if not answer.term.after_difference]
-    kinds = kinds or ["odds ratio" for answer in answers]
+    kinds += [a.term.quantity for a in answers if a.term.quantity not in kinds]
     plural = {kind: kinds.count(kind) > 1 and kind != "accuracy" for kind in kinds}
     return listing(f"the {kind}{'s' if many else ''}" for kind, many in plural.items())
 

@@ -150,3 +150,17 @@ def test_long_numbers_on_an_axis_do_not_touch():
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 1
     assert all(a.x1 < b.x0 for a, b in pairwise(boxes))
+
+
+def test_gaps_that_depend_on_each_other_are_not_called_doubly_robust():
+    rng = np.random.default_rng(0)
+    x, y, u, v = rng.integers(0, 2, 600), rng.normal(size=600), *rng.random((2, 600))
+    r, s = u < 0.5 + 0.3 * (y > 0), v < 0.5 + 0.3 * x
+    table = pd.DataFrame({"X": np.where(r, x, np.nan), "Y": np.where(s, y, np.nan)})
+    graph = "X [exposure, seen_if=R]; Y [outcome]; S [selected]; X -> {Y S}; Y -> R"
+    found = Written(graph, table, contrast="X")
+    assert (
+        "the mean and the contrast by inverse probability weighting, which is not"
+        in found.record["methods"]
+    )
+    assert list(found.table("Overlap").Pass) == [str(n) for n in (s.sum(), *[sum(r & s)] * 2)]
