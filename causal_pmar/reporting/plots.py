@@ -38,8 +38,14 @@ def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def wrapped(text: object, width: int, lines: int = 3) -> str:
-    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+def wrapped(text: object, width: int) -> str:
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
+
+
+def shortened(name: object, width: int) -> str:
+    """Without its middle if it is too long, since like names often differ only at their ends."""
+    text, half = printable(name), width // 2
+    return text if len(text) <= width else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def log_scale(axes: Axes) -> None:
@@ -87,8 +93,10 @@ def _along(panel: Panel, response: str) -> tuple[Figure, Axes, np.ndarray]:
     figure, axes = _axes(panel.feature, name)
     if isinstance(panel.grid, pd.Categorical):
         x = np.arange(len(panel.grid), dtype=float)
-        lines = 3 if len(x) <= 6 else 1
-        axes.set_xticks(x, [wrapped(v, 16 if lines > 1 else 22, lines) for v in panel.grid])
+        few = len(x) <= 6
+        axes.set_xticks(
+            x, [wrapped(shortened(v, 40), 16) if few else shortened(v, 20) for v in panel.grid]
+        )
     else:
         x = panel.grid
         if panel.dates:
