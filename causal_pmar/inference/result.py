@@ -135,7 +135,8 @@ class Estimates:
         rows, last = [], None
         for row, *place in zip(table.itertuples(), *labels.values(), strict=True):
             places = _places(row.upper - row.lower, row.naive)
-            places = max(places, 3) if self._response.has_events else places
+            if self._response.has_events:
+                places = 3 if "Cut-off" in labels else max(places, 3)
             numbers = row.estimate, row.lower, row.upper, row.naive
             value, lower, upper, naive = (_number(x, places) for x in numbers)
             share = "" if np.isnan(row.extrapolated) else f"{row.extrapolated:.0%}"

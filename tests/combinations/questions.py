@@ -275,7 +275,7 @@ QUESTIONS = {
     "scores": (scores, _NUMBER),
     "implications": (implications, _ANY),
     "report": (report, _ANY),
+    "accuracy of a score": (risk_score, ("binary",)),
     "accuracy": (asking(lambda w: accuracy(w, "A"), accuracy="A"), _SUMMED),
     "accuracy by group": (asking(lambda w: accuracy(w, "V", "A"), accuracy="V", by="A"), _SUMMED),
-    "accuracy of a score": (risk_score, ("binary",)),
 }
