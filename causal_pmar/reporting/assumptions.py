@@ -61,7 +61,10 @@ def assumptions(found: Findings) -> list[str]:
 
 def _of_the_study(results: Results) -> Iterator[str]:
     workings, design, p = results.workings, results.main.data.design, results.study.problem
-    if any(each.refused and each.given for each in workings):
+    uncorrected = {a.term.quantity for each in workings if each.refused for a in each.given}
+    if "accuracy" in uncorrected:
+        yield "Among rows with the same response, selection does not depend on what is judged."
+    if uncorrected - {"accuracy"}:
         yield (
             "For the odds ratios: selection depends on the response or on the variable compared, "
             "but not on both, among rows that are otherwise alike; and the logistic model has the "

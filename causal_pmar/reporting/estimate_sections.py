@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from causal_pmar.analysis.planning.request import OVERRIDE
 from causal_pmar.errors import listing
+from causal_pmar.inference.accuracy.quantity import AccuracyTerm
 from causal_pmar.inference.answers import Answer
 from causal_pmar.inference.quantity import Term
 from causal_pmar.inference.result import Estimates
@@ -171,8 +171,8 @@ def _headlined(given: Sequence[tuple[Working, Answer]]) -> list[tuple[Working, A
 def _is_chief(term: Term) -> bool:
     if term.quantity in ("mean", "share"):
         return not any(term.groups)
-    if term.quantity == "accuracy":
-        return " at " not in term.name
+    if isinstance(term, AccuracyTerm):
+        return term.is_chief
     return term.signed and not term.after_difference
 
 
@@ -191,8 +191,9 @@ def headline(results: Results) -> str:
             "mean": f"{kind.mean_name} of {y}" + ("" if name == y else f" where {name}"),
             "share": f"share of {name}",
             "coefficient": f"{kind.coefficient_name} of {name}",
-            "accuracy": re.sub(r"^(auc|ks|ppv|npv)\b", lambda short: short[0].upper(), name),
         }.get(quantity, f"{quantity} ({name})")
+        if isinstance(answer.term, AccuracyTerm):
+            what = answer.term.in_words
         details = [f"{interval} {row[interval]}"] if row.get(interval) else []
         details += [f"naive {row['Naive']}"] if row.get("Naive") else []
         texts.append(f"The {what} is {row['Estimate']} ({'; '.join(details)}).")

@@ -159,6 +159,11 @@ def _has_models(working: Working) -> bool:
 def _estimator(results: Results, working: Working) -> str:
     """How the estimates were made."""
     data, method, gaps = working.data, working.plan.method, working.plan.feature_gaps
+    if working.refused and all(a.term.quantity == "accuracy" for a in working.given):
+        return (
+            "from the selected units. Selection could not be corrected, so we give only the "
+            "measures that condition on the response, which the graph leaves unbiased."
+        )
     if working.refused:
         return (
             "by logistic regression on the selected units. Selection could not be corrected, so we "

@@ -19,6 +19,9 @@ from causal_pmar.tables.columns.values import Columns
 
 #: From so many standard errors on, the widest gap has a place, and its error is about normal.
 _CLEAR_KS = 6
+_CHIEF = ("auc", "mse", "sensitivity", "specificity")
+_WORDS = {"auc": "AUC", "ks": "KS", "mse": "mean squared error", "brier": "Brier score"}
+_WORDS |= {"ppv": "positive predictive value", "npv": "negative predictive value"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +31,16 @@ class AccuracyTerm(Term):
     measure: Measure
     group: str
     rows: np.ndarray
+
+    @property
+    def is_chief(self) -> bool:
+        """Whether a summary in a sentence or two should give it."""
+        return self.measure.title in _CHIEF and not self.group
+
+    @property
+    def in_words(self) -> str:
+        name = _WORDS.get(self.measure.title, self.measure.title)
+        return f"{name} of {self.score}" + (f" where {self.group}" if self.group else "")
 
     def mended(self, found: Interval, level: float) -> Interval:
         """No loss is below 0; and a weak score's KS is mostly the largest of many errors."""

@@ -81,7 +81,9 @@ class Summary:
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._rows, columns=COLUMNS)
+        table = pd.DataFrame(self._rows, columns=COLUMNS)
+        order = np.lexsort([pd.factorize(table[name])[0] for name in ("score", "group")])
+        return table.iloc[order].reset_index(drop=True)
 
     @property
     def judged(self) -> tuple[Judged, ...]:
