@@ -15,6 +15,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--data", metavar="FILE", help="a table; without one, a simulation is shown"
     )
+    parser.add_argument("--like", metavar="FILE", help="a pilot for that simulation to resemble")
     parser.add_argument("--out", metavar="FILE", required=True, help=".html, .md, .tex or .json")
     parser.add_argument(
         "--resamples",
@@ -38,6 +39,7 @@ def run(args: Namespace) -> None:
         args.data,
         external=args.external,
         totals=args.totals,
+        like=args.like,
         n_resamples=args.resamples,
         n_jobs=workers.n_jobs,
         scheduler=workers.scheduler,

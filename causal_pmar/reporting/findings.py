@@ -35,6 +35,7 @@ from causal_pmar.reporting.accuracy import model_hashes
 from causal_pmar.reporting.fitting import Fitting
 from causal_pmar.reporting.illustration import MOST_SIMULATED_NODES, Illustration
 from causal_pmar.reporting.workings import Working
+from causal_pmar.simulation.simulator import Simulator
 from causal_pmar.study.study import Study
 
 MOST_ALTERNATIVES, MOST_FRAGILE = 10, 100
@@ -242,11 +243,15 @@ def investigate(
     workers: Workers,
     progress: Callable[[str], object],
     options: Mapping[str, Any],
+    like: Any = None,
 ) -> Findings:
     """Compute the findings; `report` documents the arguments."""
     data, *others = tables
     design = Options().overridden(options).given("design")
     design.pop("selection_rate", None)
+    if like is not None and (data is not None or not problem.features):
+        raise PmarError("--like shapes the curves that are simulated for features without --data.")
+    design = design if like is None else {}
     if data is None and (asked.beyond_the_mean or design or any(t is not None for t in others)):
         raise PmarError(
             "Estimates, an external table, a propensity, weights and clusters need the data too; "
@@ -268,6 +273,13 @@ def investigate(
         notices = [*read, *notices, *results.warnings]
         hashes |= _hashes(tables, study)
         hashes |= model_hashes(results.estimates) if results.estimates else {}
+    elif like is not None:
+        progress("Simulating like the pilot")
+        with collected_warnings() as doubts:
+            pilot = Simulator(
+                problem, seed, like=like, like_options=Options().overridden(options).given()
+            )
+        illustration, notices = Illustration.of(model, seed, pilot), [*notices, *doubts]
     elif problem.features and len(problem.graph.nodes) <= MOST_SIMULATED_NODES:
         progress("Simulating from the graph")
         illustration = Illustration.of(model, seed)

@@ -29,17 +29,20 @@ class Illustration:
     errors: pd.DataFrame
     #: The curves for the model whose naive fit has the median excess error.
     panels: tuple[Panel, ...]
+    #: With a pilot there is one model, which is fitted to it: what that assumed. Otherwise None.
+    assumptions: tuple[str, ...] | None = None
 
     @classmethod
-    def of(cls, model: GraphRegressor, seed: int) -> Illustration:
-        problem = model.problem
+    def of(cls, model: GraphRegressor, seed: int, pilot: Simulator | None = None) -> Illustration:
+        problem = model.problem if pilot is None else pilot._model.problem
         names = column_names(problem)
         x, (y,) = [c for node in problem.features for c in names[node]], names[problem.response]
         as_simulated = {name: "" for name in OPTIONS if name != "missing"}
         fits, errors = [], []
         for number in range(SIMULATED_MODELS):
             rng = np.random.default_rng([seed, number])
-            simulator = Simulator(problem, rng, overlap=SIMULATED_OVERLAP)
+            simulator = pilot or Simulator(problem, rng, overlap=SIMULATED_OVERLAP)
+            simulator._require_mean()
             train, test = (
                 simulator._revealed(SIMULATED_ROWS, rng, with_mean=False) for _ in range(2)
             )
@@ -58,11 +61,13 @@ class Illustration:
             fits.append((contenders["corrected"], {"truth": simulator.conditional_mean}))
         table = pd.DataFrame(errors)
         middle = np.argsort(table["naive"] - table["oracle"])[SIMULATED_MODELS // 2]
-        return cls(table, feature_panels(*fits[int(middle)], None))
+        return cls(table, feature_panels(*fits[int(middle)], None), pilot and pilot.assumptions)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "simulated": True,
+            "like_a_pilot": self.assumptions is not None,
+            "assumptions": list(self.assumptions or ()),
             "test_mse": self.errors.to_dict("list"),
             "curves": [panel.to_dict() for panel in self.panels],
         }

@@ -59,8 +59,8 @@ def performance_figure(result: EstimateBenchmark) -> Figure:
                 axes.set_xticks(range(len(sizes)), [f"{size:,}" for size in sizes])
                 axes.set_xlim(-0.4, len(sizes) - 0.6)
                 axes.tick_params(labelbottom=True)
-        for axes, name in zip(grid[0], measures, strict=True):
-            axes.set_title(_TITLES[name])
+        for column, name in zip(grid.T, measures, strict=True):
+            next((axes for axes in column if axes.axison), column[0]).set_title(_TITLES[name])
         handles, names = grid[0, 0].get_legend_handles_labels()
         figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 6))
         caption = "Rows in the study. Bars: two Monte Carlo errors."

@@ -220,17 +220,30 @@ def _risk_blocks(fitting: Fitting) -> Iterator[Block]:
 def simulation_blocks(found: Findings) -> Iterator[Block]:
     shown = found.illustration
     assert shown is not None
-    yield Text(
-        "Simulated data, not yours. It shows what selection and the plan do in random models of "
-        "this graph, and says nothing about the size of the bias in your case.",
-        "warning",
-    )
-    yield Text(
-        f"Each of {SIMULATED_MODELS} models has Gaussian-process mechanisms, selects every row "
-        f"with probability at least {SIMULATED_OVERLAP:g}, and gives {SIMULATED_ROWS:,} training "
-        "rows and as many test rows."
-    )
-    yield from _curves(found, shown.panels, "Simulated: the model with the median naive error.")
+    if shown.assumptions is None:
+        yield Text(
+            "Simulated data, not yours. It shows what selection and the plan do in random models "
+            "of this graph, and says nothing about the size of the bias in your case.",
+            "warning",
+        )
+        yield Text(
+            f"Each of {SIMULATED_MODELS} models has Gaussian-process mechanisms, selects every "
+            f"row with probability at least {SIMULATED_OVERLAP:g}, and gives {SIMULATED_ROWS:,} "
+            "training rows and as many test rows."
+        )
+        yield from _curves(found, shown.panels, "Simulated: the model with the median naive error.")
+    else:
+        yield Text(
+            "Simulated data, from mechanisms that were fitted to your pilot. It shows what "
+            "selection and the plan do if the graph is right, and is no test of that.",
+            "warning",
+        )
+        yield Text(
+            f"Each of {SIMULATED_MODELS} draws has {SIMULATED_ROWS:,} training rows and as many "
+            "test rows."
+        )
+        yield from map(Text, shown.assumptions)
+        yield from _curves(found, shown.panels, "Simulated: the draw with the median naive error.")
     names = {"naive": "naive", "corrected": _label(found), "oracle": "with every response revealed"}
     if found.plan.method == "naive":
         del names["corrected"]

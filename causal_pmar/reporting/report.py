@@ -121,6 +121,7 @@ def report(
     scheduler: str | None = None,
     progress: Callable[[str], object] | None = None,
     totals: Any = None,
+    like: Any = None,
     **options: Any,
 ) -> Report:
     """Write up a study and all that it assumes; call `.save(path)` on the result.
@@ -131,6 +132,7 @@ def report(
     Parameters
     ----------
     data, external, totals, propensity, weights, cluster : as in the estimator's `fit`
+    like : without `data`, a pilot that the simulation is to resemble
     selection_rate : the share of the population that is selected, if there is an external table
     n_resamples : bootstrap resamples for the bands; by default quick bands, and 0 for none
     n_jobs, scheduler : the processes, or the Dask cluster, for the refits
@@ -151,4 +153,6 @@ def report(
     banding = Banding(0.95, n_resamples, workers) if banded else None
     options["random_state"] = random_state
     tables = data, external, totals
-    return Report(investigate(problem, tables, asked, banding, workers, progress or str, options))
+    return Report(
+        investigate(problem, tables, asked, banding, workers, progress or str, options, like)
+    )

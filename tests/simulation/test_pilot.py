@@ -194,3 +194,8 @@ def test_a_prevalence_and_survey_weights_give_the_population():
 def test_a_pilot_that_will_not_do(pilot, options, text):
     with pytest.raises(pmar.PmarError, match=text):
         pmar.Simulator(graph(), like=pilot, **options)
+
+
+def test_a_report_illustrates_with_the_pilots_scale():
+    shown = pmar.report(graph(), like=plain(500), learner="linear").to_dict()["simulation"]
+    assert np.mean(shown["test_mse"]["oracle"]) == pytest.approx(2**2 + 1, rel=0.15)
