@@ -81,7 +81,7 @@ def run_benchmark(
     own = dict(estimators or {})
     contenders = Contenders(as_names(methods), _labelled(learners), own, clip, prune)
     chosen = as_sources(sources, rows, simulation)
-    if isinstance(chosen[0], GraphSource):
+    if simulation and isinstance(chosen[0], GraphSource):  # only its options can give labels
         chosen[0].simulator(np.random.default_rng(0))._require_mean()
     settings = _settings(contenders, chosen, repeats, seed)
     subjects = {source.problem.name: source for source in chosen}

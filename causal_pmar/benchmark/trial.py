@@ -8,7 +8,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ import pandas as pd
 
 from causal_pmar._parallel import one_thread
 from causal_pmar.analysis.options import Options
-from causal_pmar.analysis.plan import make_plan
+from causal_pmar.analysis.plan import Plan, make_plan
+from causal_pmar.analysis.problem import Problem
 from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
 from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.specification import Specification
@@ -111,14 +112,26 @@ def one_line(error: Exception) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:300] + place
 
 
+@lru_cache(maxsize=2048)
+def _plan(problem: Problem, prune: bool) -> Plan:
+    """Once for all the repeats of a graph."""
+    return make_plan(problem, method="dr", prune=prune, force=True)
+
+
+class _Whole(Study):
+    """A simulated table, which has the rows that are not selected too."""
+
+    included_by: tuple[str, ...] = ()
+
+
 class _Trial:
     def __init__(self, source: Source, seed: list[int], contenders: Contenders) -> None:
         self._source, self._problem, self._contenders = source, source.problem, contenders
-        self._plan = make_plan(self._problem, method="dr", prune=contenders.prune, force=True)
+        self._plan = _plan(self._problem, contenders.prune)
         rng = np.random.default_rng(seed)
         self._table = source.draw(rng)
         self._seed = int(rng.integers(2**31))
-        study = Study(self._problem, Options(propensity=PROBABILITY_COLUMN), self._table)
+        study = _Whole(self._problem, Options(propensity=PROBABILITY_COLUMN), self._table)
         self._rows = assign(study, self._plan)
         data = read_data(self._rows, study.options, revealed=True)
         first_half = np.arange(len(data)) < len(data) // 2

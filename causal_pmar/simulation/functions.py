@@ -16,7 +16,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -75,7 +74,11 @@ class SmoothFunction:
         self._coefficients = scales * rng.standard_normal(len(scales))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.exp(-_DECAY * x**2) * polyval(x, self._coefficients)
+        series = np.zeros(np.shape(x))
+        for coefficient in self._coefficients[::-1].tolist():  # Horner's rule, in place
+            series *= x
+            series += coefficient
+        return np.exp(-_DECAY * x**2) * series
 
 
 class LinearFunction:

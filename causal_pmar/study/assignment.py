@@ -83,6 +83,7 @@ def assign(
     elif ours.get("propensity") is not None and not any(step.known for step in steps):
         ours.pop("propensity")
         _question_unused_propensity(plan, steps)
+    taken = {values.name for values in found.values()}
     return Roles(
         {name: found[name] for name in columns(nodes)},
         renamed(found[response], response),
@@ -103,7 +104,9 @@ def assign(
         {column: kind for node, kind in problem.types.items() for column in groups[node]},
         groups,
         plan,
-        frame.loc[:, ~frame.columns.isin([values.name for values in found.values()])],
+        frame.take(
+            [i for i, name in enumerate(frame.columns.tolist()) if name not in taken], axis=1
+        ),
         () if study.external is None else tuple(map(str, study.external.columns)),
         bool(study.included_by),
     )

@@ -26,7 +26,8 @@ def how_read(
         if item.values is not None:
             header = str(item.values.name)
             source = item.name if header == item.name else f"{item.name} (the column {header!r})"
-            spelled = [label(value) for value in item.values[passed].dropna().unique()[:3]]
+            distinct = item.values.array[passed].unique()
+            spelled = [label(value) for value in distinct if not pd.isna(value)][:3]
             value = listing(dict.fromkeys(spelled), word="or") or "1"
             sentences.append(f"{source} is {value} in {count}")
         elif external and passed.all():
