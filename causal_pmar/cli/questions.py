@@ -39,7 +39,8 @@ def add_questions(parser: ArgumentParser, *, with_true_values: bool = False) -> 
     )
     group.add_argument(
         "--accuracy",
-        **options.SEVERAL | {"metavar": "COLUMN[=SIGN]"},
+        **options.SEVERAL,
+        metavar="COLUMN[=SIGN]",
         help="of a yes/no test or a score; =- if it falls with the risk, or =LABEL for a test's "
         "positive value. Several are compared with the first",
     )
