@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from causal_pmar.correction.intervals import Interval
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.curves import Panel
-from causal_pmar.drawing.canvas import BLUE, GREY, ORANGE, house_style, printable
-from causal_pmar.reporting.plots import log_scale, uncrowd, wrapped
+from causal_pmar.drawing.canvas import BLUE, GREY, ORANGE, house_style
+from causal_pmar.reporting.plots import log_scale, shortened, uncrowd, wrapped
 
 MOST_ROWS = 20
 
@@ -21,9 +21,7 @@ MOST_ROWS = 20
 def _rows(names: Sequence[str], x_label: str) -> tuple[Figure, Axes, np.ndarray]:
     figure = Figure(figsize=(6.4, 1.15 + 0.24 * len(names)), layout="constrained")
     axes, y = figure.subplots(), np.arange(len(names))
-    # Names that are alike often differ only at their ends.
-    labels = [t if len(t) < 45 else f"{t[:20]}…{t[-23:]}" for t in map(printable, names)]
-    axes.set_yticks(y, labels)
+    axes.set_yticks(y, [shortened(name, 44) for name in names])
     axes.set(
         xlabel="\n".join(wrapped(line, 48) for line in x_label.split("\n")),
         ylim=(len(names) - 0.4, -0.6),

@@ -131,7 +131,7 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
             rows.append([_label(results, answer), *counts, value, *numbers, ratio])
         head = ["", "n", "Events", "Estimate", "Std. error", interval, "Naive", "Odds ratio"]
         yield Heading(kind.title)
-        if kind.note:
+        if kind.note and any(np.isfinite(answer.interval.estimate) for _, answer in own):
             yield Text(kind.note)
         yield Table.compact(head, rows)
         yield from _figure(results, kind, [answer for _, answer in own], interval)

@@ -1,7 +1,7 @@
 """The regression of a report: its curves with their bands, and the scores of its risks.
 
 The estimates, the overlap and the balance use every row. Curves need many more fits, so on a large
-table they are made from a random sample of its rows, and scored on the others.
+table they are made from a random sample of its rows, and scored on others.
 """
 
 from __future__ import annotations
@@ -98,7 +98,8 @@ class Fitting:
             panels, scores = _panels(model, moved, banding), None
             if scored and plan.is_valid and _can_be_scored(fitted(model)):
                 progress("Scoring the risks")
-                scores = _validation(model, None if sample is None else data.take(~sample), workers)
+                rest = None if sample is None else data.take(_spared(sample, whole.spec.seed))
+                scores = _validation(model, rest, workers)
         return cls(model, None if sample is None else len(data), banding, moved, panels, scores)
 
 
@@ -128,6 +129,13 @@ def _panels(
     )
 
 
+def _spared(sample: np.ndarray, seed: int) -> np.ndarray:
+    """Rows outside the sample on which to score its model: up to three times as many as it has."""
+    rest = np.flatnonzero(~sample)
+    size = min(3 * sample.sum(), len(rest))
+    return np.sort(np.random.default_rng(seed).choice(rest, size, replace=False))
+
+
 def _can_be_scored(fit: Correction) -> bool:
     data = fit.data
     events = data.y[data.selected].sum()
@@ -142,6 +150,8 @@ def _validation(model: GraphRegressor, rest: Data | None, workers: Workers) -> V
         return cross_validated(fit, [method], _FOLDS, workers)
     curve, scorer = fit.curve(method), Scorer(fit.judge, rest)
     scores = scorer.table(curve)
-    plain = np.nan_to_num(curve.at(rest)), Signal.naive(rest)
-    calibration = calibration_table((scorer.predictions(curve), scorer.signal), plain)
+    risks = scorer.predictions(curve)
+    calibration = calibration_table(
+        (risks, scorer.signal), (risks[: len(rest)], Signal.naive(rest))
+    )
     return Validation({method: scores[["value"]].T}, scores, pd.DataFrame(), calibration)

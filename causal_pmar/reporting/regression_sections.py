@@ -209,7 +209,7 @@ def _risk_blocks(fitting: Fitting) -> Iterator[Block]:
     rows = [[title, cell(name), cell(f"{name}_selected")] for name, title in _MEASURES.items()]
     yield Heading("How good its risks are")
     yield Table(["Measure (standard error)", "Whole population", "Selected rows"], rows)
-    rows_scored = "the rows outside the sample"
+    rows_scored = "rows outside the sample"
     if not fitting.sampled_from:
         rows_scored = f"{folds} folds, each scored by a model that has not seen it"
     yield Text(f"These are over {rows_scored}. The population's rely on the graph and on overlap.")
