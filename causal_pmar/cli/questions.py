@@ -37,10 +37,10 @@ def add_questions(parser: ArgumentParser, *, with_true_values: bool = False) -> 
         metavar="FORMULA",
         help="of a linear or logistic model (default: of all the features)",
     )
+    judged: dict[str, Any] = options.SEVERAL | {"metavar": "COLUMN[=SIGN]"}
     group.add_argument(
         "--accuracy",
-        **options.SEVERAL,
-        metavar="COLUMN[=SIGN]",
+        **judged,
         help="of a yes/no test or a score; =- if it falls with the risk, or =LABEL for a test's "
         "positive value. Several are compared with the first",
     )
