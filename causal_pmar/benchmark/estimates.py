@@ -32,6 +32,7 @@ FURTHER_METHODS = ("iw-t", "aipw-t")
 KEPT = ("quantity", "term", "estimate", "std_error", "lower", "upper")
 _TRUTH_DRAWS = 400_000
 _MOST_TRUTH_CELLS = 20_000_000
+_BATCH, _MOST_BATCHES = 20_000, 5000
 
 
 def require_questions(questions: Mapping[str, Any]) -> Asked:
@@ -62,6 +63,20 @@ class Population:
             width = sum(map(len, simulator._names.values()))
             draws = min(_TRUTH_DRAWS, max(50_000, _MOST_TRUTH_CELLS // width))
             return cls(source, simulator, simulator.truth(rows=1, draws=draws, **questions))
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+        """A study's table, and its rows' chances. A case-control study has selected rows alone."""
+        model = self.simulator._model
+        if model.options.prevalence is None:
+            return self.simulator._with_chances(size, rng)
+        (response,), tables, chances = model.names[model.problem.response], [], []
+        while sum(map(len, tables)) < size:
+            table, chance = self.simulator._with_chances(_BATCH, rng)
+            tables.append(table[seen := table[response].notna().to_numpy()])
+            chances.append(chance[seen])
+            if len(tables) == _MOST_BATCHES:
+                raise PmarError("Hardly any simulated row is selected; raise the selection rate.")
+        return pd.concat(tables, ignore_index=True)[:size], np.concatenate(chances)[:size]
 
     def to_dict(self) -> dict[str, Any]:
         return {"values": records(self.truth), "assumptions": list(self.simulator.assumptions)}
@@ -95,11 +110,11 @@ class Rehearsal:
         with one_thread(), warnings.catch_warnings(action="ignore"):
             for size in self.rows:
                 rng = np.random.default_rng([*dataset_seed(seed, population.source, repeat), size])
-                table, chances = population.simulator._with_chances(size, rng)
+                table, chances = population.draw(size, rng)
                 options = {"random_state": int(rng.integers(2**31))} | self._options(population)
                 for learner, method in product(self.learners, self.methods):
                     given = options | {"learner": self.learners[learner]}
-                    given |= {"method": method.removesuffix("-t")}
+                    given |= {"method": method.removesuffix("-t"), "force": method == "naive"}
                     given |= {"propensity": chances} if method.endswith("-t") else {}
                     outcome = self._outcome(population, table, given)
                     fits.append({"rows": size, "learner": learner, "method": method, **outcome})

@@ -162,7 +162,8 @@ def _truth(settings: dict[str, Any]) -> pd.DataFrame:
 def _measures(runs: pd.DataFrame) -> dict[str, float]:
     first, done = runs.iloc[0], runs.dropna(subset=["estimate", "lower", "upper"])
     truth, errors, count = first["truth"], done["estimate"] - first["truth"], max(len(done), 1)
-    covered = done["lower"].le(truth) & done["upper"].ge(truth)
+    slack = 1e-9 * abs(truth)  # what is known, as a prevalence may be, has no width
+    covered = done["lower"].le(truth + slack) & done["upper"].ge(truth - slack)
     coverage, power = covered.mean() if np.isfinite(truth) else np.nan, np.nan
     if first["quantity"] in _COMPARISONS and first["term"] != "Intercept":
         null = float(first["quantity"] != "coefficient" and first["term"].endswith(_RATIOS))

@@ -113,7 +113,8 @@ def benchmark_estimates(
     Parameters
     ----------
     problems : a Problem, or several
-    rows : the sizes of the study, selected rows and others together
+    rows : the sizes of the study, selected rows and others together; with a stated prevalence,
+        the cases and controls
     repeats : the tables of each size
     methods : any of "naive", which is the complete cases, "rr", "iw" and "aipw"; and, not by
         default, "iw-t" and "aipw-t", which know the true chances of selection

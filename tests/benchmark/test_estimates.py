@@ -91,3 +91,13 @@ def test_the_commands_work_from_a_pilot(tmp_path, monkeypatch, capsys):
     assert set(pd.read_csv(tmp_path / "e" / dataset["train"]).S) == {"no", "yes"}
     run("benchmark g.dag --repeats 1 --methods rr --learners linear --out c")
     assert pmar.load_benchmark("c").runs.mse[0] == pytest.approx(200, rel=0.25)
+
+
+def test_a_case_control_study_has_its_rows_and_the_true_prevalence():
+    text = 'dag { prevalence="0.05"; X [exposure]; Y [outcome]; S [selected]; X -> Y -> S }'
+    counts = [800, 200, 500, 500]  # an odds ratio of 4
+    pilot = pd.DataFrame({"X": np.repeat([0, 1, 0, 1], counts), "Y": np.repeat([0, 1], 1000)})
+    settings = QUICK | {"simulation": {"like": pilot}, "methods": "aipw", "effect": "X"}
+    mean, *_, odds = pmar.benchmark_estimates(pmar.parse(text), **settings).summary.itertuples()
+    assert (mean.truth, odds.truth) == pytest.approx((0.05, 4), rel=0.06)
+    assert odds.width == pytest.approx(4 * 3.92 * np.sum(1 / np.array(counts)) ** 0.5, rel=0.25)

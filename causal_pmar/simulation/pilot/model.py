@@ -39,7 +39,8 @@ class FittedModel(Model):
     ) -> None:
         pilot = Pilot(problem, table, options)
         super().__init__(pilot.problem, pilot.names)
-        complete = bool(problem.selections and pilot.passing(problem.selections).all())
+        selected = pilot.passing(problem.selections)
+        complete = bool(problem.selections and selected.any() and selected.all())
         if complete and rate is None:
             raise PmarError(
                 f"Every row of the pilot has {listing(problem.selections)} = 1, and selected rows "
