@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,20 +55,24 @@ def cross_validated(
     require_count("The number of folds", folds, least=2)
     fold_of = data.folds(folds, np.random.default_rng(spec.seed))
 
-    def on_fold(fold: int) -> tuple[dict[str, dict[str, Linearised]], np.ndarray, np.ndarray]:
+    def on_fold(fold: int) -> tuple[Any, ...]:
         train, test = Correction.of(data.take(fold_of != fold), spec), data.take(fold_of == fold)
         with one_thread():
             scorer, first = Scorer(train.judge, test), train.curve(methods[0])
             return (
                 {method: scorer.linearised(train.curve(method)) for method in methods},
+                scorer.undrawn,
                 np.array([scorer.predictions(first), *scorer.signal]),
                 np.array([np.nan_to_num(first.at(test)), *Signal.naive(test)]),
             )
 
     tasks = (delayed(on_fold)(fold) for fold in range(folds))
-    scores, *rows = zip(*workers.run(tasks, folds, "folds"), strict=True)
+    scores, shortfalls, *rows = zip(*workers.run(tasks, folds, "folds"), strict=True)
     # Each fold's own rows, and then those that it was fitted on.
     orders = [np.argsort(fold_of != fold, kind="stable") for fold in range(folds)]
+    undrawn = np.zeros(len(data))
+    for fold, own in enumerate(shortfalls):
+        undrawn[fold_of == fold] = own
 
     def over_folds(method: str, name: str) -> Linearised:
         return _averaged([fold[method].get(name) for fold in scores], orders)
@@ -81,12 +86,13 @@ def cross_validated(
         for name, curve, parts in zip(("", "_selected"), pooled, rows, strict=True):
             error = risks.calibration_error(*curve)
             places = [order[: part.shape[1]] for order, part in zip(orders, parts, strict=True)]
-            influence = np.bincount(np.concatenate(places), error.influence, len(data))
-            found[f"calibration_error{name}"] = replace(error, influence=influence)
+            found[f"calibration_error{name}"] = _at_rows(error, np.concatenate(places), len(data))
     sampling = Sampling(data)
     return Validation(
         {m: pd.DataFrame([{n: s.value for n, s in f[m].items()} for f in scores]) for m in methods},
-        score_table({name: interval_of(name, each, sampling) for name, each in found.items()}),
+        score_table(
+            {name: interval_of(name, each, sampling, undrawn) for name, each in found.items()}
+        ),
         _compared({m: over_folds(m, "mse_doubly_robust") for m in methods}, sampling),
         calibration,
     )
@@ -94,14 +100,21 @@ def cross_validated(
 
 def _averaged(folds: Sequence[Linearised | None], orders: Sequence[np.ndarray]) -> Linearised:
     """The mean over the folds that have a score, with each influence back at its row."""
-    influence, values = np.zeros(len(orders[0])), []
-    for found, order in zip(folds, orders, strict=True):
-        if found is not None and not np.isnan(found.value):
-            influence[order[: len(found.influence)]] += found.influence
-            values.append(found.value)
-    if not values:
-        return Linearised.unknown(len(influence))
-    return Linearised(float(np.mean(values)), influence / len(values), np.zeros(len(influence)))
+    size = len(orders[0])
+    parts = [
+        _at_rows(found, order[: len(found.influence)], size)
+        for found, order in zip(folds, orders, strict=True)
+        if found is not None and not np.isnan(found.value)
+    ]
+    if not parts:
+        return Linearised.unknown(size)
+    influence, leverage = np.mean([(part.influence, part.leverage) for part in parts], axis=0)
+    return Linearised(float(np.mean([part.value for part in parts])), influence, leverage)
+
+
+def _at_rows(found: Linearised, places: np.ndarray, size: int) -> Linearised:
+    influence, leverage = (np.bincount(places, x, size) for x in (found.influence, found.leverage))
+    return Linearised(found.value, influence, leverage)
 
 
 def _compared(losses: Mapping[str, Linearised], sampling: Sampling) -> pd.DataFrame:

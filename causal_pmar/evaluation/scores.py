@@ -14,6 +14,7 @@ from causal_pmar.correction.intervals import Interval, Sampling
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Curve
 from causal_pmar.correction.nuisances import Signal
+from causal_pmar.correction.residuals import drawn_residuals, expected_squares
 from causal_pmar.evaluation import risks
 from causal_pmar.learners.encoding import outside, take
 from causal_pmar.study.data import Data
@@ -184,6 +185,19 @@ class Scorer:
             found[f"{name}_selected"] = measure(own, Signal.naive(test))
         return found
 
+    @cached_property
+    def undrawn(self) -> np.ndarray:
+        """For each test row, how far its squared weighted residual fell short of what was expected.
+
+        Influences alone look too small just when no large one happened to be drawn.
+        """
+        test, values = self._test, self._values
+        if not (test.response.has_events and test.loses_responses and test.selected.any()):
+            return np.zeros(len(test))
+        expected = expected_squares(values, test.response.noise)
+        assert expected is not None
+        return expected - drawn_residuals(values) ** 2
+
     def all(self, curve: Curve) -> dict[str, float]:
         return {name: found.value for name, found in self.linearised(curve).items()}
 
@@ -192,12 +206,17 @@ class Scorer:
         for name, found in self.linearised(curve).items():
             own, borrowed = np.split(found.influence, [size])
             more = Sampling(self._judge.data).variance(borrowed)[0] if len(borrowed) else 0.0
-            intervals[name] = interval_of(name, replace(found, influence=own), sampling, more)
+            found = Linearised(found.value, own, found.leverage[:size])
+            intervals[name] = interval_of(name, found, sampling, self.undrawn, more)
         return score_table(intervals)
 
 
-def interval_of(name: str, found: Linearised, sampling: Sampling, added: float = 0.0) -> Interval:
+def interval_of(
+    name: str, found: Linearised, sampling: Sampling, undrawn: np.ndarray, added: float = 0.0
+) -> Interval:
     """A score's 95% interval. Noise inflates the calibration error, which therefore has none."""
+    if not name.endswith("_selected"):
+        added += max(found.leverage**2 @ undrawn, 0.0)
     scale: Scale = "share" if name.startswith("auc") else "ratio" if found.value > 0 else "plain"
     interval = sampling.interval([found], 0.95, scale, finite=False, added=added)
     return Interval(*interval[:2]) if name.startswith("calibration") else interval

@@ -10,6 +10,7 @@ import numpy as np
 from causal_pmar.correction.augmentation import Augmentation
 from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.linearised import Linearised
+from causal_pmar.correction.residuals import drawn_residuals, expected_squares
 from causal_pmar.inference.quantity import Evidence, Quantity
 from causal_pmar.tables.columns.values import Columns
 
@@ -69,9 +70,7 @@ class Noise:
     @cached_property
     def _drawn(self) -> np.ndarray:
         """Each selected row's weighted residual at the last stage."""
-        data, values = self._data, self._split.nuisances
-        mass = values.mass(len(data.stages), known=data.weights_reach)
-        return np.nan_to_num(mass * (data.y - values.outcomes[-1]))
+        return drawn_residuals(self._split.nuisances)
 
     def _noise(self, mean: np.ndarray, seen: np.ndarray) -> np.ndarray | None:
         return self._split.spec.response.noise(mean, seen)
@@ -79,19 +78,7 @@ class Noise:
     @cached_property
     def _expected(self) -> np.ndarray | None:
         """The expected square of that, for every row that could have been selected."""
-        data, values = self._data, self._split.nuisances
-        seen, last = np.where(data.selected, data.y, np.nan), len(data.stages) - 1
-        if (noise := self._noise(values.outcomes[-1], seen)) is None:
-            return None
-        known = data.weights_reach
-        chances, weights = values.propensities(known=known), values.expansion(known=known)
-        scale = np.median((weights * chances)[data.selected])
-        most = max(weights.max(), weights[data.selected].mean() * data.selected.sum() ** 0.5)
-        weights = np.minimum(scale / np.maximum(chances, 1e-12), most) * values.recording_weights
-        own = data.row_weights
-        if data.is_join(last):  # an external row stands for rows of the first table
-            own = np.average(own[data.selected], weights=own[data.selected])
-        return np.nan_to_num(values.mass(last, known=known) * own * weights * noise)
+        return expected_squares(self._split.nuisances, self._noise)
 
     def added(self, found: Linearised, *, linear: bool, finite: bool) -> float:
         """What to add to the variance of an estimate's influences."""
