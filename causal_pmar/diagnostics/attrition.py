@@ -86,7 +86,14 @@ def who_is_missing(fits: Iterable[Planned]) -> str:
 
 def is_corrected(plan: Plan, fit: Correction) -> bool:
     """Whether the graph supports the plan, and the data have something to correct by."""
-    return plan.is_valid and not fit.data.is_uncorrected and plan.method != "naive"
+    idle = fit.data.is_uncorrected or (is_restricted(plan, fit) and not fit.data.loses_responses)
+    return plan.is_valid and not idle and plan.method != "naive"
+
+
+def is_restricted(plan: Plan, fit: Correction) -> bool:
+    """Whether the rows that lack a feature are only left out, and not made up for."""
+    lacks_rows = not fit.data.complete.all() or fit.data.design.margins is not None
+    return not plan.is_joint and lacks_rows
 
 
 def used_to_correct(plan: Plan, fit: Correction) -> list[str]:
@@ -113,7 +120,9 @@ def why_it_matters(fits: Sequence[Planned], refused: Sequence[Planned] = ()) -> 
         used = listing(dict.fromkeys(n for each in mended for n in used_to_correct(*each)), most=8)
         using = f", using {used}" if used else ""
         texts.append(f"The estimates correct for that{using}, on the graph's assumptions.")
-    if any(not is_corrected(*each) for each in biased):
+    if any(is_restricted(*each) for each in biased):
+        texts.append("What needs a feature with gaps describes only the rows that have it.")
+    if any(not (is_corrected(*each) or is_restricted(*each)) for each in biased):
         texts.append(f"{'Some' if mended else 'The'} estimates here are not corrected for that.")
     if refused:
         texts.append(

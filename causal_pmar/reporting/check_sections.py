@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from causal_pmar.correction.methods import WEIGHTING
 from causal_pmar.correction.positivity import RARITY
-from causal_pmar.diagnostics.attrition import Loss, losses
+from causal_pmar.diagnostics.attrition import Loss, is_restricted, losses
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.independence import ImplicationTests
 from causal_pmar.diagnostics.overlap import Overlap, StageOverlap
@@ -93,6 +93,10 @@ def overlap_blocks(results: Results) -> Iterator[Block]:
             yield Text(
                 "No table shows the rows that were not selected. A kind of row that had no chance "
                 "of selection would leave no trace, so the overlap there cannot be checked."
+            )
+        if is_restricted(*working.planned):
+            yield Text(
+                "Nothing shows what the rows that lack a feature are like; they are left out."
             )
         if working.refused:
             yield Text("The graph allows no correction here, however good the overlap is.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -141,7 +142,9 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
 
 
 def explains_a_blank(warning: str) -> bool:
-    return warning.startswith("There is no estimate of")
+    return bool(
+        re.search(r"^There is no estimate of|there are bounds and no estimates of", warning)
+    )
 
 
 def _figure(

@@ -217,6 +217,10 @@ def _results(
                 Working.of_estimates(*each, asked.repeats) for each in inquiry.answered.items()
             ]
     plan, given = planned(model, study), any(each.given for each in workings)
+    if inquiry is None and plan.is_valid and not asked.beyond_the_mean:
+        notices.append(
+            f"The graph gives the regression, but not the mean of {study.problem.response}."
+        )
     with collected_warnings() as raised:
         if not given or (plan.is_valid and study.problem.features):
             # Beside a model that is judged, the scores of another would be mistaken for its own.

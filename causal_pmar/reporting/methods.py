@@ -13,7 +13,7 @@ from causal_pmar.analysis.search.stages import Separation
 from causal_pmar.analysis.wording.phrases import ones, sentence
 from causal_pmar.correction.specification import Specification
 from causal_pmar.correction.weights import CLIPS
-from causal_pmar.diagnostics.attrition import Loss, all_losses
+from causal_pmar.diagnostics.attrition import Loss, all_losses, is_restricted
 from causal_pmar.errors import counted, listing
 from causal_pmar.inference import lee_bounds
 from causal_pmar.inference.result import METHOD_NAMES
@@ -148,12 +148,16 @@ def _estimation(results: Results) -> Iterator[str]:
 
 def _estimates_weights(working: Working) -> bool:
     weighs = working.plan.method in ("aipw", "iw")
-    return weighs and not (working.data.selected.all() or working.is_by_design)
+    return weighs and _loses_rows(working) and not working.is_by_design
+
+
+def _loses_rows(working: Working) -> bool:
+    return not (working.data.selected.all() or working.only_restricts)
 
 
 def _has_models(working: Working) -> bool:
     compares = any(a.term.quantity in ("contrast", "effect") for a in working.given)
-    return compares or not (working.data.selected.all() or working.plan.method == "naive")
+    return compares or (_loses_rows(working) and working.plan.method != "naive")
 
 
 def _estimator(results: Results, working: Working) -> str:
@@ -173,6 +177,8 @@ def _estimator(results: Results, working: Working) -> str:
         return f"from all {counted(len(data), 'unit')}, which needed no correction."
     if data.is_uncorrected:
         return "from the selected units; without any others, nothing could be corrected."
+    if working.only_restricts:
+        return "from the complete units as they were, so the result describes such units."
     if method == "naive":
         return "from the selected units alone, so the result may be biased."
     ways, study = [], results.study
@@ -191,6 +197,8 @@ def _estimator(results: Results, working: Working) -> str:
     else:
         ways.append(METHOD_NAMES[method].removeprefix("cross-fitted "))
     text = f"by {' and '.join(ways)}"
+    if is_restricted(*working.planned):
+        text += ", among the units that had every feature"
     if data.two_tables:
         text += f", for the population of an external sample of {data.population.sum():,} units"
     return f"{text}. {sentence('; '.join(_models(working)))}."

@@ -53,7 +53,10 @@ def summary_blocks(found: Findings) -> Iterator[Block]:
         yield Text(headline(results), label="The result")
     else:
         yield Text(verdict.summary, label="Why it matters")
-        yield Text(verdict.advice, label="What to do")
+        if found.estimates and len(found.estimates.bounds):
+            yield Text("There is no estimate, but there are bounds, below.", label="The result")
+        else:
+            yield Text(verdict.advice, label="What to do")
     warnings = _all_warnings(found)
     yield from (Text(text, "warning") for text in warnings[:_FIRST_WARNINGS])
     text = "All this follows from the graph below, and is only as good as that graph."

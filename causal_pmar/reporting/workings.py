@@ -14,7 +14,7 @@ import numpy as np
 from causal_pmar.analysis.plan import Plan
 from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.methods import WEIGHTING, Correction
-from causal_pmar.diagnostics.attrition import Planned
+from causal_pmar.diagnostics.attrition import Planned, is_restricted
 from causal_pmar.diagnostics.balance import Balance, balance_of, balance_table
 from causal_pmar.diagnostics.overlap import Overlap, overlap, overlap_of
 from causal_pmar.errors import listing
@@ -42,7 +42,7 @@ class Working:
         analysis, data, method = work.analysis, work.analysis.data, work.analysis.plan.method
         splits, refused = analysis.splits(repeats), analysis.refusal is not None
         plain = cls(analysis.plan, analysis.fit, answers, splits, refused)
-        if refused or data.is_uncorrected:
+        if refused or data.is_uncorrected or plain.only_restricts:
             return plain
         values, known = splits[0].nuisances, data.weights_reach or method == "iw"
         clipped = values.clipped_share(known=known) if method in WEIGHTING else 0.0
@@ -55,7 +55,7 @@ class Working:
     @classmethod
     def of_regression(cls, model: GraphRegressor) -> Working:
         plain = cls(model.plan_, fitted(model), refused=not model.plan_.is_valid)
-        if plain.data.is_uncorrected:
+        if plain.data.is_uncorrected or plain.only_restricts:
             return plain
         return replace(plain, overlap=overlap(model), balance=Balance(balance_table(model)))
 
@@ -71,6 +71,12 @@ class Working:
     def given(self) -> list[Answer]:
         """The answers that have an estimate."""
         return [answer for answer in self.answers if not np.isnan(answer.interval.estimate)]
+
+    @property
+    def only_restricts(self) -> bool:
+        """Whether it takes the complete rows as they are, and weights none."""
+        unweighted = not self.data.loses_responses and self.data.entry is None
+        return unweighted and is_restricted(self.plan, self.fit) and not self.fit.spec.weighted
 
     @property
     def is_by_design(self) -> bool:

@@ -164,3 +164,12 @@ def test_gaps_that_depend_on_each_other_are_not_called_doubly_robust():
         in found.record["methods"]
     )
     assert list(found.table("Overlap").Pass) == [str(n) for n in (s.sum(), *[sum(r & s)] * 2)]
+
+
+def test_rows_that_are_only_left_out_are_not_called_corrected():
+    table = cases.complete(400)
+    table = pd.DataFrame({"C": table.C.where(table.A == 1), "Y": table.Y})
+    found = Written("C [exposure, seen_if=R]; Y [outcome]; C -> {Y R}", table, coefficients=True)
+    assert "correct for" not in found.text("Summary")
+    assert "weighting" not in found.record["methods"]
+    assert "Overlap" not in found.sections

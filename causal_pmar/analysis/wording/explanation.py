@@ -161,7 +161,7 @@ def advice(problem: Problem, status: str, staging: Staging) -> str:
         if not x:
             return f"Average {y} over {rows}."
         step, inputs = f"Regress {y} on {x} over {rows}", x
-        if biased_mean(problem):
+        if biased_mean(problem) and not staging.gaps:
             step += "; for the population's mean, use `estimate`"
     else:
         z, inputs = listing(staging.privileged), listing(problem.features + staging.privileged)
