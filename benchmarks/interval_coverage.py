@@ -23,10 +23,9 @@ _DOUBTS = re.compile("cannot be trusted|Positivity|overlap|Clipping|extrapolatio
 
 def trial(design, seed, truth, args):
     draw, start = DESIGNS[design](np.random.default_rng(seed), args.rows), time.process_time()
+    settings = {"learner": args.learner, "repeats": args.repeats, "random_state": seed}
     with warnings.catch_warnings(action="ignore"):
-        result = pmar.estimate(
-            pmar.parse(draw.graph), **draw.study, learner=args.learner, random_state=seed
-        )
+        result = pmar.estimate(pmar.parse(draw.graph), **draw.study, **settings)
     table = result.table.set_index(result.table.quantity + " " + result.table.term)
     rows = []
     for name, true in truth.items():
@@ -57,6 +56,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1000, help="seeds below 1000 served for tuning")
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     parser.add_argument("--learner", default="auto")
+    parser.add_argument("--repeats", type=int, help="1 halves the time of the default")
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     error = 2 * np.sqrt(0.95 * 0.05 / args.datasets)
