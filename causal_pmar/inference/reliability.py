@@ -8,12 +8,15 @@ import numpy as np
 from scipy.stats import norm
 
 from causal_pmar.correction.intervals import Interval
+from causal_pmar.correction.nuisances import Nuisances
+from causal_pmar.correction.positivity import RARITY
 from causal_pmar.correction.weights import effective_size
 from causal_pmar.errors import listing
 from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data
 
 FEWEST_ROWS, FEWEST_EVENTS, FEWEST_CLUSTERS = 30, 10, 20
+_MOST_RARE = 0.05
 
 
 def thin_terms(
@@ -36,6 +39,28 @@ def thin_terms(
     for fault, names in faults.items():
         subject = "interval" if len(names) == 1 else "intervals"
         yield f"The {subject} of {listing(names, most=6)} cannot be trusted, for {fault}."
+
+
+def thin_stages(values: Nuisances, terms: Sequence[Term]) -> Iterator[str]:
+    """Warn where a feature is hardly ever recorded in a part of the population.
+
+    A mean survives that with a model of the response. A slope or a comparison leans most on the
+    extremes, where that model has no features to go by.
+    """
+    data = values.data
+    for k in range(data.leading) if terms else ():
+        rows, passed = data.judged(k), data.passed[k]
+        if passed[rows].all() or data.is_join(k):
+            continue
+        chance, mass = values.chance(k), values.mass(k) * rows
+        rare = rows & (chance < np.average(chance[rows], weights=mass[rows]) / RARITY)
+        share, seen = mass[rare].sum() / mass.sum(), int(np.sum(rare & passed))
+        if share > _MOST_RARE and seen < FEWEST_ROWS:
+            names = listing(dict.fromkeys(repr(t.name) for t in terms), most=6)
+            yield (
+                f"The intervals of {names} cannot be trusted: {share:.0%} of the population hardly "
+                f"ever has {data.stages[k].name} = 1, and only {seen} such rows do."
+            )
 
 
 def _events(data: Data, term: Term) -> np.ndarray | None:

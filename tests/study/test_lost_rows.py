@@ -60,3 +60,14 @@ def test_a_group_whose_counts_are_all_0_gets_no_interval():
     result = pmar.estimate(PLAIN, rows, by="X", **QUICK)
     assert list(result.table.lower.isna()) == [False, True, False]
     assert "'X = 0' cannot be trusted, for responses that are all alike" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("steepness", [1, 3])
+def test_a_slope_is_doubted_only_where_its_feature_is_hardly_ever_recorded(steepness):
+    rng = np.random.default_rng(0)
+    z, x, noise = rng.normal(size=(3, 5000))
+    seen = rng.random(5000) < expit(steepness * z)
+    rows = pd.DataFrame({"Z": z, "X": np.where(seen, x + z, np.nan), "Y": x + 2 * z + noise})
+    graph = pmar.parse("X [exposure, seen_if=R] Z [adjusted] Y [outcome] Z -> {X Y R} X -> Y")
+    result = pmar.estimate(graph, rows, coefficients=True, **QUICK)
+    assert any("hardly ever has R = 1" in text for text in result.warnings) == (steepness == 3)
