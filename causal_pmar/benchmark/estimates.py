@@ -69,7 +69,8 @@ class Population:
         model = self.simulator._model
         if model.options.prevalence is None:
             return self.simulator._with_chances(size, rng)
-        (response,), tables, chances = model.names[model.problem.response], [], []
+        (response,) = model.names[model.problem.response]
+        tables, chances = list[pd.DataFrame](), list[np.ndarray]()
         while sum(map(len, tables)) < size:
             table, chance = self.simulator._with_chances(_BATCH, rng)
             tables.append(table[seen := table[response].notna().to_numpy()])

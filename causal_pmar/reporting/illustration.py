@@ -61,7 +61,8 @@ class Illustration:
             fits.append((contenders["corrected"], {"truth": simulator.conditional_mean}))
         table = pd.DataFrame(errors)
         middle = np.argsort(table["naive"] - table["oracle"])[SIMULATED_MODELS // 2]
-        return cls(table, feature_panels(*fits[int(middle)], None), pilot and pilot.assumptions)
+        assumed = None if pilot is None else pilot.assumptions
+        return cls(table, feature_panels(*fits[int(middle)], None), assumed)
 
     def to_dict(self) -> dict[str, Any]:
         return {
