@@ -2,20 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PMAR := $(BIN)/causal-pmar
-DIALS := --mechanism linear --overlap 0.05
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs outputs
 
 demo: $(VENV)/installed
-	rm -rf demo
-	$(PMAR) check graphs/loan.dag
-	$(PMAR) suggest graphs/loan.dag --all
-	$(PMAR) simulate graphs/loan.dag -n 2000 $(DIALS) --out demo/loans.csv
-	$(PMAR) estimate graphs/loan.dag demo/loans.csv --coefficients
-	$(PMAR) fit graphs/loan.dag demo/loans.csv --save demo/loan.pmar
-	$(PMAR) predict demo/loan.pmar demo/loans.csv --out demo/predictions.csv
-	$(PMAR) benchmark graphs/loan.dag $(DIALS) --methods naive rr oracle --repeats 20 --out demo/benchmark
-	$(PMAR) report graphs/loan.dag --data demo/loans.csv --out demo/report.html
+	rm -rf demo && mkdir demo && cp examples/loans.dag demo
+	cd demo && "$(abspath $(BIN))/python" ../examples/simulate_loans.py
+	$(PMAR) check demo/loans.dag
+	$(PMAR) estimate demo/loans.dag demo/loans.csv --coefficients
+	$(PMAR) fit demo/loans.dag demo/loans.csv --save demo/loans.pmar
+	$(PMAR) predict demo/loans.pmar demo/loans.csv --out demo/risks.csv
+	$(PMAR) report demo/loans.dag --data demo/loans.csv --out demo/report.html
+	cd demo && "$(abspath $(BIN))/python" ../examples/plot_loans.py
+
+docs: $(VENV)/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+
+outputs: $(VENV)/installed-test
+	$(BIN)/python -m tests.pages
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -n 2 -rfEs

@@ -3,41 +3,36 @@
 import doctest
 import re
 import runpy
-import shlex
-from pathlib import Path
 
 import pytest
 
 import causal_pmar as pmar
 from causal_pmar.cli import COMMANDS, main
+from tests.pages import PAGES, ROOT, RUNNABLE, agree, excerpt, figures, rendered
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUNNABLE = [
-    page for page in PAGES if re.search(r"(?m)^```(python|console)", page.read_text("utf-8"))
-]
 #: Classes that users are given and do not call.
 RESULTS = {"Plan", "Suggestion", "Verdict"}
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
-def test_the_code_on_a_page_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"(?ms)^```(dagitty|python|console)\n(.*?)^```", page.read_text("utf-8"))
-    assert blocks
-    names = {}
-    for language, code in blocks:
-        if language == "dagitty":
-            Path(code.split()[1]).write_text(code)
-        elif language == "python":
-            exec(code, names)
-        else:
-            for command, shown in re.findall(r"(?m)^\$ causal-pmar (.*)\n((?:(?!\$ ).*\n)*)", code):
-                capsys.readouterr()
-                status, printed = main(shlex.split(command)), capsys.readouterr().out
-                assert status == printed.startswith("Verdict: nonignorable")
-                pattern = ".*".join(map(re.escape, (shown or "...\n").split("...\n")))
-                assert re.fullmatch(pattern, printed, re.DOTALL), printed
+def test_the_code_on_a_page_prints_and_draws_what_is_shown(page, tmp_path):
+    shown = page.read_text("utf-8")
+    if not agree(shown, printed := rendered(shown, tmp_path)):
+        assert shown == printed, "If the new output is right, run `make outputs`."
+    assert all(any(tmp_path.rglob(figure.name)) for figure in figures(page))
+
+
+def test_shown_output_may_differ_only_in_spacing_and_last_digits():
+    assert agree("mean  0.193  3,687,178  19%", "mean 0.1946 3,687,200 20%")
+    for other in ("mean 0.203 of 3", "mean -0.193 of 3", "mean 0.193 of 4", "total 0.193 of 3"):
+        assert not agree("mean 0.193 of 3", other)
+
+
+def test_an_excerpt_follows_its_paragraphs_and_hides_no_warning():
+    printed = "Lead.\n\nTerm Value\nmean 2\n\nNotes.\n\nColumns."
+    found = excerpt("...\nTerm Value\nmean 1\n...\n", printed, ["Warning: Few rows."])
+    assert found == "...\nTerm Value\nmean 2\n...\nWarning: Few rows.\n"
+    assert excerpt("", printed, ["Warning: Few rows."]) == "Warning: Few rows.\n"
 
 
 @pytest.mark.parametrize(
@@ -56,9 +51,9 @@ def test_an_example_runs(script, words, tmp_path, monkeypatch, capsys):
 
 
 def test_every_public_name_exists_and_is_on_the_api_page():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
     assert all(getattr(pmar, name) for name in pmar.__all__)
-    assert set(pmar.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
+    assert set(pmar.__all__) - {"__version__"} <= set(re.findall(r"`(\w+)[`(]", page))
 
 
 @pytest.mark.parametrize("name", sorted(set(pmar.__all__) - {"__version__"}))
@@ -76,7 +71,7 @@ def test_the_commands_page_names_every_flag_and_no_other(capsys):
         with pytest.raises(SystemExit):
             main([command, "--help"])
     flags = re.compile(r"(?m)(?:^  |, |`| )(--[a-z]+(?:-[a-z]+)*)(?![a-z-])")
-    page = (ROOT / "docs/commands.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert set(flags.findall(page)) == set(flags.findall(capsys.readouterr().out))
 
 

@@ -72,8 +72,8 @@ def estimate(
         reference is the first in sorted order, or the one named as in "region=north".
     effect : a node whose causal effect to give, if the graph licenses that; with a reference alike
     coefficients : a formula such as "age + C(region)", or True for all the features. The model is
-        linear, or logistic for a binary response. A formula is run as code; never pass a
-        stranger's.
+        linear, or logistic for a binary response. A formula is read as in R, and is not run as
+        code.
     accuracy : a column to judge against the response, or several to compare with the first: a
         yes/no test, a score or a prediction. Higher values are read as making the event likelier;
         "score=-" says the opposite, and "test=abnormal" names a test's positive value.

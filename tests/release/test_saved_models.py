@@ -47,7 +47,7 @@ def test_a_model_of_version_2_predicts_what_it_did(name):
 
 
 def test_the_samples_use_every_documented_step():
-    page = (FOLDER.parents[2] / "docs/deployment.md").read_text("utf-8")
+    page = (FOLDER.parents[2] / "docs/reference/stored-formats.md").read_text("utf-8")
     documented = re.findall(r"(?m)^\| `(\w+)` \|", page.split("| `step` |")[1])
     used = re.findall(r'"step":"(\w+)"', "".join(map(record_of, FOLDER.glob("*.pmar"))))
     assert set(documented) == set(used)
