@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -162,7 +163,9 @@ class Stack:
         """Reading the pilot by itself checks it, and the question."""
         pilot = self._pilot
         study = replace(pilot, options=self._options(len(pilot.table), 1.0))
-        with _about("In the pilot"):
+        with _about("In the pilot"), warnings.catch_warnings():
+            # That chance only asks for the plan with known ones; it is not the pilot's own.
+            warnings.filterwarnings("ignore", "The known propensity does not fit")
             goals = goals_of(Questions(study, self._model, self._asked))
         if any(goal.analysis.plan.needs_known for goal in goals):
             raise Refusal(

@@ -48,6 +48,12 @@ def test_the_probabilities_come_near_neymans(stacked, monkeypatch):
     assert excess(chances, deviations) < 1.1 < 1.5 < excess(np.full(3000, 1.0), deviations)
 
 
+def test_a_pilot_with_unlabelled_rows_gives_no_warning():
+    pilot = rows(400, 0)
+    pilot.loc[::2, "y"] = np.nan
+    assert allocated(pilot, rows(1000, 1)).sum() == pytest.approx(200)
+
+
 def test_even_noise_gives_about_a_simple_random_sample():
     chances = allocated(rows(100, 0, slope=0), rows(1000, 1, slope=0))
     assert excess(chances, np.ones(1000)) < 1.03
