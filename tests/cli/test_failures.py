@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -117,11 +118,20 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+def is_writing(process, folder):
+    """On Linux an unfinished file has no name, and shows only among the process's open files."""
+    with contextlib.suppress(OSError):
+        for file in [*folder.glob("*"), *Path(f"/proc/{process.pid}/fd").glob("*")]:
+            if file.resolve().parent == folder and file.stat().st_size:
+                return True
+    return False
+
+
 def test_ctrl_c_leaves_no_half_written_file(tmp_path):
     command = [*PROGRAM, "enumerate", "--privileged", "A", "B", "--out", tmp_path / "all.jsonl"]
     options = {"stderr": subprocess.PIPE, "preexec_fn": lambda: signal.signal(2, signal.SIG_DFL)}
     with subprocess.Popen(command, **options) as process:
-        while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob("*")):
+        while process.poll() is None and not is_writing(process, tmp_path):
             time.sleep(0.01)
         process.send_signal(signal.SIGINT)
         assert process.stderr.read().startswith(b"Interrupted")

@@ -110,7 +110,7 @@ def test_codes_are_the_same_however_a_file_types_them(run):
 
 def test_both_commands_notice_a_column_that_is_coded_in_another_way(run):
     Path("g.dag").write_text(GRAPH)
-    rows = table().assign(kind=lambda rows: (rows.kind == "Elm") * 1)
+    rows = table(seed=1).assign(kind=lambda rows: (rows.kind == "Elm") * 1)
     rows.to_csv("train.csv", index=False)
     fit = (
         "fit g.dag train.csv --learner linear --no-diagnostics --save m.pmar --out o.csv --predict"
