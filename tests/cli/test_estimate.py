@@ -35,7 +35,7 @@ def test_a_graph_without_features_is_a_study_of_the_mean(run, study):
     assert "S is 1 in" in done.out
     assert f"{study.Y.mean():.2f}" in done.out
     assert run(f"report mean.dag --data study.csv {QUICK} --out mean.html --features").status == 0
-    assert 'mean</td><td class="short">Y</td>' in Path("mean.html").read_text("utf-8")
+    assert "<h3>The mean of Y</h3>" in Path("mean.html").read_text("utf-8")
 
 
 def test_a_refusal_exits_with_1_and_bounds_lift_it(run, study):
