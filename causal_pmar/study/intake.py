@@ -126,7 +126,8 @@ def read_data(
     )
     if design.weights is not None and like is None and roles.entry is None:
         check_weights(design.weights, stages)
-    unusable = _incomplete(data, roles, marks, missing, counts, advised=like is None) | doubtful
+    used_rows = counts & _inside(data)
+    unusable = _incomplete(data, roles, marks, missing, used_rows, advised=like is None) | doubtful
     if unusable.any() or not counts.all():
         data = data.without(unusable | ~counts, counts)
     if not data.selected.any():
@@ -191,17 +192,22 @@ def _incomplete(
     return incomplete_rows(columns, len(data), missing, "the table", needed, **advice)
 
 
+def _inside(data: Data) -> np.ndarray:
+    """All rows but those that fail the entry, for which another source stands."""
+    if data.entry is None:
+        return np.ones(len(data), dtype=bool)
+    return data.passed[data.entry] | ~data.reached[data.entry]
+
+
 def _with_population(data: Data, roles: Roles, missing: str | None, like: Data | None) -> Data:
     """With whatever stands for the rows that the table lacks."""
-    if data.entry is not None:
-        inside = data.passed[data.entry] | ~data.reached[data.entry]
-        if not inside.all():
-            source = "totals stand" if roles.margins else "external table stands"
-            warn(
-                f"The {source} for the population, so the first table's "
-                f"{counted((~inside).sum(), 'unselected row')} will not be used."
-            )
-            data = data.take(inside)
+    if not (inside := _inside(data)).all():
+        source = "totals stand" if roles.margins else "external table stands"
+        warn(
+            f"The {source} for the population, so the first table's "
+            f"{counted((~inside).sum(), 'unselected row')} will not be used."
+        )
+        data = data.take(inside)
     if roles.external is not None:
         return stacked(data, roles, missing)
     if like is None or like.design.inclusion is not None:

@@ -71,3 +71,13 @@ def test_a_slope_is_doubted_only_where_its_feature_is_hardly_ever_recorded(steep
     graph = pmar.parse("X [exposure, seen_if=R] Z [adjusted] Y [outcome] Z -> {X Y R} X -> Y")
     result = pmar.estimate(graph, rows, coefficients=True, **QUICK)
     assert any("hardly ever has R = 1" in text for text in result.warnings) == (steepness == 3)
+
+
+def test_unselected_rows_beside_a_prevalence_are_set_aside():
+    graph = pmar.parse("X [exposure] Y [outcome] S [selected] X -> Y -> S")
+    rows = table(600).assign(Y=lambda t: (t.Y > 0).where(t.S == 1).astype(float))
+    whole, cut = (
+        pmar.estimate(graph, some, prevalence=0.2, coefficients=True, **QUICK).table.estimate
+        for some in (rows, rows[rows.S == 1])
+    )
+    assert list(whole) == pytest.approx(list(cut))
