@@ -190,7 +190,6 @@ class Inquiry:
             tuple(notes(analyses, answers, adjustment, bounds=ranges)),
             main.data.response,
             main.data.schema,
-            tuple(answer.size for answer in answers),
             self._questions.study.options,
             accuracy.table,
             accuracy.judged,

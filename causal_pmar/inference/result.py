@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from causal_pmar._pickles.estimates import set_estimates
 from causal_pmar.analysis.effects import Adjustment
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import Plan
@@ -51,8 +52,6 @@ class Estimates:
     notes: tuple[str, ...] = field(repr=False)
     _response: Response = field(repr=False)
     _schema: Schema = field(repr=False)
-    #: For each row of the table, how many selected rows it rests on.
-    _sizes: tuple[int, ...] = field(repr=False)
     _options: Options = field(repr=False)
     #: The table's rows of accuracy by `score`, `group`, `measure` and `cutoff`, each with the share
     #: of the population behind it that is `extrapolated`, having few or no similar selected rows.
@@ -61,6 +60,8 @@ class Estimates:
     scores: tuple[Judged, ...] = field(repr=False)
     #: As `notes`, for the rows of accuracy.
     accuracy_notes: tuple[str, ...] = field(repr=False)
+
+    __setstate__ = set_estimates
 
     @property
     def method_name(self) -> str:

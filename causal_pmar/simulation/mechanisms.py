@@ -35,6 +35,9 @@ class Additive:
     `indicators` are the nodes that count as S, and `rescaled` those that may be on any scale.
     """
 
+    #: What a push of one standard deviation adds.
+    spread = 1.0
+
     def __init__(
         self,
         parents: Sequence[str],

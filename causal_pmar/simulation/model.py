@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from causal_pmar._pickles.simulators import stored_model
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.errors import PmarError, unknown
 from causal_pmar.graph.admg import ADMG
@@ -16,6 +17,8 @@ from causal_pmar.graph.edges import BIDIRECTED, Edge
 from causal_pmar.simulation.functions import Standardiser
 from causal_pmar.simulation.mechanisms import PILOT_ROWS, Columns, Push
 from causal_pmar.simulation.recording import Recording
+
+__getattr__ = stored_model
 
 
 class Model(ABC):

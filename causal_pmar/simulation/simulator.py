@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from causal_pmar._pickles.simulators import set_simulator
 from causal_pmar._random import Seed, generator
 from causal_pmar.analysis.effects import adjustment
 from causal_pmar.analysis.plan import Refusal
@@ -150,6 +151,8 @@ class Simulator:
         self._names, self._census_seed = self._model.names, int(mechanisms.integers(2**63))
         self._added = tuple(settings.added_edges)
         self._size: int | None = None
+
+    __setstate__ = set_simulator
 
     def sample(self, n: int, *, complete: bool = False, random_state: Seed = None) -> pd.DataFrame:
         """Draw n new rows: Y is NaN where S = 0, and latent nodes have no column.

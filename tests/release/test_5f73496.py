@@ -93,3 +93,15 @@ def test_a_pickle_gives_the_diagnostics_of_a_new_fit(name):
         np.testing.assert_allclose(read(old), read(new), rtol=0.05, atol=0.02)
     assert pmar.overlap(old).selected_rows == pmar.overlap(new).selected_rows
     assert old.plan_.steps == new.plan_.steps
+
+
+def test_a_pickled_simulator_goes_on_drawing_and_pickled_estimates_print():
+    stored = unpickled("results")
+    rows = stored["simulator"].sample(5, complete=True)
+    for name, values in stored["next_rows"].items():
+        np.testing.assert_allclose(rows[name], values, rtol=1e-6)
+    assert np.isfinite(stored["simulator"].truth(effect="A", draws=2000).value).all()
+    result = stored["estimates"]
+    assert result.cells() == stored["cells"]
+    assert "whole population" in str(result)
+    assert len(result.to_dict()["estimates"]) == len(result.table)

@@ -86,8 +86,8 @@ class WideSmoother:
         if not short and len(rows) * design.shape[1] <= _HELD_CELLS:
             design = np.empty((len(rows), design.shape[1]))
             design[: len(head)] = held.X
-            for block in blocks(len(rows) - len(head)):
-                design[len(head) :][block] = self._expand(rows.X[len(head) :][block])
+            for some in blocks(len(rows) - len(head)):
+                design[len(head) :][some] = self._expand(rows.X[len(head) :][some])
             held = Rows(design, rows.y, rows.weight)
             fit.fit(folds.split(held), 4, probe=self._expand(sample))
         elif not short:

@@ -71,7 +71,7 @@ def read_indicators(
         zero = [repr(name) for name in selecting if (marks[name][extra] == 0).any()]
         cause = f", where {listing(zero, word='or')} is 0" * (len(selecting) > 1)
         text = f"{y} has a value on unselected rows{cause}: {where(extra)}."
-        warn(_unused_values(text, response[extra], response[chosen], has_response.all()))
+        warn(_unused_values(text, response[extra], response[chosen], bool(has_response.all())))
 
     unused = np.any([np.zeros_like(chosen), *(values == 0 for values in marks.values())], axis=0)
     if not selecting and not has_response.all():
