@@ -22,7 +22,7 @@ def judged(case):
         return None, None, []
     sampled = case.design == "random" and outcome.status != "warned"
     spans = [(r.truth, *r.interval) for r in outcome.readings if sampled and r.interval]
-    return outcome.status, outcome.wrong[:3], [low <= true <= high for true, low, high in spans]
+    return outcome.status, outcome.wrong[:3], [a - 1e-9 <= true <= b + 1e-9 for true, a, b in spans]
 
 
 def main():

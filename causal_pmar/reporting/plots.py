@@ -178,7 +178,7 @@ def overlap_figure(stage: StageOverlap) -> Figure:
         values, bins = stage.chances.clip(0, 1), np.linspace(0, 1, 26).tolist()
         label = wrapped(f"rows with {stage.indicator} = 1", 24)
         axes.hist(values[stage.passed], bins, color=BLUE, alpha=0.55, label=label)
-        if not stage.passed.all():
+        if np.isfinite(values[~stage.passed]).any():  # external rows have no known chance
             label = wrapped(others, 24)
             axes.hist(values[~stage.passed], bins, histtype="step", color=INK, label=label)
         figure.legend(loc="outside upper center", ncols=2)
