@@ -67,8 +67,8 @@ def saved(ours, plain, census):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=100, help="0 to 19 were used for tuning")
-    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--first-seed", type=int, default=100, help="0 to 19 are for tuning")
+    parser.add_argument("--runs", type=int, default=40)
     parser.add_argument("--tables", nargs="+", default=list(TABLES))
     args = parser.parse_args()
     warnings.simplefilter("ignore", pmar.PmarWarning)

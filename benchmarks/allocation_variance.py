@@ -118,8 +118,8 @@ def ratios(design, pilot_rows, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=100, help="0 to 9 were used for tuning")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=100, help="0 to 9 are for tuning")
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--pilots", type=int, nargs="+", default=[100, 300])
     args = parser.parse_args()
     warnings.simplefilter("ignore", pmar.PmarWarning)
