@@ -100,7 +100,9 @@ def question_selection(
         if _are_fractions(text):
             continue
         for code in dict.fromkeys(text.codes[step].tolist()):
-            if _is_filled_in(y, rows := text.codes == code, chance):
+            # A column that only repeats the response leaves it constant on the other rows too.
+            rest = y[~(rows := text.codes == code) & ~np.isnan(y)]
+            if _is_filled_in(y, rows, chance) and np.ptp(rest) > 0:
                 word = text.categories[code] if code >= 0 else "empty"
                 seen = text[~rows].dropna()[:1]
                 plain = not len(seen) or TRUTH_VALUES.get(seen[0].casefold())
