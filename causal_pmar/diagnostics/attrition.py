@@ -99,7 +99,7 @@ def is_restricted(plan: Plan, fit: Correction) -> bool:
 def used_to_correct(plan: Plan, fit: Correction) -> list[str]:
     """The variables by which the lost rows are made up for, or what else serves."""
     data, steps = fit.data, plan.feature_gaps.stages if plan.feature_gaps else ()
-    names = [name for step in steps for name in step.propensity_inputs]
+    names = [name for step in steps for name in (*step.propensity_inputs, *step.inputs)]
     for stage in plan.response_stages:
         names += [*stage.imputation_inputs, *stage.propensity_inputs]
     if data.design.inclusion is not None and data.selected.all():

@@ -140,7 +140,7 @@ def read_data(
     if like is None:
         text = _selection_in_words(data, roles, marks, int((~counts).sum()), unusable.any())
         events, gaps = data.response.has_events, int((~has_response).sum())
-        summary = described(field, y[selected], gaps, events)
+        summary = described(field, y[seen], gaps, events)
         if labels:
             note = f"the response; {listing(labels, most=8)}"
             summary = replace(summary, type="categorical", note=note)

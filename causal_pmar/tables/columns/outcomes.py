@@ -222,12 +222,13 @@ def _unreadable(name: str, distinct: list[str], positive: object) -> PmarError:
 
 
 def described(field: Field, y: np.ndarray, gaps: int, binary: bool) -> Field:
-    """The response's field, with what the selected rows' values `y` show."""
+    """The response's field, with what its seen values `y` show."""
     notes = ["the response"]
     if binary:
         one = field.positive or field.labels.get("1", "1")
         one = "yes" if field.labels.keys() - {"0", "1"} and not field.positive else one
-        notes.append(f"{int(y.sum()):,} of the {len(y):,} selected rows have the value {one}")
+        rows = "selected rows" if gaps else "rows"
+        notes.append(f"{int(y.sum()):,} of the {len(y):,} {rows} have the value {one}")
     plain = replace(field, declared=True, labels={} if binary else field.labels)
     kind = "binary" if binary and field.type in ("number", "categorical") else field.type
     return replace(
