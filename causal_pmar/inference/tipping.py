@@ -70,7 +70,8 @@ class Tipping:
         """Round values on both sides of 0 that go beyond δ = `reach` in one arm, if it is near."""
         data = self._values.data
         unit = self._kind.yardstick(data.y[data.selected]) or 1.0
-        step = float(np.clip(2.4 * np.nan_to_num(reach), unit, 12 * unit)) / _STEPS
+        widest = self._kind.widest_grid * unit
+        step = float(np.clip(2.4 * min(np.nan_to_num(reach), widest), unit, widest)) / _STEPS
         size = 10 ** np.floor(np.log10(step))
         step = size * next(digit for digit in (1, 2, 2.5, 5, 10) if digit * size >= step)
         return np.array([float(f"{step * i:.3g}") for i in range(-_STEPS, _STEPS + 1)])

@@ -30,6 +30,8 @@ class Number:
     #: The scale of δ, and the largest δ that is searched.
     shift_scale: ClassVar[str] = "response"
     farthest_shift: ClassVar[float] = np.inf
+    #: How many `yardstick`s a tipping table may reach.
+    widest_grid: ClassVar[float] = 12.0
     #: Whether its mean is the probability of an event.
     has_events: ClassVar[bool] = False
     #: For a response of three or more labels, those; its values are their positions.
@@ -103,6 +105,7 @@ class Binary(Number):
     span, scale = (0.0, 1.0), "share"
     mean_name, coefficient_name = "prevalence", "log odds ratio"
     shift_scale, farthest_shift = "logit", 10.0
+    widest_grid = 4.0  # beyond that the unseen are all events, or none
     has_events = True
 
     def mean_at(self, index: np.ndarray) -> np.ndarray:
