@@ -77,7 +77,7 @@ class Message(str):
         return self
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Message, (self.finding, self.advice, self.mends)
+        return type(self), (self.finding, self.advice, self.mends)
 
     @classmethod
     def of(cls, said: object) -> Message:

@@ -139,12 +139,12 @@ def _judged(question: str, subject: str, problem: Problem, *, joint: bool) -> An
     words = f"The path {route.path} stays open."
     if route.cut_short:
         words += f" {routes.CUT_SHORT}"
-    if x and _by_prevalence(request):
+    if x and prevalence_recovers(request):
         words += f" A known prevalence, or totals, of {problem.response} would recover it."
     return Answer(question, "not found", words, subject)
 
 
-def _by_prevalence(request: Request) -> bool:
+def prevalence_recovers(request: Request) -> bool:
     problem = request.problem
     if len(problem.selections) != 1 or Recording(problem).of(problem.selections):
         return False
@@ -155,7 +155,7 @@ def _by_prevalence(request: Request) -> bool:
 def _by_design(request: Request) -> str:
     """How a prevalence, or known probabilities, that the graph states would recover it."""
     options, known = request.problem.options, replace(request, sources=Sources(known=True))
-    if options.prevalence is not None and _by_prevalence(request):
+    if options.prevalence is not None and prevalence_recovers(request):
         return f"Weight the rows to the known prevalence, {options.prevalence:g}."
     if options.propensity is not None and from_route.search_for(known, known=True).find():
         return "Weight each row by its known chance of selection."

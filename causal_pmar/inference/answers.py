@@ -14,7 +14,7 @@ from causal_pmar.correction.departures import needs_selection_rate
 from causal_pmar.correction.intervals import Interval, Sampling
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.positivity import Coverage, coverage
-from causal_pmar.errors import counted, listing, warn
+from causal_pmar.errors import counted, warn
 from causal_pmar.inference import bounds, lee_bounds, reliability
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.asked import Asked
@@ -42,6 +42,8 @@ class Answers:
         self._method, study = analysis.plan.method, analysis.study
         #: The selection nodes whose lost rows, if there are any, nothing stands for.
         self._cut = [name for name in study.uncounted if name in study.problem.selections]
+        #: After `of`: what has an estimate, what the graph leaves without one, and the bounds.
+        self.solved, self.empty, self.ranges = list[Answer](), list[Term](), list[bounds.Bound]()
 
     def of(self, quantities: Sequence[Quantity]) -> tuple[list[Answer], list[bounds.Bound]]:
         ranges = list(self._bounds(quantities))
@@ -57,8 +59,8 @@ class Answers:
                 found += [self._answer(t, spans.get(t.name, Interval())) for t in quantity.terms]
         for text in self._cautions(solved) if solved else ():
             warn(text)
-        if empty := [answer.term for answer in found if not any(answer is s for s in solved)]:
-            warn(self._why_empty(empty, bounded=bool(ranges)))
+        self.solved, self.ranges = solved, ranges
+        self.empty = [answer.term for answer in found if not any(answer is s for s in solved)]
         return found, ranges
 
     def _is_recovered(self, quantity: Quantity) -> bool:
@@ -75,18 +77,6 @@ class Answers:
             for rows in term.groups.values()
             for values in features
         )
-
-    def _why_empty(self, terms: list[Term], *, bounded: bool) -> str:
-        names = listing((f"the {term.quantity} {term.name!r}" for term in terms), most=4)
-        why = self.analysis.refusal or (
-            "The graph does not say how the rows with every feature differ from the others."
-        )
-        if bounded and self.analysis.refusal:
-            return (
-                "By the graph none of this toolkit's corrections applies, so there are bounds and "
-                f"no estimates of {names}. {self.analysis.plan.verdict.summary}"
-            )
-        return f"There is no estimate of {names}, which these rules cannot recover. {why}"
 
     def _answer(
         self, term: Term, found: Interval, deltas: tuple[float, float] | None = None

@@ -16,6 +16,7 @@ from causal_pmar.graph.admg import Names
 from causal_pmar.inference.accuracy.summary import Summary
 from causal_pmar.inference.answers import Answer, Answers
 from causal_pmar.inference.asked import Asked
+from causal_pmar.inference.blanks import reasons
 from causal_pmar.inference.bounds import Bound
 from causal_pmar.inference.notes import notes
 from causal_pmar.inference.quantity import METHODS
@@ -178,9 +179,10 @@ class Inquiry:
         adjustment = self._questions.adjustment
         grids = [row for answer in answers for row in answer.grid]
         main = max(analyses, key=lambda each: (each.refusal is None, len(each.data.columns)))
+        blanks = reasons(self._questions.study, self.answered)
         return Estimates(
             pd.DataFrame(rows, columns=COLUMNS),
-            tuple(dict.fromkeys([*self._notices, *raised])),
+            tuple(dict.fromkeys([*self._notices, *raised, *blanks])),
             pd.DataFrame(deltas, columns=["quantity", "term", "to_change_sign", "to_reach_zero"]),
             pd.DataFrame(ranges, columns=Bound._fields),
             pd.DataFrame(grids, columns=GridRow._fields),

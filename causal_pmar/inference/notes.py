@@ -13,6 +13,11 @@ from causal_pmar.inference.answers import Answer
 from causal_pmar.inference.bounds import Bound
 from causal_pmar.inference.result import METHOD_NAMES
 
+IN_A_MODEL = (
+    "An odds ratio here is a logistic model's, in which each number that is held alike is a "
+    "straight line. That of the whole population, which needs the risks, is usually nearer to 1."
+)
+
 
 def notes(
     analyses: Sequence[Analysis],
@@ -42,6 +47,9 @@ def notes(
         )
     if adjustment is not None:
         yield adjustment.summary
+    held = any(a.refusal and len(a.fit.spec.features) > 1 for a in analyses)
+    if held and any(term.after_difference == 2 for term in given):
+        yield IN_A_MODEL
     if "contrast" in present:
         yield "A contrast holds the other features alike."
     if any(term.name.endswith(": per unit") for term in given):

@@ -14,11 +14,10 @@ import numpy as np
 
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.errors import listing
 from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.formula import Formula
-from causal_pmar.inference.quantity import Evidence, Quantity
+from causal_pmar.inference.quantity import Quantity
 
 
 class Uncorrected(Quantity):
@@ -41,7 +40,7 @@ class OddsRatios(Uncorrected):
         matrix, names, _ = terms_of(data, Formula.plain(contrast.held), held, data.row_weights)
         matrix = np.column_stack([matrix, *(rows for _, rows in levels)])
         self._model = Coefficients(data, matrix, [*names, *(name for name, _ in levels)])
-        self._first, self._column, self._held = len(names), contrast.column, contrast.held
+        self._first = len(names)
         super().__init__(contrast, [term.after_difference == 2 for term in contrast.terms])
 
     def of(self, signal: Signal) -> list[Linearised]:
@@ -49,12 +48,3 @@ class OddsRatios(Uncorrected):
         for slope in self._model.of(signal)[self._first :]:
             found += [unknown, unknown, slope.mapped(np.exp(slope.value), np.exp(slope.value))]
         return found
-
-    def cautions(self, evidence: Evidence) -> list[str]:
-        if not self._held:
-            return []
-        return [
-            f"The odds ratio of {self._column} is that of a logistic model, among rows with the "
-            f"same {listing(self._held, most=6)}. That of the whole population, which needs the "
-            "risks, is usually nearer to 1."
-        ]

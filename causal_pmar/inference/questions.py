@@ -8,6 +8,7 @@ from typing import NamedTuple
 from causal_pmar.analysis.effects import Adjustment, adjustment, confounding_path
 from causal_pmar.analysis.odds_ratios import odds_ratio
 from causal_pmar.analysis.plan import Refusal
+from causal_pmar.analysis.planning.request import OVERRIDE
 from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.graph.admg import as_names
@@ -15,6 +16,7 @@ from causal_pmar.inference.accuracy.question import AccuracyQuestion
 from causal_pmar.inference.analyses import Analyses
 from causal_pmar.inference.analysis import Analysis, determining
 from causal_pmar.inference.asked import Asked
+from causal_pmar.inference.blanks import PREVALENCE, lacks_prevalence
 from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast, contrast_of
 from causal_pmar.inference.formula import Formula
@@ -80,7 +82,14 @@ class Questions:
         if not any(isinstance(part.quantity(), Uncorrected) for part in self.parts):
             # Without gaps, the regression's refusal also says which Z would help.
             plain = not self.study.problem.seen_if and self.study.outside is None
-            raise self._refusal or (self._analyses.refusal if plain else None) or refusals[-1]  # type: ignore[misc]
+            found = self._refusal or (self._analyses.refusal if plain else None) or refusals[-1]
+            assert found is not None
+            if lacks_prevalence(self.study, self.parts[0].analysis):
+                raise Refusal(
+                    f"{str(found).removesuffix(OVERRIDE).strip()} As in a case-control study, "
+                    f"--coefficients gives log odds ratios. {PREVALENCE}"
+                )
+            raise found
 
     def _summaries(self, parents: dict[str, str | None]) -> Iterator[Part]:
         """The mean, and the total and quantiles if they are asked for: overall, then by group."""
@@ -88,7 +97,7 @@ class Questions:
         scopes = [(whole, whole.everyone)]
         for name, parent in parents.items():
             analysis = self._analyses.within([self.study.owners[parent]] if parent else [])
-            if parent is None and whole.refusal is None:
+            if parent is None and whole.refusal is None and not whole.data.is_uncorrected:
                 warn(
                     f"The group {name!r} is not known to be a function of X and Z, so its means "
                     "can be biased and their intervals cannot be trusted. Add it to the graph, as "

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from causal_pmar.analysis.planning.request import OVERRIDE
 from causal_pmar.errors import listing
 from causal_pmar.inference.accuracy.quantity import AccuracyTerm
 from causal_pmar.inference.answers import Answer
+from causal_pmar.inference.blanks import Blank
+from causal_pmar.inference.notes import IN_A_MODEL
 from causal_pmar.inference.quantity import Term
 from causal_pmar.inference.result import Estimates
 from causal_pmar.reporting.blocks import Block, Heading, Items, Pictures, Table, Text
@@ -66,6 +66,8 @@ def _kind(results: Results, working: Working, answer: Answer) -> _Kind:
         held = listing(results.estimates.adjustment.adjustment_set)
         note = f"By the graph this is causal, with {held or 'nothing'} held alike."
     if term.scale == "ratio":
+        if results.estimates and IN_A_MODEL in results.estimates.notes:
+            note += f" {IN_A_MODEL}"
         return _Kind(f"{name}_ratios", f"The {name} as a ratio", "ratio", 1, note)
     if term.name.endswith(": per unit"):
         note += " It is a slope, in which a row counts by how much it differs from rows like it."
@@ -136,15 +138,9 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
             yield Text(kind.note)
         yield Table.compact(head, rows)
         yield from _figure(results, kind, [answer for _, answer in own], interval)
-    if reasons := [text for text in result.warnings if explains_a_blank(text)]:
+    if reasons := [text for text in result.warnings if isinstance(text, Blank)]:
         yield Heading("Why some are not recoverable")
-        yield Items([text.removesuffix(OVERRIDE).strip() for text in reasons])
-
-
-def explains_a_blank(warning: str) -> bool:
-    return bool(
-        re.search(r"^There is no estimate of|there are bounds and no estimates of", warning)
-    )
+        yield Items(reasons)
 
 
 def _figure(

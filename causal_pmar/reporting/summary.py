@@ -8,8 +8,9 @@ from causal_pmar.analysis.wording.explanation import missing
 from causal_pmar.analysis.wording.phrases import braces
 from causal_pmar.diagnostics.attrition import who_is_missing, why_it_matters
 from causal_pmar.errors import counted
+from causal_pmar.inference.blanks import Blank
 from causal_pmar.reporting.blocks import Block, Text
-from causal_pmar.reporting.estimate_sections import explains_a_blank, headline
+from causal_pmar.reporting.estimate_sections import headline
 from causal_pmar.reporting.findings import Findings
 from causal_pmar.reporting.graph_sections import described
 
@@ -17,7 +18,7 @@ _FIRST_WARNINGS = 3
 
 
 def _all_warnings(found: Findings) -> list[str]:
-    texts = [text for text in found.warnings if not explains_a_blank(text)]
+    texts = [text for text in found.warnings if not isinstance(text, Blank)]
     if found.verdict.status != found.declared.status:
         texts.append(
             "The graph names no variable to correct with, and without one the path "

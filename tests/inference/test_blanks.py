@@ -1,0 +1,35 @@
+"""What is said where the graph leaves some rows of the table empty."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import causal_pmar as pmar
+
+CASES = pmar.parse("dag { {A C} [exposure] Y [outcome] S [selected] C -> {A Y} A -> Y -> S }")
+
+
+def cases():
+    rng = np.random.default_rng(0)
+    c = rng.normal(size=600)
+    a = rng.binomial(1, expit(c))
+    y = rng.binomial(1, expit(a + c - 1))
+    return pd.DataFrame({"A": a, "C": c, "Y": y, "status": np.where(y, "case", "control")})
+
+
+def test_a_case_control_effect_has_one_warning_and_it_does_not_lead_to_bias():
+    with pytest.warns(pmar.PmarWarning) as caught:
+        result = pmar.estimate(CASES, cases(), effect="A", coefficients=True)
+    (text,) = (str(each.message) for each in caught)
+    assert "Y -> S" in text
+    assert "--prevalence" in text
+    assert "--force" not in text
+    assert "cannot be estimated" not in text
+    assert "nearer to 1" in " ".join(result.notes)
+
+
+def test_a_refused_mean_of_cases_and_controls_says_what_can_be_had():
+    with pytest.raises(pmar.PmarError, match=r"--coefficients.*--prevalence") as caught:
+        pmar.estimate(CASES, cases())
+    assert "--force" not in str(caught.value)
