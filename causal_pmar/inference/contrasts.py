@@ -126,6 +126,9 @@ class LevelContrast(Quantity):
 
     def chances(self, split: Split) -> np.ndarray:
         """e_a for each level and row."""
+        if not self.held:
+            shares = [rows[self.data.complete].mean() for rows in self.levels.values()]
+            return np.repeat(np.array(shares)[:, None], len(self.data), axis=1)
 
         def read(models: FirstStage, rows: Data) -> np.ndarray:
             levels = list(self.levels.values())
@@ -185,7 +188,9 @@ class LevelContrast(Quantity):
             inverse = np.zeros(len(mass))
             inverse[rows] = importance_weights(chance, rows, "auto", rate=share)
             inverse *= mass.sum() / (mass @ inverse)
-            curve = (inverse @ total) / mass.sum() if curves is None else curves[i]
+            # With nothing held alike the curve is flat, and its folds would only add noise.
+            flat = (inverse @ total) / mass.sum()
+            curve = curves[i] if curves is not None and self.held else flat
             found.append(ratio(mass * curve + inverse * (total - mass * curve), mass, inverse))
         return found
 
