@@ -105,7 +105,8 @@ class Options:
     cluster: Any = _column("Clusters", "rows that share it are not independent")
     strata: Any = _column("Strata", "a survey's strata, within which clusters are nested")
     fpc: Any = _column(
-        "Population size of the stratum", "each stratum's number of units, or the share sampled"
+        "Population size of the stratum",
+        "each stratum's number of units, or the share sampled; without weights, it implies them",
     )
     prevalence: float | None = _option(
         "design",

@@ -34,8 +34,8 @@ class Totals(Quantity):
     def __init__(self, data: Data, groups: Groups, response: str) -> None:
         if np.isnan(data.design.unit):
             raise PmarError(
-                "A total needs the population's size, which shares and a prevalence do not give; "
-                "pass --totals with counts."
+                "A total needs the population's size, which shares, percentages and a prevalence "
+                "do not give. Pass --totals with counts, of at least as many as the table has rows."
             )
         self.groups, self._unit = groups, data.design.unit
         plain, size = Signal.naive(data), self._unit * data.row_weights[data.population].sum()

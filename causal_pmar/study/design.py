@@ -20,7 +20,6 @@ def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -
     weights, unit = None, 1.0
     if given.get("weights") is not None:
         weights = _weights(given["weights"], size, table)
-        weights = weights / (unit := float(weights[weights > 0].mean()))
     strata = _labels(given.get("strata"), size, "stratum", table)
     clusters = _labels(given.get("cluster"), size, "cluster", table)
     if strata is not None and clusters is not None:  # each stratum may number its own from 1
@@ -28,6 +27,11 @@ def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -
     sampled = None
     if given.get("fpc") is not None:
         sampled = _sampled(given["fpc"], size, strata, clusters, table)
+        # Without other word of the chances, each unit stands for its share of the stratum.
+        if weights is None and given.get("propensity") is None and sampled.all():
+            weights = 1 / sampled
+    if weights is not None:
+        weights = weights / (unit := float(weights[weights > 0].mean()))
     return Design(weights, clusters, strata, sampled, unit=unit)
 
 

@@ -126,5 +126,6 @@ def weights_in_words(roles: Roles) -> str:
 
 def _source(design: Mapping[str, Any]) -> str:
     if (weights := design.get("weights")) is None:
-        return "1 on every row"
+        implied = design.get("fpc") is not None and design.get("propensity") is None
+        return "as the fpc implies" if implied else "1 on every row"
     return repr(weights.name) if isinstance(weights, pd.Series) and weights.name else "as given"

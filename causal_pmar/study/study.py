@@ -24,6 +24,9 @@ from causal_pmar.tables.files import read_table
 from causal_pmar.tables.frames import as_frame, node_columns, pick
 
 EXTERNAL = "the external table"
+_COUNTS = ("count", "Freq", "n", "total", "population")
+#: The header that a file's unnamed first column gets, as when R wrote it.
+_ROW_NAMES = "column 1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,17 +182,33 @@ class Study:
         return tuple(nodes)
 
     def _margin(self, frame: pd.DataFrame, name: str) -> Margin:
-        (counts,) = pick(frame, ["count"], where=name).values()
-        problem, levels = self.problem, {}
+        frame = frame.drop(columns=_ROW_NAMES, errors="ignore")
+        counts, problem, levels = self._counts(frame, name), self.problem, {}
         nodes = (*problem.features, *problem.measurable, problem.response)
         for header in (header for header in frame.columns if header != counts.name):
             if (column := self.column(str(header))) is None or self.owners[column] not in nodes:
                 known = [column for node in nodes for column in self.groups[node]]
+                if header in self.table.columns:
+                    raise PmarError(
+                        f"The column {header!r} of {name} is no measured node of the graph. Add "
+                        f"it as [adjusted], with its edges to {problem.response} and the selection."
+                    )
                 raise unknown("column", str(header), known, where=f"in {name}")
             levels[column] = frame[header]
         if not levels:
             raise PmarError(f"Besides count, {name} must have one or more of the graph's columns.")
         return Margin(name, levels, counts)
+
+    def _counts(self, frame: pd.DataFrame, name: str) -> pd.Series:
+        """The column of counts, under the first of its usual names that is no node's."""
+        for header in _COUNTS:
+            found = pick(frame, (), optional=[header], where=name)
+            if found and (header == "count" or self.column(header) is None):
+                return found[header]
+        raise PmarError(
+            f"There is no column count in {name}, which has {listing(map(repr, frame.columns))}. "
+            "Give that name to the one with the number of people or units."
+        )
 
 
 def _is_path(source: Any) -> bool:
@@ -200,4 +219,4 @@ def _totals(source: Any, options: Options) -> pd.DataFrame:
     if not _is_path(source):
         return as_frame(source, "the totals")
     reading = {name: value for name, value in options.given("file").items() if name != "sheet"}
-    return read_table(source, columns=["count"], **reading)
+    return read_table(source, **reading)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, listing
+from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.study.data import Data
 from causal_pmar.tables.columns.codes import canonical
 from causal_pmar.tables.columns.outcomes import read_labels, read_response
@@ -64,10 +64,11 @@ def calibrated(data: Data, margins: Sequence[Margin], response: str) -> Data:
                 "merge their rarest levels."
             )
     size = float(np.mean(list(sizes.values()))) if sizes else np.nan
+    percentages = abs(size - 100) < 1 and any((target % 1).any() for target in targets)
     return data.with_design(
         inclusion=data.survey_weights / (weights * len(data)),
         margins=np.column_stack(cells),
-        unit=size / len(data) if size > 1.005 else np.nan,
+        unit=size / len(data) if size > 0.995 * len(data) and not percentages else np.nan,
     )
 
 
@@ -105,6 +106,12 @@ def _cells(data: Data, margin: Margin, response: str) -> tuple[np.ndarray, np.nd
         return ", ".join(f"{name} = {value or '(empty)'}" for name, value in pairs)
 
     listed = pd.Series(counts, pd.MultiIndex.from_arrays(theirs))
+    if (again := listed.index.duplicated()).any():
+        warn(
+            f"There are several counts in {margin.name} for "
+            f"{listing(map(described, listed.index[again].unique()), most=4)}, and they are added "
+            "up. Give each cell one row."
+        )
     listed = listed.groupby(level=list(range(len(theirs))), sort=False).sum()
     known = pd.MultiIndex.from_frame(listed[listed > 0].index.to_frame())
     rows = pd.MultiIndex.from_arrays(ours)

@@ -130,3 +130,34 @@ def test_options_in_the_graph_repeat_an_analysis_and_a_keyword_overrides_them(tm
     assert pmar.estimate(stated, table, weights="").table.naive[0] == pytest.approx(
         table.Y[10:].mean()
     )
+
+
+def test_without_weights_the_sizes_of_the_strata_imply_them():
+    table, design = sample(), {"total": True, "strata": "k", "fpc": "N"}
+    weighted = pmar.estimate(PLAIN, table, weights="w", **design).table
+    pd.testing.assert_frame_equal(pmar.estimate(PLAIN, table, **design).table, weighted)
+
+
+def test_totals_as_people_write_them(tmp_path):
+    problem = pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }")
+    table, path = sample(), tmp_path / "from_r.csv"
+    path.write_text('"","k","Freq"\n"1","a",4400\n"2","b",750\n"3","c",300\n')
+    found = pmar.estimate(problem, table, totals=path, total=True).table
+    assert found.estimate[1] == pytest.approx(SIZES @ table.groupby("k").Y.mean())
+    with pytest.raises(pmar.PmarError, match="percentages"):
+        pmar.estimate(problem, table[::3], totals=counts(SIZES / 54.5, "k"), total=True)
+    with pytest.warns(pmar.PmarWarning, match="several counts .* k = c"):
+        pmar.estimate(problem, table, totals=counts(SIZES.iloc[[0, 1, 2, 2]], "k"))
+    with pytest.raises(pmar.PmarError, match=r"Add it as \[adjusted\]"):
+        pmar.estimate(PLAIN, table, totals=counts(SIZES, "k"))
+
+
+def test_a_group_needs_no_place_in_the_graph_where_nothing_is_missing():
+    assert pmar.estimate(PLAIN, sample(), by="g", weights="w").warnings == ()
+
+
+def test_with_nothing_missing_or_held_alike_a_contrast_is_the_difference_of_the_means():
+    problem = pmar.parse("dag { k [exposure] Y [outcome] S [selected] k -> Y }")
+    found = pmar.estimate(problem, sample(), contrast="k", learner="linear").table
+    means = sample().groupby("k").Y.mean()
+    assert list(found.estimate[1:]) == pytest.approx(list(means[1:] - means["a"]), abs=1e-9)
