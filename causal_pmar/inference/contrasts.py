@@ -24,7 +24,7 @@ from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.positivity import RARITY
 from causal_pmar.correction.specification import Names
 from causal_pmar.correction.weights import importance_weights
-from causal_pmar.errors import PmarError, listing, unknown
+from causal_pmar.errors import PmarError, counted, listing, unknown
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.slopes import Slope
 from causal_pmar.learners.encoding import take
@@ -49,6 +49,12 @@ def contrast_of(
             raise PmarError(
                 f"{column!r} is a number with many values, so it gets the change per unit and has "
                 "no reference level. Leave the level out, or pass --categorical."
+            )
+        if gaps := int(np.isnan(values[data.complete]).sum()):
+            raise PmarError(
+                f"{column!r} is empty in {counted(gaps, 'row')}, where one more unit has no "
+                "meaning. Compare bands of it, with the empty cells as one of them; or if those "
+                "are unknown values, give its node a seen_if."
             )
         return Slope(data, column, held, quantity)
     if count > MOST_LEVELS:

@@ -223,3 +223,11 @@ def test_the_reference_level_can_be_named(option):
         pmar.estimate(PROBLEM, table, **{option: "A=2"}, **LINEAR)
     with pytest.raises(pmar.PmarError, match="no reference level"):
         pmar.estimate(PROBLEM, table, **{option: "C=0"}, **LINEAR)
+
+
+def test_a_number_whose_empty_cells_are_a_value_has_no_change_per_unit():
+    problem = pmar.gallery("privileged")
+    table = pmar.Simulator(problem, 0, overlap=0.3).sample(200)
+    table.loc[:49, "X"] = np.nan
+    with pytest.raises(pmar.PmarError, match="'X' is empty in 50 rows, where one more unit"):
+        pmar.estimate(problem, table, effect="X", empty_is_value="X", learner="linear")
