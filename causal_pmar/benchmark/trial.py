@@ -19,7 +19,7 @@ from causal_pmar._parallel import one_thread
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.plan import Plan, make_plan
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.benchmark.sources import Example1, Source, dataset_seed, halves
+from causal_pmar.benchmark.sources import Example1, GraphSource, Source, dataset_seed, halves
 from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.specification import Specification
 from causal_pmar.correction.weights import require_clip
@@ -131,7 +131,10 @@ class _Trial:
         rng = np.random.default_rng(seed)
         self._table = source.draw(rng)
         self._seed = int(rng.integers(2**31))
-        study = _Whole(self._problem, Options(propensity=PROBABILITY_COLUMN), self._table)
+        pilot = source.fitted if isinstance(source, GraphSource) else None
+        meant = sorted(pilot._model.optional) if pilot else None
+        options = Options(propensity=PROBABILITY_COLUMN, empty_is_value=meant)
+        study = _Whole(self._problem, options, self._table)
         self._rows = assign(study, self._plan)
         data = read_data(self._rows, study.options, revealed=True)
         first_half = np.arange(len(data)) < len(data) // 2

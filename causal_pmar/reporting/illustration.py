@@ -37,7 +37,10 @@ class Illustration:
         problem = model.problem if pilot is None else pilot._model.problem
         names = column_names(problem)
         x, (y,) = [c for node in problem.features for c in names[node]], names[problem.response]
-        as_simulated = {name: "" for name in OPTIONS if name != "missing"}
+        as_simulated: dict[str, Any] = {name: "" for name in OPTIONS if name != "missing"}
+        meant = sorted(pilot._model.optional) if pilot else []
+        as_simulated["empty_is_value"] = meant
+        plain = NaiveRegressor(model.learner, missing="impute" if meant else "error")
         fits, errors = [], []
         for number in range(SIMULATED_MODELS):
             rng = np.random.default_rng([seed, number])
@@ -47,17 +50,15 @@ class Illustration:
                 simulator._revealed(SIMULATED_ROWS, rng, with_mean=False) for _ in range(2)
             )
             seen = as_observed(problem, train)
+            whole = seen.dropna(subset=[name for name in x if name not in meant])
             with collected_warnings():
                 contenders = {
-                    "naive": NaiveRegressor(model.learner).fit(
-                        *(seen.dropna(subset=x)[c] for c in (x, y))
-                    ),
+                    "naive": clone(plain).fit(whole[x], whole[y]),
                     "corrected": clone(model).fit(seen, **as_simulated),
-                    "oracle": NaiveRegressor(model.learner).fit(train[x], train[y]),
+                    "oracle": clone(plain).fit(train[x], train[y]),
                 }
-            errors.append(
-                {n: np.mean((m.predict(test[x]) - test[y]) ** 2) for n, m in contenders.items()}
-            )
+                found = {name: each.predict(test[x]) for name, each in contenders.items()}
+            errors.append({name: np.mean((each - test[y]) ** 2) for name, each in found.items()})
             fits.append((contenders["corrected"], {"truth": simulator.conditional_mean}))
         table = pd.DataFrame(errors)
         middle = np.argsort(table["naive"] - table["oracle"])[SIMULATED_MODELS // 2]

@@ -83,7 +83,8 @@ class Census:
             selection,
             columns={node: names for node, names in problem.columns.items() if node in nodes},
         )
-        return *read_study(plain, self._table[:rows], None, None, asked, {}), asked
+        options = {"empty_is_value": sorted(self._model.optional) or None}
+        return *read_study(plain, self._table[:rows], None, None, asked, options), asked
 
     def _described(self, asked: Asked, rows: int) -> Iterator[Row]:
         for part in Questions(*self._study(self._problem.features, asked)).parts:

@@ -33,6 +33,8 @@ class Model(ABC):
     levels: Mapping[str, int]
     #: What had to be assumed to fit it to a pilot, in words.
     assumptions: tuple[str, ...] = ()
+    #: The columns in which an empty cell is a value. It is NaN in the rows.
+    optional: frozenset[str] = frozenset()
 
     def __init__(self, problem: Problem, names: Mapping[str, tuple[str, ...]]) -> None:
         self.problem, self.recording = problem, Recording(problem)
@@ -64,6 +66,10 @@ class Model(ABC):
     def numbers(self, node: str, rows: pd.DataFrame) -> dict[str, np.ndarray]:
         """The node's columns that bear on others, in the model's terms; NaN for a strange value."""
 
+    @abstractmethod
+    def words(self) -> dict[str, tuple[Any, Any]]:
+        """What the user's tables have for 0 and 1, in the columns where that is something else."""
+
     def keys(self, nodes: Iterable[str]) -> list[str]:
         """The keys under which `numbers` and the rows have those columns."""
         return list(nodes)
@@ -73,7 +79,8 @@ class Model(ABC):
         return {name: rng.standard_normal(n) for name in self._added_causes}
 
     def _push(self, node: str, columns: Columns) -> Push:
-        return sum(size * unit(columns[cause]) for cause, unit, size in self._pushes.get(node, ()))
+        pushes = self._pushes.get(node, ())
+        return sum(size * np.nan_to_num(unit(columns[cause])) for cause, unit, size in pushes)
 
     def draw(
         self, n: int, rng: np.random.Generator, *, only: frozenset[str] | None = None
@@ -122,7 +129,8 @@ class Model(ABC):
                 self._added_causes.append(cause)
                 ends = {edge.tail: abs(strength), edge.head: strength}
             else:
-                cause, unit = edge.tail, Standardiser.of(usual[edge.tail])
+                values = usual[edge.tail]
+                cause, unit = edge.tail, Standardiser.of(values[~np.isnan(values)])
                 ends = {edge.head: strength}
                 arrows.append((edge.tail, edge.head))
             for node, size in ends.items():
@@ -157,6 +165,9 @@ class Model(ABC):
 
     def as_recorded(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the user's own words, if any, for the response and the indicators."""
+        for name, words in self.words().items():
+            if name in table:
+                table[name] = table[name].map(dict(enumerate(words)))
         return table
 
 

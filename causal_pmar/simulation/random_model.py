@@ -36,6 +36,7 @@ _FALLBACK_RATE = 1 / 3
 _GAP_OVERLAP, _GAP_RATE = 0.25, 0.75
 #: The chance of a control, which would otherwise never be selected.
 _CONTROL_OVERLAP = 0.1
+_COUNTERPARTS = {"0": (1, 0), "yes": ("no", "yes"), "no": ("yes", "no")}
 _DAY_ZERO = np.datetime64("2020-01-01", "s")
 _DAY = np.timedelta64(86_400, "s")
 
@@ -171,6 +172,19 @@ class RandomModel(Model):
         if node in self.levels:
             return pd.Categorical.from_codes(values, self._labels(node))
         return _DAY_ZERO + values * _DAY if self._is_date(node) else values
+
+    def words(self) -> dict[str, tuple[Any, Any]]:
+        """Where the graph names the value that counts as 1, the other is made up."""
+        if self.options.positive is None:
+            return {}
+        from causal_pmar.tables.columns.outcomes import positives  # loads the readers
+
+        response, found = self.problem.response, dict[str, tuple[Any, Any]]()
+        owners = {c: n for n in (response, *self._indicators) for c in (n, *self.names[n])}
+        for node, label in positives(self.options.positive, response, owners).items():
+            if label != "1" and (node != response or node in self.settings.binary):
+                found[self.names[node][0]] = _COUNTERPARTS.get(label, (f"not {label}", label))
+        return found
 
     def numbers(self, node: str, rows: pd.DataFrame) -> dict[str, np.ndarray]:
         column = rows[self.names[node][0]]

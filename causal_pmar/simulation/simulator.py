@@ -249,8 +249,9 @@ class Simulator:
                     raise unknown("column", name, rows.columns, where="in the rows")
             numbers = self._model.numbers(node, rows).items()
             for name, (key, values) in zip(names, numbers, strict=True):
-                empty = rows[name].isna().to_numpy() & (node in self.problem.seen_if)
-                if not (known := np.isfinite(values) | empty).all():
+                blank = rows[name].isna().to_numpy()
+                empty, meant = blank & (node in self.problem.seen_if), name in self._model.optional
+                if not (known := np.isfinite(values) | empty | (blank & meant)).all():
                     value = rows[name].iloc[known.argmin()]
                     raise PmarError(f"The simulated {name!r} never takes the value {value!r}.")
                 columns[key], gaps = np.where(empty, 0, values), gaps | empty

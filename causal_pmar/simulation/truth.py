@@ -87,6 +87,12 @@ class MonteCarloMean:
         features, response = model.problem.features, model.problem.response
         self._features = model.keys(features)
         columns, _ = model.draw(_DRAWS, rng, only=model.dag.ancestors([*features, response]))
+        #: For a column in which an empty cell is a value, a number below the others.
+        self._empty = {
+            name: np.nanmin(values) - np.nanstd(values) - 1
+            for name in self._features
+            if np.isnan(values := columns[name]).any()
+        }
         x, y = self._matrix(columns), columns[response]
         self._range = y.min(), y.max()
         self._knots = [_knots(column) for column in x.T]
@@ -101,7 +107,9 @@ class MonteCarloMean:
             ).fit(x, y - basis @ self._weights)
 
     def _matrix(self, columns: Columns) -> np.ndarray:
-        return np.column_stack([columns[name] for name in self._features]).astype(float)
+        each = [np.nan_to_num(columns[n], nan=self._empty.get(n, np.nan)) for n in self._features]
+        each += [np.isnan(columns[name]) for name in self._empty]
+        return np.column_stack(each).astype(float)
 
     def _basis(self, x: np.ndarray) -> csr_array:
         pairs = zip(x.T, self._knots, strict=True)

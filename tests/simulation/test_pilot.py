@@ -199,3 +199,27 @@ def test_a_pilot_that_will_not_do(pilot, options, text):
 def test_a_report_illustrates_with_the_pilots_scale():
     shown = pmar.report(graph(), like=plain(500), learner="linear").to_dict()["simulation"]
     assert np.mean(shown["test_mse"]["oracle"]) == pytest.approx(2**2 + 1, rel=0.15)
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_an_empty_cell_that_is_a_value_keeps_its_causes_and_effects(labels):
+    rng = np.random.default_rng(0)
+    z, x = rng.normal(size=(2, N))
+    empty = rng.random(N) < expit(2 * z)
+    y = np.where(empty, 4, x > 0) + z + rng.normal(size=N)
+    x = pd.Series(np.where(x > 0, "high", "low") if labels else x).mask(empty)
+    pilot = masked(rng, expit(1 - 2 * empty), X=x, Z=z, Y=y)
+    problem = graph(f"{PLAIN}; Z -> X")
+    simulator = pmar.Simulator(problem, 0, like=pilot, like_options={"empty_is_value": "X"})
+    table = simulator.sample(N, complete=True)
+    assert simulator.assumptions == ()
+    assert values(simulator) == pytest.approx([2.25], abs=0.15)
+    assert table.Z[table.X.isna()].mean() == pytest.approx(z[empty].mean(), abs=0.07)
+    assert simulator.conditional_mean(table[table.X.isna()]) == pytest.approx(4.6, abs=0.2)
+
+
+def test_a_spread_that_the_simulation_misses_is_told_of():
+    pilot = plain()
+    pilot["Y"] += 8 * pilot.X * np.random.default_rng(1).normal(size=N)
+    with pytest.warns(pmar.PmarWarning, match="The spread of Y changes with X"):
+        pmar.Simulator(graph(), 0, like=pilot)

@@ -122,3 +122,15 @@ def test_accuracy_is_the_populations():
     table = simulator.truth(draws=20_000, accuracy="T", cutoffs=0.2).set_index(["quantity", "term"])
     expected = {"auc": norm.cdf(0.5**0.5), "sensitivity at 0.2": norm.cdf(0.8)}
     assert_near(table, {("accuracy", term): value for term, value in expected.items()})
+
+
+@pytest.mark.parametrize(("positive", "event", "selected"), [("0", 0, 1), ("bad, S=0", "bad", 0)])
+def test_a_table_is_written_as_the_graph_says_that_it_is_read(positive, event, selected):
+    text = f'dag {{ positive="{positive}"; Y [type=binary]; X -> Y; X -> S }}'
+    simulator = pmar.Simulator(problem := pmar.parse(text), 0, overlap=0.5)
+    table = simulator.sample(5000, complete=True)
+    assert np.corrcoef(event == table.Y, table["E[Y|X]"])[0, 1] > 0.1
+    table = simulator.sample(5000)
+    assert table.Y.notna().equals(selected == table.S)
+    found = pmar.estimate(problem, table, learner="linear", repeats=1).table.estimate[0]
+    assert found == pytest.approx(simulator.truth(draws=20_000).value[0], abs=0.03)

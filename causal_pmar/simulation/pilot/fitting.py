@@ -117,10 +117,10 @@ class Fitting:
             weights = whole
         keys, unclear = [key for parent in parents for key in pilot.keys[parent]], set(spouses)
         for place, key in enumerate(pilot.keys[node]):
-            own = weights * ~np.isnan(pilot.values[key])
-            self._require_rows(pilot.looks[key].name, own > 0, given)
+            filled = (weights > 0) & ~np.isnan(pilot.values[key])
+            self._require_rows(pilot.looks[key].name, filled, given)
             inputs = [*keys, *pilot.keys[node][:place]]
-            unclear -= self._fit_column(node, key, inputs, spouses, own)
+            unclear -= self._fit_column(node, key, inputs, spouses, weights)
         self._inputs[node] = parents
         for spouse in sorted(unclear):
             self.dropped.append(edge := Edge.of((spouse, BIDIRECTED, node)))
@@ -134,7 +134,9 @@ class Fitting:
     ) -> set[str]:
         """Returns the spouses whose noise it could use."""
         pilot, values = self._pilot, self._pilot.values[key]
-        terms = Terms(inputs, self._scales, int(np.count_nonzero(weights)) // pilot.copies)
+        every, weights = weights, weights * ~np.isnan(values)
+        size = int(np.count_nonzero(weights)) // pilot.copies
+        terms = Terms(inputs, self._scales, size, pilot.optional)
         x, district = terms(pilot.values, len(values)), self.noise.district(spouses)
         unmixed = self._residuals.unmixed(district)
         owners, ancestors = [self.noise.nodes[k] for k in district], self.graph.ancestors(node)
@@ -149,9 +151,10 @@ class Fitting:
         def score(target: np.ndarray, weights: np.ndarray) -> Score:
             return self._fit_score(node, terms, x, district, used, unmixed[used], target, weights)
 
+        empty = score(np.isnan(values) * 1.0, every) if key in pilot.optional else None
         if pilot.looks[key].labels is None:
             self._require_variety(node, key, values[weights > 0])
-            self.mechanisms[key] = Fitted(terms, [score(values, weights)])
+            self.mechanisms[key] = Fitted(terms, [score(values, weights)], empty=empty)
         else:
             counts = np.bincount(values[weights > 0].astype(int))
             codes = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist()
@@ -159,7 +162,7 @@ class Fitting:
                 score((values == code) * 1.0, weights * np.isin(values, codes[place:]))
                 for place, code in enumerate(codes[:-1])
             ]
-            self.mechanisms[key] = Fitted(terms, scores, codes)
+            self.mechanisms[key] = Fitted(terms, scores, codes, empty)
         return {owner for owner, use in zip(owners, used, strict=True) if use}
 
     def _require_variety(self, node: str, key: str, values: np.ndarray) -> None:

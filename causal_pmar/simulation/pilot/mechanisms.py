@@ -54,6 +54,8 @@ class Fitted:
     scores: Sequence[Score]
     #: For a column with labels, their codes. A row gets the first whose score says yes.
     codes: Sequence[int] = ()
+    #: Where an empty cell is a value, the score that says whether it is.
+    empty: Score | None = None
 
     def draw(
         self,
@@ -63,12 +65,15 @@ class Fitted:
         push: Push,
     ) -> tuple[np.ndarray, np.ndarray | None]:
         x = self.terms(columns, n)
-        if not self.codes:
-            return self.scores[0].draw(x, noise, push)
-        values = np.full(n, float(self.codes[-1]))
-        for code, score in zip(self.codes[-2::-1], self.scores[::-1], strict=True):
-            values[score.draw(x, noise, push)[0] == 1] = code
-        return values, None
+        if self.codes:
+            values, chance = np.full(n, float(self.codes[-1])), None
+            for code, score in zip(self.codes[-2::-1], self.scores[::-1], strict=True):
+                values[score.draw(x, noise, push)[0] == 1] = code
+        else:
+            values, chance = self.scores[0].draw(x, noise, push)
+        if self.empty is not None:
+            values = np.where(self.empty.draw(x, noise, 0)[0] == 1, np.nan, values)
+        return values, chance
 
 
 class Noise:

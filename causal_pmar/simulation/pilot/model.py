@@ -19,7 +19,7 @@ from causal_pmar.errors import PmarError, listing, warn
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.simulation.mechanisms import Columns, Push
 from causal_pmar.simulation.model import Model
-from causal_pmar.simulation.pilot.fitting import Fitting
+from causal_pmar.simulation.pilot.fitting import LEAST_ROWS, Fitting
 from causal_pmar.simulation.pilot.mechanisms import Fitted
 from causal_pmar.simulation.pilot.probit import FREE
 from causal_pmar.simulation.pilot.rows import Pilot
@@ -29,6 +29,8 @@ _SHARED, _OWN = "\0shared noise", "\0own noise"
 _TRIAL_ROWS = 20_000
 #: By how many of the pilot's standard errors, and deviations, a mean must be off to be told of.
 _EVIDENT, _LARGE = 3.5, 0.05
+#: And by what share of itself a spread must be off.
+_UNEVEN = 0.3
 
 
 class FittedModel(Model):
@@ -52,6 +54,7 @@ class FittedModel(Model):
             fit = Fitting(pilot)
         self._mechanisms, self._noise, self._gates = fit.mechanisms, fit.noise, fit.gates
         self._keys, self._looks, self.options = pilot.keys, pilot.looks, pilot.options
+        self.optional = frozenset(pilot.looks[key].name for key in pilot.optional)
         edges = [edge for edge in fit.graph.edges if edge not in fit.dropped]
         self.graph = ADMG.from_edges(edges, nodes=problem.graph.nodes)
         self.dag = ADMG(self.graph.directed, nodes=fit.graph.nodes)
@@ -63,7 +66,7 @@ class FittedModel(Model):
         }
         self._gaps = dict(self._unexplained_gaps(pilot))
         drawn, chances = self.draw(_TRIAL_ROWS, np.random.default_rng(0))
-        doubts = [*fit.doubts, *self._misfits(pilot, drawn)]
+        doubts = [*fit.doubts, *self._misfits(pilot, drawn), *self._uneven(pilot, drawn)]
         if (share := np.mean(chances < chances.mean() / RARITY)) > _LARGE and pilot.copies == 1:
             doubts.append(
                 f"About {share:.0%} of the population has next to no chance of being selected. "
@@ -84,8 +87,9 @@ class FittedModel(Model):
         for node in set(self.order).difference(self.problem.indicators):
             due = pilot.passing(self.recording.required(node))
             for key, name in zip(self._keys[node], self.names[node], strict=True):
-                if due.any() and (share := np.isnan(pilot.values[key][due]).mean()):
-                    yield name, float(share)
+                gaps = np.isnan(pilot.values[key][due])
+                if gaps.any() and key not in pilot.optional:
+                    yield name, float(gaps.mean())
 
     def _further_notes(self, pilot: Pilot) -> Iterator[str]:
         if self._gaps:
@@ -111,7 +115,7 @@ class FittedModel(Model):
                 rows = pilot.passing(due) & ~np.isnan(pilot.values[key])
                 seen = self.recording.seen(node, drawn)
                 ours = drawn[key] if seen is None else drawn[key][seen]
-                if not rows.any() or not len(ours):
+                if not rows.any() or not len(ours := ours[~np.isnan(ours)]):
                     continue
                 values, weights = pilot.values[key][rows], pilot.weights[rows]
                 mean = np.average(values, weights=weights)
@@ -122,6 +126,31 @@ class FittedModel(Model):
             yield (
                 f"The simulation misses the pilot's recorded mean of {listing(found, most=5)}. "
                 "The graph may lack an edge; `causal-pmar report` tests it against the pilot."
+            )
+
+    def _uneven(self, pilot: Pilot, drawn: Columns) -> Iterator[str]:
+        """The causes along which the response's spread differs more than the simulation's does."""
+        response, found = self.problem.response, []
+        if response in self.levels or len(np.unique(drawn[response])) < 3:
+            return
+        y, seen = pilot.values[response], self.recording.seen(response, drawn)
+        rows = pilot.passing(self.recording.required(response)) & ~np.isnan(y)
+        rows[len(rows) // pilot.copies :] = False
+        for key in self._mechanisms[response].terms.inputs:
+            theirs, ours = pilot.values[key], drawn[key]
+            if key not in self.levels and len(np.unique(ours)) > 3:
+                cuts = np.nanquantile(ours, [1 / 3, 2 / 3])
+                theirs, ours = (np.searchsorted(cuts, v) + 0 * v for v in (theirs, ours))
+            for level in np.unique(theirs[rows]):
+                here, there = rows & (theirs == level), (ours == level) & (seen is None or seen)
+                if _spreads_differ(y[here], pilot.weights[here], drawn[response][there]):
+                    found.append(self._looks[key].name)
+                    break
+        if found:
+            yield (
+                f"The spread of {self._looks[response].name} changes with {listing(found, most=5)} "
+                "in a way that the simulation misses, so its quantiles, widths and power within or "
+                "between such groups may be wrong."
             )
 
     def _select(self, rate: float, *, made_up: bool) -> None:
@@ -196,8 +225,15 @@ class FittedModel(Model):
             table[name] = table[name].where(rng.random(len(table)) >= self._gaps[name])
         return table
 
-    def as_recorded(self, table: pd.DataFrame) -> pd.DataFrame:
-        for look in self._looks.values():
-            if look.words is not None and look.name in table:
-                table[look.name] = table[look.name].map(dict(enumerate(look.words)))
-        return table
+    def words(self) -> dict[str, tuple[Any, Any]]:
+        return {look.name: look.words for look in self._looks.values() if look.words is not None}
+
+
+def _spreads_differ(real: np.ndarray, weights: np.ndarray, drawn: np.ndarray) -> bool:
+    """Whether the mean distances from the mean differ clearly, and by much."""
+    if min(len(real), len(drawn)) < LEAST_ROWS:
+        return False
+    theirs, ours = abs(real - np.average(real, weights=weights)), abs(drawn - drawn.mean())
+    low, high = sorted([np.average(theirs, weights=weights), ours.mean()])
+    error = np.sqrt(weights @ weights / weights.sum() ** 2 + 1 / len(ours))
+    return bool(high - low > max(_EVIDENT * error * max(theirs.std(), ours.std()), _UNEVEN * low))

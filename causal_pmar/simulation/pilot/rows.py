@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,10 +47,11 @@ class Look:
 
     def shown(self, values: np.ndarray) -> Any:
         if self.labels is not None:
-            return pd.Categorical.from_codes(values.astype(int), dtype=self.labels)
+            codes = np.nan_to_num(values, nan=-1).astype(int)
+            return pd.Categorical.from_codes(codes, dtype=self.labels)
         if self.field.type == "date":
             return np.datetime64(0, "s") + values * _DAY
-        return values.astype(np.int64) if self.whole else values
+        return values.astype(np.int64) if self.whole and not np.isnan(values).any() else values
 
     def numbers(self, values: pd.Series) -> np.ndarray:
         if self.words is not None and values.isin(self.words).any():
@@ -95,18 +96,29 @@ class Pilot:
         if (weights := self._design("weights")) is not None:
             self.weights = np.asarray(read_design({"weights": weights}, self.size).weights)
             self._keep(np.flatnonzero(self.weights > 0))
+        #: The keys of the columns in which an empty cell is a value.
+        self.optional = frozenset(self._optional())
         #: How many times each of the pilot's rows stands in `values`.
         self.copies = 1
         self._add_unselected()
 
     def seen(self, nodes: Iterable[str]) -> np.ndarray:
         """The rows on which every column of these nodes has a value."""
-        gaps = [np.isnan(self.values[key]) for node in nodes for key in self.keys[node]]
+        keys = (key for node in nodes for key in self.keys[node] if key not in self.optional)
+        gaps = [np.isnan(self.values[key]) for key in keys]
         return ~np.any(gaps or [np.zeros(len(self.weights), dtype=bool)], axis=0)
 
     def passing(self, indicators: Iterable[str]) -> np.ndarray:
         marks = [self.values[name] == 1 for name in indicators]
         return np.all(marks or [np.ones(len(self.weights), dtype=bool)], axis=0)
+
+    def _optional(self) -> Iterator[str]:
+        problem, keys = self.problem, dict[str, str]()
+        for node in {*problem.features, *problem.measurable}.difference(problem.seen_if):
+            keys |= zip(self.names[node], self.keys[node], strict=True)
+        for given in as_names(self.options.empty_is_value):
+            named = (keys[name] for name in columns_named(given, list(keys), self.names))
+            yield from (key for key in named if np.isnan(self.values[key]).any())
 
     def _design(self, option: str) -> Any:
         given = getattr(self.options, option)

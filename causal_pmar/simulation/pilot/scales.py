@@ -6,7 +6,7 @@ many rows share.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -142,11 +142,21 @@ class Rank:
 
 
 class Terms:
-    """Each input, its bends, and the inputs' products. A gap counts as usual."""
+    """Each input, its bends, and the inputs' products.
 
-    def __init__(self, inputs: Sequence[str], scales: Mapping[str, Rank | int], rows: int) -> None:
+    A gap counts as usual, but has a term of its own in an `optional` input.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[str],
+        scales: Mapping[str, Rank | int],
+        rows: int,
+        optional: Collection[str],
+    ) -> None:
         """`scales` has the rank of each number, and how many labels each other input has."""
         self.inputs, self._rows = {key: scales[key] for key in inputs}, rows
+        self._optional = optional
 
     def __call__(self, columns: Columns, n: int) -> np.ndarray:
         return np.column_stack([np.empty((n, 0)), *(part for part, _ in self._parts(columns))])
@@ -163,6 +173,9 @@ class Terms:
         main = []
         for key, scale in self.inputs.items():
             values = columns[key][:, None]
+            if key in self._optional:
+                main.append(np.isnan(values) - 0.5)
+                parts.append((main[-1], FREE))
             if isinstance(scale, int):
                 marks = (values == np.arange(scale)) - ~np.isnan(values) / scale
                 parts.append((marks, FREE if scale <= _FREE_LABELS else len(parts)))

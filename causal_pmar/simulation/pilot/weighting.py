@@ -76,8 +76,7 @@ class Weighting:
             passed, columns = pilot.passing(step.indicators)[rows] * 1.0, {}
             for key in (key for node in step.propensity_inputs for key in pilot.keys[node]):
                 values, labels = pilot.values[key][rows], pilot.looks[key].labels
-                codes = np.nan_to_num(values, nan=-1)
-                columns[key] = values if labels is None else pilot.looks[key].shown(codes)
+                columns[key] = values if labels is None else pilot.looks[key].shown(values)
             weights = pilot.weights[rows]
             fit = Regression("auto", columns, passed, kind="binary", weights=weights, seed=0)
             self._chances[name] = np.ones(len(rows))
