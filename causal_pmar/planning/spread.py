@@ -32,6 +32,9 @@ _FOLDS = 5
 _POWERS, _REACH = (0.5, 1.0, 1.5), 30.0
 #: The least share of an event's variance that any row is thought to have.
 _DOUBT = 0.02
+#: Too low a spread costs far more than too high a one, and a pilot misses rare large residuals. So
+#: the spreads are pulled towards their average by so many rows over the pilot's, up to this share.
+_FLAT_ROWS, _MOST_FLAT = 50, 0.25
 
 
 class Spread(NamedTuple):
@@ -135,7 +138,10 @@ class Spreads:
         losses = np.log(fits[:, seen]).mean(axis=1) + np.log(ratios.mean(axis=1))
         # Heavy tails make the normal likelihood too sure, by this factor.
         dispersion = max(np.min(ratios.var(axis=1) / ratios.mean(axis=1) ** 2), 2.0)
-        return softmax(-len(squares) * losses / dispersion) @ fits
+        variance = softmax(-len(squares) * losses / dispersion) @ fits
+        spread, pull = np.sqrt(variance), min(_FLAT_ROWS / len(squares), _MOST_FLAT)
+        flatter = ((1 - pull) * spread + pull * spread.mean()) ** 2
+        return flatter * variance.mean() / flatter.mean()
 
     def _learned(self, analysis: Analysis, sizes: np.ndarray) -> np.ndarray:
         """The regression of the residuals' sizes, which leaves each labelled row out."""
