@@ -161,3 +161,9 @@ def test_with_nothing_missing_or_held_alike_a_contrast_is_the_difference_of_the_
     found = pmar.estimate(problem, sample(), contrast="k", learner="linear").table
     means = sample().groupby("k").Y.mean()
     assert list(found.estimate[1:]) == pytest.approx(list(means[1:] - means["a"]), abs=1e-9)
+
+
+def test_a_row_that_is_twice_in_the_totals_gets_a_warning():
+    problem = pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }")
+    with pytest.warns(pmar.PmarWarning, match="repeats an earlier one, k = "):
+        pmar.estimate(problem, sample(), totals=counts(SIZES, "k").iloc[[0, *range(len(SIZES))]])
