@@ -254,3 +254,43 @@ def test_the_ks_of_a_score_that_tells_nothing_may_be_zero():
     found, _ = judge(LOANS, hidden(loans(1000)).assign(noise=noise), accuracy=["noise", "a"])
     assert found.lower["noise: ks"] == 0 < found.estimate["noise: ks"]
     assert found.lower["a: ks"] > 0.1
+
+
+@pytest.mark.parametrize(
+    "tenths",
+    [lambda k: (k / 10).astype("float32"), lambda k: 1 - (10 - k) * 0.1],
+    ids=["single precision", "computed"],
+)
+def test_a_score_that_is_stored_just_below_a_cutoff_reaches_it(tenths):
+    table = loans(400)
+    grade = np.random.default_rng(0).integers(1, 10, 400)
+    table["risk"] = tenths(grade)
+    found, _ = judge(LOANS, hidden(table), accuracy="risk", cutoffs=[0.3, 0.7, 0.9])
+    for k in (3, 7, 9):
+        assert found.estimate[f"accepted at 0.{k}"] == pytest.approx(np.mean(grade < k))
+
+
+def test_a_test_that_points_the_other_way_gets_a_warning():
+    said = [judge(VERIFIED, liver(), accuracy=f"T={x}")[1].warnings for x in ("normal", "abnormal")]
+    assert "points the other way" in said[0][0]
+    assert not said[1]
+
+
+def test_codes_in_the_response_or_among_probabilities_get_a_warning():
+    table = hidden(loans(400))
+    _, result = judge(LOANS, table.assign(y=table.y + 1), accuracy="old")
+    assert "name the event with --positive" in " ".join(result.warnings)
+    _, result = judge(LOANS, table.assign(old=table.old.mask(table.b > 1, -1)), accuracy="old")
+    assert "--na-values old=-1" in " ".join(result.warnings)
+
+
+def test_a_saved_model_gets_gaps_for_the_codes_that_stand_for_them(tmp_path):
+    table, path = hidden(loans(400)), tmp_path / "model.pmar"
+    model = pmar.build_estimator(LOANS, learner="linear", missing="impute")
+    model.fit(hidden(loans(400, 1))).save(path)
+    found = [
+        judge(LOANS, table.assign(a=table.a.mask(table.b > 0, gap)), model=path, **how)[0]
+        for gap in (np.nan, -9)
+        for how in [{"missing": "impute", "na_values": "a=-9"}]
+    ]
+    pd.testing.assert_frame_equal(*found)

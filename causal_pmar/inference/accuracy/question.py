@@ -130,6 +130,11 @@ class AccuracyQuestion:
         for cutoff in self._cutoffs:
             if not any(_cutting(score, [cutoff]) for score in scores):
                 raise PmarError(f"The cut-off {cutoff:g} divides no rows: {_spans(scores)}.")
+        if not data.response.has_events and len(two := np.unique(data.y[data.selected])) == 2:
+            warn(
+                f"The response is {two[0]:g} or {two[1]:g}, and was read as an amount that each "
+                "score predicts. If those are codes, name the event with --positive."
+            )
         for source, score in zip(self.sources, scores, strict=True):
             if source.model is not None and was_fitted_on(source.model, data):
                 warn(
@@ -183,7 +188,7 @@ class AccuracyQuestion:
 def _cutting(score: Score, cutoffs: Iterable[float]) -> list[float]:
     """The cut-offs that have rows on both sides."""
     low, high = score.values.min(), score.values.max()
-    return [cutoff for cutoff in cutoffs if score.kind != "test" and low < cutoff <= high]
+    return [c for c in cutoffs if score.kind != "test" and low < score.lowest_at(c) <= high]
 
 
 def _spans(scores: Iterable[Score]) -> str:

@@ -17,6 +17,7 @@ from causal_pmar.deployment.model import Run, SavedModel, load_model
 from causal_pmar.errors import PmarError, counted, listing, unknown, warn
 from causal_pmar.study.data import Data
 from causal_pmar.study.study import EXTERNAL, Study
+from causal_pmar.tables.columns.codes import MissingCodes, masked
 from causal_pmar.tables.columns.levels import levels_of
 from causal_pmar.tables.columns.schema import decide
 from causal_pmar.tables.columns.values import TRUTH_VALUES, Column, joined
@@ -47,7 +48,14 @@ class Score:
 
     def positive(self, cutoff: float) -> np.ndarray:
         """The rows on the side of a cut-off where events are likelier."""
-        return (self.values >= cutoff) != self.falls
+        return (self.values >= self.lowest_at(cutoff)) != self.falls
+
+    def lowest_at(self, cutoff: float) -> float:
+        """The least value that counts as reaching a cut-off, which rounding may put below it."""
+        with np.errstate(over="ignore"):
+            single = bool((self.values.astype(np.float32) == self.values).all())
+            stored = float(np.float32(cutoff)) if single and abs(cutoff) < 2**24 else cutoff
+        return min(stored, cutoff - 4 * np.spacing(abs(cutoff)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +105,10 @@ class Source:
         if (wanted := _meaning(self.pointer or "+")) not in keys:
             if self.pointer not in (None, "+", "-"):
                 raise unknown("value", self.pointer, levels, where=f"of the test {self.name!r}")
+            either = " or ".join(f'"{self.name}={level}"' for level in levels)
             raise PmarError(
-                f"The test {self.name!r} holds {shown}; say which is positive, as in --accuracy "
-                f'"{self.name}={[*levels][-1]}".'
+                f"The test {self.name!r} holds {shown}; say which is positive, with --accuracy "
+                f"{either}."
             )
         return Score(self.name, "test", levels[keys[wanted]] * 1.0, label=keys[wanted])
 
@@ -112,7 +121,8 @@ class Source:
             rows = data.complete & (data.origin >= start) & (data.origin < start + len(table))
             if rows.any():
                 where = f"{EXTERNAL if start else 'the table'}, which {self.name} needs"
-                values[rows] = _predictions(model, table, data.origin[rows] - start, where)
+                cells = _cells(study, table, model.features, where)
+                values[rows] = _predictions(model, cells, data.origin[rows] - start)
             start += len(table)
         self._require_filled(study, data, np.isnan(values))
         kind: Kind = "risk" if data.response.has_events else "prediction"
@@ -228,13 +238,17 @@ def _meaning(label: str) -> object:
     return {"+": 1.0, "-": 0.0}.get(word, TRUTH_VALUES.get(word, word))
 
 
-def _predictions(
-    model: SavedModel, table: pd.DataFrame, rows: np.ndarray, where: str
-) -> np.ndarray:
+def _cells(study: Study, table: pd.DataFrame, names: Sequence[str], where: str) -> pd.DataFrame:
+    """Some of a table's columns, with gaps in place of the study's codes for them."""
+    codes = MissingCodes.of(study.options.na_values).by_header(names, study.groups)
+    found = pick(table, names, where=where)
+    return pd.DataFrame({n: masked(v, codes[n]) for n, v in found.items()}, index=table.index)
+
+
+def _predictions(model: SavedModel, cells: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     # The rows that are not wanted repeat one that is, so that messages keep the rows' numbers.
-    places = np.full(len(table), rows[0])
+    places = np.full(len(cells), rows[0])
     places[rows] = rows
-    cells = pd.DataFrame(pick(table, model.features, where=where), index=table.index)
     run = Run(model, "impute" if model.missing == "impute" else "drop")
     values = run.predict(cells.iloc[places].reset_index(drop=True))[rows]
     if not np.isnan(values).any() and (tally := run.finish()).is_alarming:
@@ -244,10 +258,15 @@ def _predictions(
 
 def _require_same_response(name: str, model: SavedModel, data: Data) -> None:
     classes = len(getattr(model, "classes_", ()))
-    if classes > 2 or (classes == 2 and not data.response.has_events):
+    if classes > 2:
         raise PmarError(
-            f"{name} predicts the chance of {'several labels' if classes > 2 else 'an event'}, "
-            "which is not what the table's response is."
+            f"{name} predicts the chance of several labels, which is not what the table's "
+            "response is."
+        )
+    if classes and not data.response.has_events:
+        raise PmarError(
+            f"{name} predicts the chance of an event, which is not what the table's response is. "
+            "If its numbers are codes, name the event with --positive."
         )
     if not classes and data.response.has_events:
         raise PmarError(

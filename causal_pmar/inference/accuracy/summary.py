@@ -65,6 +65,13 @@ class Summary:
                     f"are likelier where it is {'high' if score.falls else 'low'}."
                     + _turning(score)
                 )
+            rates = [given.get((score.name, name)) for name in ("sensitivity", "specificity")]
+            if score.kind == "test" and sum(r.upper if r else 1 for r in rates) < 1:
+                warn(
+                    f"The test {score.name!r} points the other way: events are less likely where "
+                    f"it is {score.label}. If its other value is the positive one, name that in "
+                    f"--accuracy {score.name}=VALUE; if the event is wrong, pass --positive."
+                )
             calibrated = (score.name, "calibration in the large") in given
             self._judged[score.name] = _judged(solver, score, ranked is not None, calibrated)
         if analysis.refusal is not None and given:

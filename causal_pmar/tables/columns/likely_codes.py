@@ -78,7 +78,7 @@ def _below(distinct: np.ndarray, counts: np.ndarray, size: int, response: bool) 
         return code <= -9 and _stands_off(gap, spread, np.diff(rest[:6]), counts[:size].sum())
     if rest.tolist() == [0, 1]:
         return response or code < -1
-    if -distinct[0] >= rest[-1] / 2 and code > -7:  # a scale around zero
+    if -distinct[0] >= rest[-1] / 2 and code > -7 and len(rest) <= 25:  # a scale around zero
         return False
     heaped = counts[size - 1] > 2 * counts[size] and len(rest) > 5
     return bool(
