@@ -13,6 +13,9 @@ from causal_pmar.correction.linearised import Linearised
 from causal_pmar.study.data import Data
 from causal_pmar.study.responses import Scale
 
+#: With fewer than these behind it, an interval cannot be trusted.
+FEWEST_ROWS, FEWEST_EVENTS, FEWEST_CLUSTERS = 30, 10, 20
+
 
 class Interval(NamedTuple):
     estimate: float = np.nan

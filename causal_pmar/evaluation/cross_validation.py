@@ -17,7 +17,7 @@ from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import require_count
 from causal_pmar.evaluation import risks
-from causal_pmar.evaluation.scores import Scorer, interval_of, score_table
+from causal_pmar.evaluation.scores import Scorer, interval_of, question_size, score_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,7 @@ def cross_validated(
     """
     data, spec = fitted.data, fitted.spec.for_refits()
     require_count("The number of folds", folds, least=2)
+    question_size(data)
     fold_of = data.folds(folds, np.random.default_rng(spec.seed))
 
     def on_fold(fold: int) -> tuple[Any, ...]:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.correction.first_stage import FirstStage
-from causal_pmar.correction.intervals import Interval, Sampling
+from causal_pmar.correction.intervals import FEWEST_EVENTS, FEWEST_ROWS, Interval, Sampling
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Curve
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.residuals import drawn_residuals, expected_squares
+from causal_pmar.errors import warn
 from causal_pmar.evaluation import risks
 from causal_pmar.learners.encoding import outside, take
 from causal_pmar.study.data import Data
@@ -202,6 +203,12 @@ class Scorer:
         return {name: found.value for name, found in self.linearised(curve).items()}
 
     def table(self, curve: Curve) -> pd.DataFrame:
+        question_size(self._test)
+        if _same_rows(self._test, self._judge.data):
+            warn(
+                "The model was fitted on these very rows, so it looks more accurate than it will "
+                "be on new ones. Score it on other rows, or use cross_validate."
+            )
         size, sampling, intervals = len(self._test), Sampling(self._test), {}
         for name, found in self.linearised(curve).items():
             own, borrowed = np.split(found.influence, [size])
@@ -209,6 +216,30 @@ class Scorer:
             found = Linearised(found.value, own, found.leverage[:size])
             intervals[name] = interval_of(name, found, sampling, self.undrawn, more)
         return score_table(intervals)
+
+
+def _same_rows(one: Data, other: Data) -> bool:
+    """Whether they have the same selected rows, in any order."""
+    if one.selected.sum() != other.selected.sum():
+        return False
+    names = sorted(one.columns.keys() & other.columns.keys())
+    frames = (
+        pd.DataFrame(dict(enumerate([data.y, *map(data.columns.get, names)])))[data.selected]
+        for data in (one, other)
+    )
+    return np.array_equal(*(np.sort(pd.util.hash_pandas_object(f, index=False)) for f in frames))
+
+
+def question_size(test: Data) -> None:
+    """Warn where too few rows stand behind the scores for their intervals to hold."""
+    y = test.y if not np.isnan(test.y).any() else test.y[test.selected]
+    if len(y) < FEWEST_ROWS:
+        fault = f"too few selected rows (under {FEWEST_ROWS})"
+    elif test.response.has_events and min(y.sum(), (1 - y).sum()) < FEWEST_EVENTS:
+        fault = f"too few selected rows with the rarer response (under {FEWEST_EVENTS})"
+    else:
+        return
+    warn(f"The scores' intervals cannot be trusted, for {fault}.")
 
 
 def interval_of(

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.stats import norm
 
-from causal_pmar.correction.intervals import Interval
+from causal_pmar.correction.intervals import FEWEST_CLUSTERS, FEWEST_EVENTS, FEWEST_ROWS, Interval
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.positivity import RARITY
 from causal_pmar.correction.weights import effective_size
@@ -15,7 +15,6 @@ from causal_pmar.errors import listing
 from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data
 
-FEWEST_ROWS, FEWEST_EVENTS, FEWEST_CLUSTERS = 30, 10, 20
 _MOST_RARE = 0.05
 
 

@@ -73,3 +73,11 @@ def test_score_is_the_populations_r_squared():
     model = pmar.build_estimator(PROBLEM, learner="linear").fit(cases.hide(train))
     true = 1 - np.mean((model.predict(test) - test.Y) ** 2) / test.Y.var()
     assert model.score(cases.hide(test)) == pytest.approx(true, abs=0.02)
+
+
+def test_scores_on_the_training_rows_or_on_a_few_get_a_warning():
+    model = pmar.build_estimator(PROBLEM, learner="linear").fit(table := cases.table(400))
+    with pytest.warns(pmar.PmarWarning, match="fitted on these very rows"):
+        model.evaluate(table[::-1])
+    with pytest.warns(pmar.PmarWarning, match="too few selected rows"):
+        model.evaluate(table[:29])
