@@ -23,10 +23,10 @@ from causal_pmar._files import PathLike
 from causal_pmar._random import generator
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.problem import Problem, require_problem
+from causal_pmar.correction.intervals import FEWEST_ROWS
 from causal_pmar.errors import PmarError, counted, require_count, warn
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.estimate import read_study
-from causal_pmar.inference.reliability import FEWEST_ROWS
 from causal_pmar.learners.encoding import take
 from causal_pmar.learners.regression import Regression
 from causal_pmar.planning.goals import asked_of

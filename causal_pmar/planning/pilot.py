@@ -18,12 +18,12 @@ from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.rules import with_known_chance
 from causal_pmar.correction.culprits import culprits
 from causal_pmar.correction.empty_regions import empty_regions
+from causal_pmar.correction.intervals import FEWEST_EVENTS, FEWEST_ROWS
 from causal_pmar.errors import PmarError, collected_warnings, counted, listing, prefixed, warn
 from causal_pmar.estimation.from_graph import GraphRegressor
 from causal_pmar.graph.admg import as_names
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.questions import Questions
-from causal_pmar.inference.reliability import FEWEST_EVENTS, FEWEST_ROWS
 from causal_pmar.learners.encoding import take
 from causal_pmar.planning.goals import Goal, columns_used, goals_of
 from causal_pmar.study.data import Data
@@ -116,7 +116,7 @@ class Stack:
         #: The columns that labelling reveals.
         self.hidden = self._columns_of(hidden_nodes(pilot.problem))
         used = [column for goal in alone for column in columns_used(goal.analysis)]
-        named = [pilot.column(name) or name for name in asked.columns]
+        named = [pilot.column(n) or n for n in pick(pilot.table, (), optional=asked.columns)]
         used = [column for column in used if column in pilot.owners]
         #: The candidates' columns on which the probabilities may depend.
         self.names = [c for c in dict.fromkeys([*used, *named]) if c not in self.hidden]

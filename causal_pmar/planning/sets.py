@@ -34,6 +34,8 @@ from causal_pmar.study.study import Study
 MOST_SETS = 16
 #: How many sets may be planned for each that may be fitted.
 _PLANS_EACH = 10
+#: The share of the rows that a set's gaps may cost without a caution.
+_DROPPED = 0.02
 Set = frozenset[str]
 
 
@@ -93,7 +95,7 @@ def compare_sets(
             f"The search stopped after {counted(len(search.found), 'set')}, so a better one may "
             "exist. Raise --limit (limit= in Python), or narrow it with --include or --exclude."
         )
-    result = _ranked(problem, search.found)
+    result = _ranked(problem, search.cautioned())
     result.attrs = {"terms": [*next(iter(search.found.values())).std_errors], "complete": complete}
     return result
 
@@ -143,6 +145,7 @@ class _Search:
         self._cheapest = suggest(problem, *self._limits, **self._question).privileged
         self._allowed = frozenset(problem.measurable) - self._absent - self._exclude
         self.found: dict[Set, Precision] = {}
+        self._sizes: dict[Set, int] = {}
         self._planned: set[Set] = set()
         self._faults: dict[Set, PmarError] = {}
         self._said: list[str] = []
@@ -165,11 +168,24 @@ class _Search:
                     for goal in goals:
                         goal.analysis.fit.first_stage.workers = workers
                     self.found[z] = precision(goals, self._asked.repeats)
+                    self._sizes[z] = min(len(goal.analysis.data) for goal in goals)
             except PmarError as error:
                 self._faults[z] = error
             else:
                 self._said += said
         return True
+
+    def cautioned(self) -> dict[Set, Precision]:
+        """What was found, with a caution for each set that drops more rows than another does."""
+        found, most = dict(self.found), max(self._sizes.values())
+        for z, size in self._sizes.items():
+            if most - size > _DROPPED * most:
+                text = (
+                    f"Its gaps leave out {counted(most - size, 'row')} that another set keeps, so "
+                    "it may describe another population."
+                )
+                found[z] = found[z]._replace(cautions=(*found[z].cautions, text))
+        return found
 
     def require_a_set(self) -> None:
         if not self.found:

@@ -193,3 +193,11 @@ def test_following_the_printed_advice_recovers_the_mean(tmp_path, monkeypatch, c
     assert mean["upper"] - mean["lower"] == pytest.approx(printed["widths"][0]["width"], rel=0.25)
     assert not result["warnings"]
     assert main(shlex.split(line.replace("'to do.csv'", "pilot.csv"))) == 2
+
+
+def test_a_score_can_be_given_its_direction():
+    pilot, candidates = (t.assign(y=(t.y > 0) * 1, old=-t.x) for t in (rows(300, 0), rows(900, 1)))
+    rising = allocated(
+        pilot.assign(old=pilot.x), candidates.assign(old=candidates.x), accuracy="old"
+    )
+    assert allocated(pilot, candidates, accuracy="old=-") == pytest.approx(rising, rel=0.01)

@@ -132,3 +132,13 @@ def test_the_command_prints_the_same_whatever_the_effect(tmp_path, monkeypatch, 
     record = json.loads(capsys.readouterr().out)
     assert (record["terms"], record["complete"]) == (["coefficient 'a'"], True)
     assert record["sets"][0]["privileged"] == ["extra", "near"]
+
+
+def test_a_set_is_not_preferred_for_dropping_the_noisy_rows():
+    table = rows(1000)
+    noisy = table.a == 1
+    with pytest.warns(pmar.PmarWarning, match="leaves out"):
+        ranked = compared(table.assign(extra=table.extra.mask(noisy)), missing="drop")
+    assert "extra" in ranked.privileged[ranked.std_error.idxmin()]
+    assert ["extra" in z for z in ranked.privileged] == [False, False, True, True]
+    assert f"leave out {noisy.sum()} rows" in ranked.caution.iloc[-1]
