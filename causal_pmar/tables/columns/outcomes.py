@@ -175,7 +175,8 @@ def response_labels(values: pd.Series, field: Field) -> tuple[str, ...]:
             f"The response {values.name!r} has {len(names):,} labels; merge them into at most "
             f"{_MOST_LABELS}."
         )
-    return tuple(names)
+    # Codes in a column with gaps are often written as 1.0, 2.0 and so on.
+    return tuple(name.removesuffix(".0") if is_plain(name) else name for name in names)
 
 
 def read_labels(values: pd.Series, labels: tuple[str, ...]) -> np.ndarray:
