@@ -43,7 +43,7 @@ class Sampling:
 
         Those are Satterthwaite's: where a few units carry the variance, it is poorly known.
         """
-        sums, counts = np.bincount(self._unit, self._unexplained(influence)), self._counts
+        sums, counts = np.bincount(self._unit, self.unexplained(influence)), self._counts
         if len(sums) == len(counts) and self.lonely.any():
             return np.nan, 1.0
         centres = np.where(counts > 1, np.bincount(self._stratum, sums) / counts, sums.mean())
@@ -55,7 +55,7 @@ class Sampling:
         freedom = 2 * variance**2 / unevenness if unevenness > 0 else np.inf
         return float(variance), float(min(freedom, max(len(sums) - len(counts), 1)))
 
-    def _unexplained(self, influence: np.ndarray) -> np.ndarray:
+    def unexplained(self, influence: np.ndarray) -> np.ndarray:
         """What known totals leave: the residual of a regression on their cells."""
         if self._margins is None or not np.isfinite(influence).all():
             return influence

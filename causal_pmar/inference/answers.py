@@ -135,6 +135,9 @@ class Answers:
         deltas = self._tipping.deltas(answer.deltas[1] or answer.deltas[0])
         for pair, shifted in self._tipping.shifted(solved, arms, deltas):
             found = self._sampling.interval(shifted, self._asked.level, finite=False, added=added)
+            found = reliability.made_honest(
+                self._data, self._weights, term, found, self._asked.level
+            )
             yield GridRow(term.quantity, term.name, pair[0], pair[1], found.estimate, *found[2:])
 
     @cached_property
@@ -205,7 +208,12 @@ class Answers:
                 "own rows alone. For the population's, add the others, or pass --weights or "
                 "--totals."
             )
-        if data.design.strata is not None and (lonely := int(self._sampling.lonely.sum())):
+        if data.design.strata is not None and self._sampling.lonely.all():
+            yield (
+                "Every stratum has a single sampled unit, so there are no intervals. If the strata "
+                "and the clusters are the right columns, merge similar strata in pairs."
+            )
+        elif data.design.strata is not None and (lonely := int(self._sampling.lonely.sum())):
             yield (
                 f"The design has {counted(lonely, 'stratum').replace('ums', 'a')} with a single "
                 "sampled unit, which is compared with the average of all units. That tends to "
@@ -220,10 +228,16 @@ class Answers:
         self._progress("Computing the bounds")
         limits = bounds.response_limits(data, bounds.require_bounds(self._asked.bounds))
         if cut := self._cut:
+            mend = "Add those rows, or pass --external, --totals or --propensity."
+            if analysis.refusal is not None and data.is_uncorrected:
+                warn(
+                    f"There are no bounds: the table has no row with {cut[0]} = 0, so nothing "
+                    f"says how many responses are unseen. {mend}"
+                )
+                return
             warn(
                 f"The table has no row with {cut[0]} = 0, so the bounds allow for none, and are "
-                "too narrow if there are any. Add those rows, or pass --external, --totals or "
-                "--propensity."
+                f"too narrow if there are any. {mend}"
             )
         fills = [("assuming nothing", bounds.assuming_nothing(data, self._rate), False)]
         if analysis.refusal is None and not analysis.is_conditional and not data.selected.all():

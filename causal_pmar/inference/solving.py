@@ -9,6 +9,7 @@ import numpy as np
 
 from causal_pmar.correction.augmentation import Augmentation
 from causal_pmar.correction.first_stage import Split
+from causal_pmar.correction.intervals import Sampling
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.residuals import drawn_residuals, expected_squares
 from causal_pmar.inference.quantity import Evidence, Quantity
@@ -95,6 +96,7 @@ class Noise:
             if data.design.margins is not None or data.two_tables:
                 own = np.minimum(own / own[data.selected].max(), 1)
             plain = modelled and not data.leading
-            part = found.leverage * self._drawn if plain else found.influence
+            left = Sampling(data).unexplained(found.influence)
+            part = found.leverage * self._drawn if plain else left
             added += float(np.sum(sampled * (1 - own).clip(0) * part**2))
         return added

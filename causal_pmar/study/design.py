@@ -14,6 +14,8 @@ from causal_pmar.tables.columns.indicators import where
 from causal_pmar.tables.columns.values import as_categories, as_numbers
 from causal_pmar.tables.frames import as_pandas
 
+_LIKE_COUNTS = ("count", "counts", "freq", "frequency", "n")
+
 
 def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -> Design:
     """From each design option's values. Labels are numbered in the order of their first rows."""
@@ -116,6 +118,17 @@ def stacked_design(first: Design, second: Design, sizes: tuple[int, int]) -> Des
         joined("sampled", np.zeros),
         unit=second.unit,
     )
+
+
+def question_counts(given: Any) -> None:
+    """Warn if the weights look like the numbers of people in a table of cells."""
+    name = str(getattr(given, "name", ""))
+    if name.casefold() in _LIKE_COUNTS and not (as_numbers(given, "weights") % 1).any():
+        warn(
+            f"The weights {name!r} are taken as survey weights, so each row counts as one "
+            "observation. If they count people who were all observed, the intervals are far too "
+            "wide; repeat each row that many times instead."
+        )
 
 
 def check_weights(weights: np.ndarray, stages: Sequence[Stage]) -> None:

@@ -41,6 +41,11 @@ def prevalence_margin(response: str, prevalence: float) -> Margin:
 
 def calibrated(data: Data, margins: Sequence[Margin], response: str) -> Data:
     """The data with the weights that reproduce the margins."""
+    if any(margin.relative for margin in margins) and not data.response.has_events:
+        raise PmarError(
+            f"A prevalence is the share of a yes/no response, which {response!r} is not. For other "
+            "labels pass their counts with --totals; for two codes, name the event with --positive."
+        )
     cells, targets = zip(*(_cells(data, margin, response) for margin in margins), strict=True)
     sizes = {m.name: t.sum() for m, t in zip(margins, targets, strict=True) if not m.relative}
     if sizes and np.ptp(list(sizes.values())) > 0.005 * max(sizes.values()):

@@ -33,3 +33,11 @@ def test_a_refused_mean_of_cases_and_controls_says_what_can_be_had():
     with pytest.raises(pmar.PmarError, match=r"--coefficients.*--prevalence") as caught:
         pmar.estimate(CASES, cases())
     assert "--force" not in str(caught.value)
+
+
+def test_selected_rows_alone_give_no_bounds():
+    with pytest.warns(pmar.PmarWarning):
+        result = pmar.estimate(CASES, cases(), effect="A", bounds=True)
+    assert result.bounds.empty
+    assert result.table.lower.notna().sum() == 1  # the odds ratio
+    assert "There are no bounds" in result.warnings[0]

@@ -167,3 +167,19 @@ def test_a_row_that_is_twice_in_the_totals_gets_a_warning():
     problem = pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }")
     with pytest.warns(pmar.PmarWarning, match="repeats an earlier one, k = "):
         pmar.estimate(problem, sample(), totals=counts(SIZES, "k").iloc[[0, *range(len(SIZES))]])
+
+
+def test_with_known_counts_a_total_is_as_sure_as_the_mean():
+    margins = [counts(SIZES, "k"), counts({"f": 1000, "m": 4450}, "g")]
+    found = pmar.estimate(BY_CELLS, sample(), totals=margins, total=True, strata="k", fpc="N").table
+    assert found.std_error[1] == pytest.approx(SIZES.sum() * found.std_error[0])
+
+
+def test_counts_given_as_weights_are_questioned():
+    with pytest.warns(pmar.PmarWarning, match="repeat each row"):
+        pmar.estimate(PLAIN, sample().assign(Freq=3), weights="Freq")
+
+
+def test_a_prevalence_is_refused_for_a_number():
+    with pytest.raises(pmar.PmarError, match="yes/no response"):
+        pmar.estimate(PLAIN, sample(), prevalence=0.2)

@@ -58,3 +58,14 @@ def test_a_logistic_coefficient_tips_where_its_odds_ratio_does():
     )
     deltas = result.sensitivity.set_index("term").to_change_sign
     assert deltas["A"] == pytest.approx(deltas["A: 1 vs 0, odds ratio"], rel=0.01)
+
+
+def test_the_centre_of_a_tipping_table_is_the_estimate_even_without_events():
+    y = [*[1] * 5, *[0] * 7, *[np.nan] * 9, *[0] * 21, *[np.nan] * 3]
+    table = pd.DataFrame({"A": [1] * 21 + [0] * 24, "Y": y})
+    problem = pmar.parse("dag { A [exposure] Y [outcome] S [selected] A -> {Y S} }")
+    with pytest.warns(pmar.PmarWarning, match="too few"):
+        result = pmar.estimate(problem, table, effect="A", tipping=True, learner="linear")
+    centre = result.tipping.query("delta_level == 0 and delta_reference == 0").iloc[0]
+    assert centre.lower == pytest.approx(result.table.lower[1])
+    assert result.tipping.delta_level.max() <= 4
