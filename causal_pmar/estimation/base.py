@@ -27,7 +27,7 @@ from causal_pmar.correction.positivity import cut_offs
 from causal_pmar.correction.specification import SETTINGS, Specification
 from causal_pmar.deployment.labels import likeliest
 from causal_pmar.errors import PmarError, warn
-from causal_pmar.estimation.constraints import monotone_columns
+from causal_pmar.estimation.constraints import monotone_columns, question_directions
 from causal_pmar.estimation.tags import asked_for_probabilities
 from causal_pmar.evaluation.bands import Banding
 from causal_pmar.evaluation.cross_validation import calibration_table, cross_validated
@@ -113,6 +113,8 @@ class SelectionRegressor(RegressorMixin, BaseEstimator):
         labelled = correction.data.response.labels
         self._curve = correction.label_curves(method) if labelled else correction.curve(method)
         self._correction, self.method_ = correction, method
+        if monotone:
+            question_directions(monotone, correction.data, self._mean_curve)
         data_checks.about_weights(correction, method)
         for text in cut_offs(correction.first_stage, method).warnings("curve", scored=True):
             warn(text)

@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
 from causal_pmar.analysis.annotations import FrozenMap
+from causal_pmar.correction.methods import Curve
 from causal_pmar.correction.specification import Specification
 from causal_pmar.errors import PmarError, listing, unknown, warn
+from causal_pmar.study.data import Data
 from causal_pmar.tables.columns.headers import match_columns
 
 _SIGNS: dict[Any, int] = {1: 1, -1: -1, 0: 0, "+": 1, "-": -1, "+1": 1, "1": 1, "-1": -1}
+#: By so many standard errors the responses must go against a direction to be told of.
+_EVIDENT = 4
 _POSITIONAL = (
     "monotone_constraints",
     "monotonic_cst",
@@ -35,6 +43,33 @@ def monotone_columns(given: Any, features: Sequence[str]) -> Mapping[str, int]:
             raise PmarError(f"The direction of {name!r} is + or - (1 or -1), not {sign!r}.")
         found[columns[str(name)]] = _SIGNS[sign]
     return FrozenMap({name: sign for name, sign in found.items() if sign})
+
+
+def question_directions(monotone: Mapping[str, int], data: Data, curve: Curve) -> None:
+    """Warn where the curve is about flat in a feature, and the responses clearly go the other way.
+
+    The selection can tilt the responses too, so a curve that does follow its direction is let be.
+    """
+    seen = data.take(data.selected)
+    predicted, rng = curve.at(seen), np.random.default_rng(0)
+    for name, sign in monotone.items():
+        values = seen.columns.get(name)
+        if values is None or isinstance(values, pd.Categorical):
+            continue
+        rows = np.flatnonzero(~np.isnan(values))
+        ranks = rankdata(values[rows]) - (len(rows) + 1) / 2
+        products = sign * ranks * (seen.y - predicted)[rows]
+        if not products.sum() < -_EVIDENT * np.linalg.norm(products):
+            continue
+        shuffled = values.copy()
+        shuffled[rows] = rng.permutation(values[rows])
+        moved = curve.predict({**seen.columns, name: shuffled}, len(seen)) - predicted
+        if moved[rows].std() < -products.mean() / ranks.std() / 2:
+            warn(
+                f"The prediction may only {'rise' if sign > 0 else 'fall'} with {name!r}, but the "
+                "selected rows clearly go the other way, so the model makes next to no use of it. "
+                "Check its direction in --monotone (monotone=), and which label counts as 1."
+            )
 
 
 def question_positions(spec: Specification, method: str, headers: Iterable[object]) -> None:

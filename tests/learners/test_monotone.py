@@ -9,7 +9,7 @@ from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import Ridge
 
-from causal_pmar import PmarError
+from causal_pmar import PmarError, PmarWarning, build_estimator, parse
 from causal_pmar.learners.portable.records import export, restore
 from causal_pmar.learners.regression import Regression
 
@@ -133,3 +133,15 @@ def test_what_cannot_be_held_is_refused(learner, monotone, message):
     columns = named(X) | {"g": pd.Categorical(np.resize(list("abc"), len(X)))}
     with pytest.raises(PmarError, match=message):
         Regression(learner, columns, y, kind="number", seed=0, monotone=monotone)
+
+
+@pytest.mark.filterwarnings("error::causal_pmar.PmarWarning")
+def test_a_direction_that_the_data_contradict_gets_a_warning():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 600))
+    rows = pd.DataFrame({"a": a, "b": b, "Y": (rng.random(600) < expit(a)) * 1.0})
+    rows["Y"] = rows.Y.mask(rng.random(600) < 0.3)
+    problem = parse("dag { a [exposure]; b [exposure]; Y [outcome]; S [selected]; {a b} -> Y }")
+    build_estimator(problem, monotone={"a": 1, "b": -1}).fit(rows)
+    with pytest.warns(PmarWarning, match="may only fall with 'a'"):
+        build_estimator(problem, monotone={"a": -1}).fit(rows)
