@@ -138,6 +138,7 @@ def test_corrected_measures_are_those_of_the_whole_population(shape):
     assert scores["calibration_error"] > 0.1 > 0.03 > scores["calibration_error_selected"]
 
 
+@pytest.mark.filterwarnings("ignore:The model was fitted on these very rows")
 def test_cross_validated_and_held_out_scores_have_the_standard_errors_of_estimate():
     table = cases.hide(complete(2000)).assign(site=np.arange(2000) // 2)
     twice = pd.concat([table, table], ignore_index=True)

@@ -294,3 +294,13 @@ def test_a_saved_model_gets_gaps_for_the_codes_that_stand_for_them(tmp_path):
         for how in [{"missing": "impute", "na_values": "a=-9"}]
     ]
     pd.testing.assert_frame_equal(*found)
+
+
+def test_zero_for_no_score_gets_a_warning():
+    table = hidden(loans(400))
+    points = (680 - 50 * table.a).round()
+    said = [
+        judge(LOANS, table.assign(points=values), accuracy="points=-")[1].warnings
+        for values in (points.mask(table.index < 20, 0), points - points.min())
+    ]
+    assert ["If it means no score" in " ".join(each) for each in said] == [True, False]

@@ -19,6 +19,7 @@ def copied(table, times):
 
 @pytest.mark.filterwarnings("ignore:Plain regression")
 @pytest.mark.parametrize("method", ["naive", "rr", "iw", "dr"])
+@pytest.mark.filterwarnings("ignore:The model was fitted on these very rows")
 def test_a_weight_counts_as_that_many_rows(method):
     table = cases.table(300).assign(w=lambda t: 1 + 3 * (t.Z > 0))
     weighted, long = (

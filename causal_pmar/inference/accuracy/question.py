@@ -144,6 +144,12 @@ class AccuracyQuestion:
                 )
             elif source.outside and not data.is_uncorrected and self._knows_more(score, data):
                 warn(self._beyond_the_graph(source))
+            if score.kind == "rank" and _zero_stands_apart(score.values):
+                warn(
+                    f"{source.name!r} is 0 in {counted(np.sum(score.values == 0), 'row')}, far "
+                    "below its other values, and that was judged as the lowest score. If it means "
+                    f'no score, pass --na-values "{source.name}=0".'
+                )
             certain = np.isin(score.values, (0, 1)) & (score.values != data.y) & data.selected
             if score.kind == "risk" and certain.any():
                 warn(
@@ -183,6 +189,12 @@ class AccuracyQuestion:
         products = left[0] * left[1]
         share = products.mean() ** 2 / (left[0].var() * left[1].var() + 1e-300)
         return bool(share > _SURPLUS and abs(products.sum()) > _SURE * np.linalg.norm(products))
+
+
+def _zero_stands_apart(values: np.ndarray) -> bool:
+    """As on a scale of points from 300 to 850."""
+    distinct = np.unique(values)
+    return bool(len(distinct) > 25 and distinct[0] == 0 and distinct[1] > distinct[-1] / 5)
 
 
 def _cutting(score: Score, cutoffs: Iterable[float]) -> list[float]:
