@@ -34,7 +34,8 @@ from causal_pmar.learners.wide.folds import Folds
 from causal_pmar.learners.wide.smoother import WideSmoother
 from causal_pmar.learners.wide.tuning import Blending, Choices
 
-_PRIOR_SHARES = np.array([0.42, 0.5, 0.08])
+#: Of the smooth fit, the trees and the plane: on ample evidence, and on thin.
+_PRIOR_SHARES, _THIN_SHARES = np.array([0.42, 0.5, 0.08]), np.array([0.4, 0.2, 0.4])
 _SHARE_SPREAD = 0.2
 _LEAST_SHARE = 0.03
 #: Below this share, a fit that takes over another's choices saves the time of the trees.
@@ -90,7 +91,8 @@ def _tuned_blend(
     trees, boosted, boosting = members.tuned_trees(rows, link, signs, folds, smoother.left_out, own)
     plane, flat = members.plane(rows, link, signs, folds)
     means = np.column_stack([link.mean(own), link.mean(boosted), flat])
-    chosen = Blending(_shares(held, means, _PRIOR_SHARES), boosting)
+    prior = _PRIOR_SHARES + members.thinness(rows, link) * (_THIN_SHARES - _PRIOR_SHARES)
+    chosen = Blending(_shares(held, means, prior), boosting)
     if link is Link.LOG:
         blended = (means @ chosen.shares)[:, None]
         knee = max(1.0, float(np.quantile(blended, 1 - len(held) ** -0.5)))

@@ -23,8 +23,9 @@ _PATIENCE = 6
 _RATE = [0.1, 0.7], [0.08, 0.2]
 _CARRY = [0.1, 0.7], [0.1, 0.5]
 #: Trees on few rows, or few events, stop before they have made up the rest, which shrinks the fit.
-#: So by the number of rows, or four times that of rare events, they start at least this far.
-_LEAST_CARRY = [250, 1000], [0.9, 0.1]
+#: So where the evidence is thin they start at least this far.
+_THIN_CARRY = 0.9
+_THIN_ROWS = [250, 1100]
 _GROWTH = {
     "num_leaves": 12,
     "min_data_in_leaf": 5,
@@ -41,6 +42,12 @@ _HASTY_GROWTH = _GROWTH | {"max_bin": 63, "min_data_in_leaf": 10, "bin_construct
 _SPARE_GAIN, _SPARE_NOISE = 0.1, 0.01
 
 
+def thinness(rows: Rows, link: Link) -> float:
+    """From 1 on few rows to 0 on many. A rare event counts as four rows, and the others as none."""
+    worth = 4 * rows.mean * (1 - rows.mean) if link is Link.LOGIT else 1.0
+    return float(np.interp(worth * rows.weight.sum(), _THIN_ROWS, [1, 0]))
+
+
 def tuned_trees(
     rows: Rows, link: Link, signs: np.ndarray, folds: Folds, smooth: list[Array], own: Array
 ) -> tuple[Step, Array, Boosting]:
@@ -55,8 +62,7 @@ def tuned_trees(
     explained = 1 - np.average((held.y - link.mean(own)) ** 2, weights=held.weight) / rows.variance
     rate, carry = float(np.interp(explained, *_RATE)), float(np.interp(explained, *_CARRY))
     if link is not Link.LOG:
-        worth = 4 * rows.mean * (1 - rows.mean) if link is Link.LOGIT else 1.0
-        carry = max(carry, float(np.interp(worth * rows.weight.sum(), *_LEAST_CARRY)))
+        carry = max(carry, _THIN_CARRY * thinness(rows, link))
     starts = [level + carry * (terms - level) for terms in smooth]
     growing = boosters(rows.X, rows.y, link, weights, starts, signs, learning_rate=rate, **_GROWTH)
     best, least = 0, np.inf
