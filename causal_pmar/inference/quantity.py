@@ -43,6 +43,9 @@ class Term:
     descriptive: bool = True
     #: For a share of something other than a yes/no response, 1 on the rows that have it, else 0.
     events: np.ndarray | None = None
+    #: If a group has none of one kind, the rows outside it among which those would have been found,
+    #: as missed cases are among the negative tests. Far fewer of them may have been selected.
+    elsewhere: np.ndarray | None = None
 
     def mended(self, found: Interval, level: float) -> Interval:
         """The interval, where this term's error is known not to be normal."""

@@ -95,8 +95,17 @@ def eventless(data: Data, weights: np.ndarray, term: Term, level: float) -> list
     events = _events(data, term)
     for rows in term.groups.values():
         if events is not None and (seen := rows & (weights > 0)).any() and not np.ptp(events[seen]):
-            limits.append(1 - ((1 - level) / 2) ** (1 / effective_size(weights[seen])))
+            limit = _most_unseen(weights[seen], level)
+            if term.elsewhere is not None and (others := weights[term.elsewhere]).any():
+                missed = others.sum() * _most_unseen(others, level)
+                limit = max(limit, missed / (missed + weights[seen].sum()))
+            limits.append(limit)
     return limits
+
+
+def _most_unseen(weights: np.ndarray, level: float) -> float:
+    """How common something may be that none of these rows has."""
+    return 1 - ((1 - level) / 2) ** (1 / effective_size(weights))
 
 
 def made_honest(

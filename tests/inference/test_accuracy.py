@@ -304,3 +304,11 @@ def test_zero_for_no_score_gets_a_warning():
         for values in (points.mask(table.index < 20, 0), points - points.min())
     ]
     assert ["If it means no score" in " ".join(each) for each in said] == [True, False]
+
+
+def test_with_no_missed_case_the_limit_follows_the_few_negatives_that_were_verified():
+    cells = pd.DataFrame({"T": [1, 1, 0, 0], "D": [1, 0, 0, np.nan]})
+    found, _ = judge(VERIFIED, cells.loc[cells.index.repeat([50, 80, 50, 450])], accuracy="T")
+    missed = 500 * (1 - 0.025 ** (1 / 50))
+    assert found.estimate["sensitivity"] == 1
+    assert found.lower["sensitivity"] == pytest.approx(50 / (50 + missed), abs=0.02)

@@ -35,6 +35,8 @@ class Measure:
     #: The rows that it averages over; and if that is only those with one response, which.
     among: np.ndarray | bool = True
     response: int | None = None
+    #: For a share of the rows with that response, the rows that count towards it.
+    hits: np.ndarray | None = None
     #: Whether it involves the response at all, and if so, whether linearly.
     uses_response: bool = True
     linear: bool = True
@@ -69,8 +71,9 @@ def measures_of(score: Score, data: Data, cutoffs: Sequence[float]) -> Iterator[
 
 
 def _of_test(positive: np.ndarray) -> Iterator[Measure]:
-    yield Measure("sensitivity", partial(risks.sensitivity, positive), needs="P(T | Y)", response=1)
-    yield Measure("specificity", partial(risks.specificity, positive), needs="P(T | Y)", response=0)
+    rate = partial(Measure, needs="P(T | Y)")
+    yield rate("sensitivity", partial(risks.sensitivity, positive), response=1, hits=positive)
+    yield rate("specificity", partial(risks.specificity, positive), response=0, hits=~positive)
     yield Measure("ppv", partial(_mean, positive), among=positive)
     yield Measure("npv", partial(_share_without, ~positive), among=~positive)
 

@@ -76,6 +76,7 @@ class Accuracy(Quantity):
         name = f"{score}: {measure.title}" if self.scores[1:] else measure.title
         naive, behind = _within(measure, self._naive, rows).value, rows & measure.among
         events = 1 - data.y if measure.name == "npv" else None
+        elsewhere = None
         # With no mistake among the selected rows the influences vanish, and a count sets the limit.
         if measure.scale == "share" and min(naive, 1 - naive) < 1e-12:
             response = measure.response
@@ -83,6 +84,8 @@ class Accuracy(Quantity):
                 response = int(data.y[rows & data.selected].mean() < 0.5)
             if response is not None:
                 behind, events = behind & (data.y == response), np.full(len(data), round(naive))
+            if measure.hits is not None:
+                elsewhere = rows & (measure.hits != round(naive))
         whole = np.array_equal(behind, rows)
         return AccuracyTerm(
             "accuracy",
@@ -91,6 +94,7 @@ class Accuracy(Quantity):
             measure.scale,
             {group if whole else "": behind} if measure.uses_response else {},
             events=events,
+            elsewhere=elsewhere,
             score=score,
             measure=measure,
             group=group,
