@@ -195,8 +195,9 @@ class LevelContrast(Quantity):
             inverse[rows] = importance_weights(chance, rows, "auto", rate=share)
             inverse *= mass.sum() / (mass @ inverse)
             # With nothing held alike the curve is flat, and its folds would only add noise.
-            flat = (inverse @ total) / mass.sum()
-            curve = curves[i] if curves is not None and self.held else flat
+            curve = curves[i] if curves is not None and self.held else 0.0
+            # Centring moves no estimate, but lets the influences allow for the weights' scaling.
+            curve = curve + inverse @ (total - mass * curve) / mass.sum()
             found.append(ratio(mass * curve + inverse * (total - mass * curve), mass, inverse))
         return found
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.dummy import DummyRegressor
 
 import causal_pmar as pmar
 
@@ -69,3 +70,12 @@ def test_the_centre_of_a_tipping_table_is_the_estimate_even_without_events():
     centre = result.tipping.query("delta_level == 0 and delta_reference == 0").iloc[0]
     assert centre.lower == pytest.approx(result.table.lower[1])
     assert result.tipping.delta_level.max() <= 4
+
+
+def test_a_curve_that_misses_an_arms_level_leaves_the_standard_error_right():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"A": np.arange(800) % 2, "C": rng.normal(size=800)})
+    table["Y"] = 10 * table.A + rng.normal(size=800)
+    problem = pmar.parse("dag { {A C} [exposure] Y [outcome] S [selected] {A C} -> Y }")
+    found = pmar.estimate(problem, table, contrast="A", learner=DummyRegressor(), repeats=1).table
+    assert found.std_error[1] == pytest.approx(np.sqrt(2 / 400), rel=0.15)

@@ -43,8 +43,10 @@ def test_estimates_are_what_they_were(case):
             continue
         np.testing.assert_allclose([value, naive], [before, old_naive], rtol=1e-4)
         # A binary response also gets the variance that its model expects.
-        widest = 1.25 if cases.CASES[case.split()[0]][1] else 1.0001
-        assert 0.9999 * old_error <= error <= widest * old_error
+        # A contrast's residuals are now centred in each level, which moves its error a little.
+        slack = 0.005 if term.startswith(("contrast", "effect")) else 0.0001
+        widest = 1.25 if cases.CASES[case.split()[0]][1] else 1 + slack
+        assert (1 - slack) * old_error <= error <= widest * old_error
 
 
 def test_json_keeps_its_keys():
