@@ -32,6 +32,9 @@ class Sampling:
         self._weights, self._margins = data.row_weights, design.margins
         _, first, self._unit = np.unique(data.units, return_index=True, return_inverse=True)
         strata = 2 * (0 if design.strata is None else design.strata) + data.population
+        if design.weightless is not None:  # those units follow the others, with sums of 0
+            each = np.unique(strata, return_index=True)[1]
+            first = np.concatenate([first, np.repeat(each, design.weightless[each])])
         self._stratum = np.unique(strata[first], return_inverse=True)[1]
         self._counts = np.bincount(self._stratum)
         self._sampled = np.zeros(len(first)) if design.sampled is None else design.sampled[first]
@@ -43,7 +46,8 @@ class Sampling:
 
         Those are Satterthwaite's: where a few units carry the variance, it is poorly known.
         """
-        sums, counts = np.bincount(self._unit, self.unexplained(influence)), self._counts
+        counts = self._counts
+        sums = np.bincount(self._unit, self.unexplained(influence), minlength=len(self._stratum))
         if len(sums) == len(counts) and self.lonely.any():
             return np.nan, 1.0
         centres = np.where(counts > 1, np.bincount(self._stratum, sums) / counts, sums.mean())

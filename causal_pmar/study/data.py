@@ -59,6 +59,8 @@ class Design:
     margins: np.ndarray | None = None
     #: How many members of the population a row of weight 1 stands for; NaN if that is unknown.
     unit: float = 1.0
+    #: How many units of its stratum were drawn, but have weight 0 and so are not among the rows.
+    weightless: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

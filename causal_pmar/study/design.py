@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,15 @@ def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -
             weights = 1 / sampled
     if weights is not None:
         weights = weights / (unit := float(weights[weights > 0].mean()))
-    return Design(weights, clusters, strata, sampled, unit=unit)
+    design = Design(weights, clusters, strata, sampled, unit=unit)
+    if weights is None or weights.all():
+        return design
+    # A weight of 0 marks a row outside a domain, whose unit still counts towards the variance.
+    units = np.arange(size) if clusters is None else clusters
+    stratum = np.zeros(size, dtype=int) if strata is None else strata
+    first = np.unique(units, return_index=True)[1]
+    empty = np.bincount(stratum[first], np.bincount(units, weights) == 0)
+    return replace(design, weightless=empty.astype(int)[stratum])
 
 
 def _weights(given: Any, size: int, table: str) -> np.ndarray:
@@ -117,17 +126,33 @@ def stacked_design(first: Design, second: Design, sizes: tuple[int, int]) -> Des
         joined("strata", lambda size: np.zeros(size, dtype=int), numbered=True),
         joined("sampled", np.zeros),
         unit=second.unit,
+        weightless=joined("weightless", lambda size: np.zeros(size, dtype=int)),
     )
 
 
-def question_counts(given: Any) -> None:
-    """Warn if the weights look like the numbers of people in a table of cells."""
-    name = str(getattr(given, "name", ""))
-    if name.casefold() in _LIKE_COUNTS and not (as_numbers(given, "weights") % 1).any():
+def question_weights(given: Mapping[str, Any], design: Design, chances: np.ndarray | None) -> None:
+    """Warn if the weights look like counts of people or like chances, or repeat the propensity."""
+    if given.get("weights") is None or design.weights is None:
+        return
+    name, kept = str(getattr(given["weights"], "name", "")), design.weights > 0
+    values = design.weights[kept] * design.unit
+    if name.casefold() in _LIKE_COUNTS and np.allclose(values, values.round()):
         warn(
             f"The weights {name!r} are taken as survey weights, so each row counts as one "
             "observation. If they count people who were all observed, the intervals are far too "
             "wide; repeat each row that many times instead."
+        )
+    if values.std() < 0.01 * values.mean():
+        return
+    if values.max() < 1 and not np.isclose(values.sum(), [1, 100], rtol=0.01).any():
+        warn(
+            "Every weight is below 1. If they are chances of being sampled, the estimates are "
+            "biased: give their inverses as the weights."
+        )
+    if chances is not None and (both := values * chances[kept]).std() < 0.01 * both.mean():
+        warn(
+            "The weights are the inverses of the known propensities, so each row is weighted "
+            "twice, which biases the estimates. Give just one of the two."
         )
 
 

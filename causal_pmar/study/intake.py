@@ -13,7 +13,7 @@ import pandas as pd
 from causal_pmar.analysis.options import Options
 from causal_pmar.errors import Mend, Message, PmarError, collected_warnings, counted, listing, warn
 from causal_pmar.study.data import Data, Stage
-from causal_pmar.study.design import check_weights, known_propensity, question_counts, read_design
+from causal_pmar.study.design import check_weights, known_propensity, question_weights, read_design
 from causal_pmar.study.external import stacked, weights_in_words
 from causal_pmar.study.gap_advice import GapAdvice, seen_if_line
 from causal_pmar.study.gap_policy import incomplete_rows, unpredictable_rows
@@ -127,7 +127,7 @@ def read_data(
     if design.weights is not None and like is None and roles.entry is None:
         check_weights(design.weights, stages)
     if training:
-        question_counts(roles.design.get("weights"))
+        question_weights(roles.design, design, data.propensity)
     used_rows = counts & _inside(data)
     unusable = _incomplete(data, roles, marks, missing, used_rows, advised=like is None) | doubtful
     if unusable.any() or not counts.all():

@@ -175,7 +175,22 @@ def test_with_known_counts_a_total_is_as_sure_as_the_mean():
     assert found.std_error[1] == pytest.approx(SIZES.sum() * found.std_error[0])
 
 
-def test_counts_given_as_weights_are_questioned():
+@pytest.mark.parametrize("cluster", [None, "psu"])
+def test_weights_of_0_outside_a_domain_give_what_grouping_by_it_does(cluster):
+    table = sample().assign(inside=lambda rows: rows.psu < 8)
+    design = {"strata": "k", "cluster": cluster, "fpc": "N", "total": True}
+    grouped = pmar.estimate(PLAIN, table, weights="w", by="inside", **design).table
+    alone = pmar.estimate(PLAIN, table, weights=table.w * table.inside, **design).table
+    assert list(alone.std_error) == pytest.approx(list(grouped.std_error[[2, 5]]))
+
+
+def test_weights_that_are_something_else_are_questioned():
+    table = sample().assign(chance=lambda rows: 1 / rows.w)
+    with pytest.warns(pmar.PmarWarning, match="give their inverses"):
+        pmar.estimate(PLAIN, table, weights="chance")
+    with pytest.warns(pmar.PmarWarning, match="weighted twice"):
+        pmar.estimate(PLAIN, table, weights="w", propensity="chance")
+    assert pmar.estimate(PLAIN, table, weights=table.w / table.w.sum()).warnings == ()
     with pytest.warns(pmar.PmarWarning, match="repeat each row"):
         pmar.estimate(PLAIN, sample().assign(Freq=3), weights="Freq")
 
