@@ -15,6 +15,14 @@ _RETURNED = {
     "build_estimator": "estimation.from_graph.GraphRegressor",
     "load_model": "deployment.model.SavedModel",
     "report": "reporting.report.Report",
+    "assess": "analysis.assessment.Assessment",
+    "recover": "analysis.route.Route",
+    "robustness": "analysis.fragility.Robustness",
+    "overlap": "diagnostics.overlap.Overlap",
+    "sensitivity": "diagnostics.sensitivity.Sensitivity",
+    "check_implications": "diagnostics.independence.ImplicationTests",
+    "run_benchmark": "benchmark.results.BenchmarkResult",
+    "benchmark_estimates": "benchmark.performance.EstimateBenchmark",
 }
 
 

@@ -26,6 +26,8 @@ from difflib import SequenceMatcher
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from matplotlib import pyplot
+
 from causal_pmar import PmarWarning
 from causal_pmar.cli import main
 
@@ -55,6 +57,7 @@ def rendered(text: str, folder: Path) -> str:
             code = _COMMAND.sub(lambda m: m[1] + excerpt(m[2], *_command(m[1])), code)
         return f"```{language}\n{code}```\n" + (printed and f"\n```text\n{printed}```\n")
 
+    pyplot.close("all")  # pandas would draw into an earlier page's figure
     with chdir(folder):
         return _BLOCK.sub(block, text)
 
