@@ -227,7 +227,8 @@ def _same_rows(one: Data, other: Data) -> bool:
         pd.DataFrame(dict(enumerate([data.y, *map(data.columns.get, names)])))[data.selected]
         for data in (one, other)
     )
-    return np.array_equal(*(np.sort(pd.util.hash_pandas_object(f, index=False)) for f in frames))
+    ours, theirs = (np.sort(pd.util.hash_pandas_object(each, index=False)) for each in frames)
+    return np.array_equal(ours, theirs)
 
 
 def question_size(test: Data) -> None:

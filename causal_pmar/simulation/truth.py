@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -83,11 +84,13 @@ class MonteCarloMean:
     It is an additive spline, and with several features also boosted trees for their interactions.
     """
 
+    #: For a column in which an empty cell is a value, a number below the others.
+    _empty: Mapping[str, float] = MappingProxyType({})
+
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         features, response = model.problem.features, model.problem.response
         self._features = model.keys(features)
         columns, _ = model.draw(_DRAWS, rng, only=model.dag.ancestors([*features, response]))
-        #: For a column in which an empty cell is a value, a number below the others.
         self._empty = {
             name: np.nanmin(values) - np.nanstd(values) - 1
             for name in self._features
