@@ -190,6 +190,23 @@ class Options:
         off = [name for name, value in given.items() if isinstance(value, str) and not value]
         return replace(self, **given | dict.fromkeys(off))
 
+    def lost_in(self, other: Options) -> Iterator[str]:
+        """A caution for each of its lists of which the one that overrides it leaves items out."""
+        for name, own in self.given().items():
+            if OPTIONS[name].form != "list":
+                continue
+            if not (theirs := list(_items(other.given().get(name, ())))):
+                continue
+            lost = [item for item in _items(own) if item not in theirs]
+            if name == "positive":  # another label for the same node is meant to replace the first
+                nodes = {item.rpartition("=")[0] for item in theirs}
+                lost = [item for item in lost if item.rpartition("=")[0] not in nodes]
+            if lost:
+                yield (
+                    f"{OPTIONS[name].flag} ({name}= in Python) replaces the graph's list, so "
+                    f"{OPTIONS[name].written(lost)} no longer applies. To keep that, name it too."
+                )
+
     def given(self, *steps: Step) -> dict[str, Any]:
         """The options that have a value: all, or those of some steps."""
         names = (name for name, option in OPTIONS.items() if not steps or option.step in steps)

@@ -14,7 +14,7 @@ import pandas as pd
 from causal_pmar.analysis.options import Options
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.analysis.search.rules import with_known_chance
-from causal_pmar.errors import PmarError, listing, unknown
+from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.study.files import load_rows
 from causal_pmar.study.marks import indicator_marks
 from causal_pmar.study.totals import Margin, prevalence_margin
@@ -55,6 +55,8 @@ class Study:
         `also` are columns without a role that a question names.
         """
         options, also = problem.options.overridden(given), list(also)
+        for text in problem.options.lost_in(options):
+            warn(text)
 
         def rows(source: Any, required: Iterable[str], where: str) -> pd.DataFrame:
             if _is_path(source):

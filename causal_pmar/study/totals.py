@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, counted, listing, warn
+from causal_pmar.errors import PmarError, counted, listing, prefixed, warn
 from causal_pmar.study.data import Data
 from causal_pmar.tables.columns.codes import canonical
 from causal_pmar.tables.columns.outcomes import read_labels, read_response
@@ -106,7 +106,15 @@ def _cells(data: Data, margin: Margin, response: str) -> tuple[np.ndarray, np.nd
                 "rows alone."
             )
         ours.append(_keys(column))
-        theirs.append(_keys(_read_like(data, name, values, response)))
+        try:
+            theirs.append(_keys(_read_like(data, name, values, response)))
+        except PmarError as error:
+            if name == response or data.schema.inputs[name].type != "number":
+                raise PmarError(prefixed(f"In {margin.name}: ", error)) from None
+            raise PmarError(
+                f"{name!r} is a number in the table, but not in {margin.name}. If those count "
+                "bands of it, give the table's column the same bands."
+            ) from None
 
     def described(key: tuple[str, ...]) -> str:
         pairs = zip(margin.levels, key, strict=True)

@@ -1,5 +1,7 @@
 """Strata, finite populations, totals and quantiles, against their closed forms."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -198,3 +200,17 @@ def test_weights_that_are_something_else_are_questioned():
 def test_a_prevalence_is_refused_for_a_number():
     with pytest.raises(pmar.PmarError, match="yes/no response"):
         pmar.estimate(PLAIN, sample(), prevalence=0.2)
+
+
+def test_totals_of_bands_beside_a_number_say_so():
+    problem = pmar.parse("dag { features=none psu [adjusted] Y [outcome] S [selected] psu -> Y }")
+    with pytest.raises(pmar.PmarError, match="the same bands"):
+        pmar.estimate(problem, sample(), totals=counts({"0-5": 900, "6+": 800}, "psu"))
+
+
+def test_a_keyword_that_drops_a_part_of_the_graphs_list_is_told_of():
+    problem = pmar.parse('dag { features=none na_values="-99" Y [outcome] S [selected] }')
+    with pytest.warns(pmar.PmarWarning, match="-99 no longer applies"):
+        pmar.estimate(problem, sample(), na_values=999)
+    with warnings.catch_warnings(action="error"):
+        pmar.estimate(problem, sample(), na_values=[999, -99])
