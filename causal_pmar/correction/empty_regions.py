@@ -30,6 +30,10 @@ _RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
 _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
 #: A first look takes so many selected rows, and goes no further if boxes hold under this share.
 _SELECTED_ROWS, _FEW = 1000, 0.02
+#: A quick look that finds this share of the rows needs no search to confirm it.
+_EVIDENT = 0.1
+#: Rows are hardly ever selected at this share of the average rate.
+_HARDLY = 0.025
 
 
 class _Region(NamedTuple):
@@ -88,12 +92,61 @@ def _unseen_levels(values: pd.Categorical, unseen: np.ndarray, rate: float) -> n
     return evident[level]
 
 
-def may_have_empty_regions(columns: Columns, selected: np.ndarray) -> bool:
-    """A quick look: whether many rows lie beyond the selected ones in a column or along a trend."""
+def evident_empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
+    """A quick look, for rows beyond the selected ones in a column or along the trend of all.
+
+    Where these are plainly many it stops, and so may find only some, or take in a stray selected
+    row. Where a few lie beyond a sharp edge, it searches.
+    """
     some = _some(np.ones_like(selected))
-    columns, selected = take(columns, some), selected[some]
-    points = np.hstack([encoder_for(values)(values) for values in columns.values()])
-    return _has_an_edge(_standardised(points), selected)
+    points = np.hstack([encoder_for(values)(values) for values in take(columns, some).values()])
+    points = _standardised(points)
+    if not _has_an_edge(points, selected[some]):
+        return np.zeros(len(selected), dtype=bool)
+    if len(some) == len(selected) and selected.any():
+        chosen, found = selected[some], np.zeros(len(some), dtype=bool)
+        for term in (*points.T, *-points.T):
+            found[some] |= _beyond_the_top(term, chosen, 1.5 * _RANGE)
+        needs = _PLANE + _PER_TERM * points.shape[1]
+        trend = _log_odds(points, chosen)
+        tilted = _beyond_the_top(-trend, chosen, needs)
+        if tilted.sum() > 1.1 * found.sum():
+            found[some] |= tilted
+        if found.mean() <= _EVIDENT:
+            found[some] = _all_but_empty(trend, chosen, 3 * needs)
+        terms = (*points.T, *-points.T, -trend)
+        sharp = (_beyond_the_top(term, chosen, _RANGE / 2).any() for term in terms)
+        if found.mean() > _EVIDENT or not any(sharp):
+            return found
+    return empty_regions(columns, selected)
+
+
+def _all_but_empty(trend: np.ndarray, selected: np.ndarray, needs: float) -> np.ndarray:
+    """The lowest rows along a trend, as far as hardly any of them is selected."""
+    order = np.argsort(trend, kind="stable")
+    expected = np.arange(1, len(order) + 1) * selected.mean()
+    ends = (np.cumsum(selected[order]) <= _HARDLY * expected) & (expected >= needs)
+    return trend < trend[order][ends].max(initial=-np.inf)
+
+
+def _log_odds(points: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    design = np.column_stack([np.ones(len(points)), points])
+    plane, ridge = np.zeros(design.shape[1]), np.eye(design.shape[1])
+    for _ in range(6):
+        chance = expit(design @ plane)
+        curvature = (design.T * chance * (1 - chance)) @ design + ridge
+        plane += np.linalg.solve(curvature, (selected - chance) @ design - plane)
+    return design @ plane
+
+
+def _beyond_the_top(values: np.ndarray, selected: np.ndarray, needs: float) -> np.ndarray:
+    """The rows above every selected one, if as many rows just below hold enough selected rows."""
+    beyond = values > values[selected].max()
+    if (count := beyond.sum()) >= needs:
+        nearest = ~beyond & (values >= np.sort(values[~beyond])[-count:][0])
+        if count * selected[nearest].mean() >= needs:
+            return beyond
+    return np.zeros(len(values), dtype=bool)
 
 
 def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
@@ -106,7 +159,7 @@ def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
     points = np.column_stack([points, points @ slopes])
     low, high = points[selected].min(axis=0), points[selected].max(axis=0)
     beyond = np.sum((points < low) | (points > high), axis=0).max()
-    return bool(beyond > 0.02 * len(some) and beyond * selected.mean() > _RANGE / 2)
+    return bool(beyond > _FEW * len(some) and beyond * selected.mean() > _RANGE / 2)
 
 
 def _union(rows: np.ndarray, regions: list[_Region]) -> np.ndarray:

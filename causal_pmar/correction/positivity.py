@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_pmar.correction.culprits import culprits
-from causal_pmar.correction.empty_regions import empty_regions, may_have_empty_regions
+from causal_pmar.correction.empty_regions import empty_regions, evident_empty_regions
 from causal_pmar.correction.first_stage import FirstStage
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Names
@@ -34,6 +34,8 @@ class Coverage:
     mass: np.ndarray
     #: For each stage, the columns that were looked at.
     inputs: tuple[Names, ...]
+    #: Whether more rows may lack support than were found.
+    partial: bool = False
 
     def shares_in(self, rows: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """For each stage, the share of these rows that lacks support, and that in empty regions."""
@@ -65,6 +67,8 @@ class Coverage:
                 f"the rows with {name}": found for name, found in worse.items()
             }
             who = listing((f"{some:.0%} of {n}" for n, (some, _) in failing.items()), most=5)
+            if self.partial:
+                who = f"at least {who}"
             few = any(none <= 0.8 * some for some, none in failing.values())
             yield (
                 f"Positivity fails: for {who} there are {'few or no' if few else 'no'} "
@@ -112,7 +116,8 @@ def cut_offs(first: FirstStage, method: str) -> Coverage:
     inputs = tuple(relied_on(first, method, stage) for stage in stages)
     empty = np.array([_empty(data, k, inputs[k], quick=True) for k in stages])
     mass = np.array([data.row_weights * data.standing(k) * data.judged(k) for k in stages])
-    return Coverage(data, empty, empty, mass, inputs)
+    wholly = np.array([[not data.passed[k][empty[k]].any()] for k in stages])
+    return Coverage(data, empty, empty & wholly, mass, inputs, partial=True)
 
 
 def relied_on(first: FirstStage, method: str, stage: int) -> Names:
@@ -128,8 +133,8 @@ def _empty(data: Data, stage: int, inputs: Names, *, quick: bool = False) -> np.
     """The rows in a region where none passes the stage."""
     rows, empty = data.judged(stage), np.zeros(len(data), dtype=bool)
     columns, passed = take(data.columns, rows, inputs), data.passed[stage][rows]
-    if inputs and not passed.all() and (not quick or may_have_empty_regions(columns, passed)):
-        empty[rows] = empty_regions(columns, passed)
+    if inputs and not passed.all():
+        empty[rows] = (evident_empty_regions if quick else empty_regions)(columns, passed)
     return empty
 
 

@@ -109,3 +109,9 @@ def test_a_small_effective_sample_size_gets_a_warning(chance, size):
     worth = weights.sum() ** 2 / (weights**2).sum()
     assert result.effective_sample_size == pytest.approx(worth)
     assert f"worth only about {worth:.0f}" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("size", [2000, 9000])
+def test_a_plain_fit_names_an_evident_cut_off(size):
+    with pytest.warns(pmar.PmarWarning, match=r"at least 3\d% .* no selected .* score < -0.5"):
+        judged(lambda t: 0.7 * (t.score > -0.5), "one table", size=size)
