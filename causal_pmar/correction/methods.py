@@ -14,7 +14,6 @@ response in regression using privileged information", UAI 2023.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +24,7 @@ from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Specification
 from causal_pmar.errors import PmarError, listing
 from causal_pmar.learners.catalog import Target
+from causal_pmar.learners.links import as_shares
 from causal_pmar.learners.regression import Regression, limits
 from causal_pmar.learners.third_party import Learner, classifies
 from causal_pmar.study.data import Data
@@ -70,12 +70,6 @@ def require_mean(data: Data, what: str) -> None:
             f"{what} needs a numeric or a yes/no response, and this one has the labels "
             f"{listing(labels, most=6)}. Make a yes/no column of the label that matters."
         )
-
-
-def as_shares(chances: Sequence[np.ndarray]) -> np.ndarray:
-    """A column for each label, with rows that sum to 1."""
-    table = np.column_stack(chances) + 1e-12
-    return table / table.sum(axis=1, keepdims=True)
 
 
 class Correction:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from causal_pmar._files import PathLike, about
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.correction.methods import as_shares
 from causal_pmar.deployment.archive import (
     Damaged,
     content,
@@ -30,6 +29,7 @@ from causal_pmar.deployment.terms import read_limits, read_term
 from causal_pmar.errors import PmarError, listing, unknown, warn
 from causal_pmar.formats.languages.jsongraph import from_record
 from causal_pmar.learners.encoding import take
+from causal_pmar.learners.links import as_shares
 from causal_pmar.study.gap_policy import GAP_POLICIES
 from causal_pmar.tables.columns.schema import Schema
 

@@ -73,6 +73,8 @@ _NAMES: dict[Use, dict[str, str]] = {
         "sklearn.tree._tree": "Tree",
     },
 }
+#: Before version 2.2, NumPy's functions named no module, and were stored under this one.
+_UFUNCS = {"numpy": "numpy._core._multiarray_umath"}
 _PLACES: dict[str, list[tuple[Use, str]]] = {}
 for _use, _places in _NAMES.items():
     for _place, _listed in _places.items():
@@ -89,7 +91,7 @@ def trusted(module: str, name: str, *uses: Use) -> Any:
     for use, place in _PLACES.get(name, ()):
         if not uses or use in uses:
             found = getattr(_imported(place), name, None)
-            if module in (place, getattr(found, "__module__", place)):
+            if module in (place, getattr(found, "__module__", place), _UFUNCS.get(place, place)):
                 return found
     return None
 

@@ -106,3 +106,9 @@ def straighten(mean: Array, knee: float) -> Array:
     if knee == np.inf:
         return mean
     return np.minimum(mean, knee) + knee * np.log(np.maximum(mean / knee, 1))
+
+
+def as_shares(chances: list[np.ndarray]) -> np.ndarray:
+    """A column for each label, with rows that sum to 1."""
+    table = np.column_stack(chances) + 1e-12
+    return table / table.sum(axis=1, keepdims=True)

@@ -305,7 +305,7 @@ def test_a_wrong_file_gets_one_message(path):
         (other.getvalue(), "other archive"),
         (archive_of({"weights": []}, b""), "other archive"),
         (GRAPH.encode(), "looks like a graph"),
-        (archive_of(record | {"version": 3}, b""), "newer causal-pmar"),
+        (archive_of(record | {"version": 99}, b""), "newer causal-pmar"),
         (archive_of(record, arrays[:-8]), "cut short"),
         (bomb, "would unpack to 34 MB"),
     ]:
