@@ -67,7 +67,7 @@ class Coverage:
                 f"the rows with {name}": found for name, found in worse.items()
             }
             who = listing((f"{some:.0%} of {n}" for n, (some, _) in failing.items()), most=5)
-            if self.partial:
+            if self.partial and share < 0.995:
                 who = f"at least {who}"
             few = any(none <= 0.8 * some for some, none in failing.values())
             yield (

@@ -19,8 +19,6 @@ from causal_pmar.tables.columns.outcomes import read_labels, read_response
 from causal_pmar.tables.columns.values import TRUTH_VALUES, Column, as_numbers, label
 
 _ROUNDS, _MOST_CELLS = 500, 2000
-#: From this count on, two rows for one cell are unlikely to agree by chance.
-_TELLING_COUNT = 20
 
 
 @dataclass(frozen=True)
@@ -125,14 +123,7 @@ def _cells(data: Data, margin: Margin, response: str) -> tuple[np.ndarray, np.nd
         warn(
             f"There are several counts in {margin.name} for "
             f"{listing(map(described, listed.index[again].unique()), most=4)}, and they are added "
-            "up. Give each cell one row."
-        )
-    twice = listed.reset_index().duplicated().to_numpy() & (counts >= _TELLING_COUNT)
-    if twice.any():
-        warn(
-            f"Data row {twice.argmax() + 1} of {margin.name} repeats an earlier one, "
-            f"{described(listed.index[twice.argmax()])}, and the counts were added. If it is there "
-            "twice by mistake, remove it."
+            "up. Give each cell one row, and remove any that is there twice by mistake."
         )
     listed = listed.groupby(level=list(range(len(theirs))), sort=False).sum()
     known = pd.MultiIndex.from_frame(listed[listed > 0].index.to_frame())

@@ -165,12 +165,6 @@ def test_with_nothing_missing_or_held_alike_a_contrast_is_the_difference_of_the_
     assert list(found.estimate[1:]) == pytest.approx(list(means[1:] - means["a"]), abs=1e-9)
 
 
-def test_a_row_that_is_twice_in_the_totals_gets_a_warning():
-    problem = pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }")
-    with pytest.warns(pmar.PmarWarning, match="repeats an earlier one, k = "):
-        pmar.estimate(problem, sample(), totals=counts(SIZES, "k").iloc[[0, *range(len(SIZES))]])
-
-
 def test_with_known_counts_a_total_is_as_sure_as_the_mean():
     margins = [counts(SIZES, "k"), counts({"f": 1000, "m": 4450}, "g")]
     found = pmar.estimate(BY_CELLS, sample(), totals=margins, total=True, strata="k", fpc="N").table
