@@ -176,14 +176,16 @@ def test_a_sound_classifier_gets_no_warning(learner):
     assert model.fit(X, y, privileged=Z).predict(X).mean() == pytest.approx(full.mean(), abs=0.25)
 
 
-@pytest.mark.filterwarnings("ignore:Positivity fails")
 def test_an_external_table_that_a_pipeline_did_not_scale_is_refused():
     rows, scaler = X[["x"]] * 10 + 50, StandardScaler().set_output(transform="pandas")
     pipeline = make_pipeline(scaler, pmar.RepeatedRegressor("linear"))
     with sklearn.config_context(enable_metadata_routing=True):
         with pytest.raises(pmar.PmarError, match=r"do not overlap in 'x'.*Pipeline"):
             pipeline.fit(rows[seen], y[seen], privileged=Z[seen], external=rows.join(Z))
-        with pytest.warns(pmar.PmarWarning, match="hardly overlap in 'x'"):
+        with (
+            pytest.warns(pmar.PmarWarning, match="Positivity fails"),
+            pytest.warns(pmar.PmarWarning, match="hardly overlap in 'x'"),
+        ):
             pipeline.fit(rows[seen], y[seen], privileged=Z[seen], external=(rows / 25).join(Z))
 
 
