@@ -27,8 +27,6 @@ from causal_pmar.inference.tipping import GridRow, Tipping
 class Answer(NamedTuple):
     term: Term
     interval: Interval
-    #: How many selected rows it rests on.
-    size: int
     #: The least δ that changes its sign, and that brings its interval to zero.
     deltas: tuple[float, float] | None = None
     grid: tuple[GridRow, ...] = ()
@@ -56,7 +54,7 @@ class Answers:
                 right = quantity.right if isinstance(quantity, Uncorrected) else [True] * len(own)
                 solved += [answer for answer, given in zip(own, right, strict=True) if given]
             else:
-                found += [self._answer(t, spans.get(t.name, Interval())) for t in quantity.terms]
+                found += [Answer(t, spans.get(t.name, Interval())) for t in quantity.terms]
         for text in self._cautions(solved) if solved else ():
             warn(text)
         self.solved, self.ranges = solved, ranges
@@ -77,12 +75,6 @@ class Answers:
             for rows in term.groups.values()
             for values in features
         )
-
-    def _answer(
-        self, term: Term, found: Interval, deltas: tuple[float, float] | None = None
-    ) -> Answer:
-        rows = np.any([*term.groups.values()] or [self._data.selected], axis=0)
-        return Answer(term, found, int(np.sum(rows & self._data.selected)), deltas)
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -111,7 +103,7 @@ class Answers:
             # A ratio is 1 just where the difference is 0, so it moves as that does.
             basis = i - term.after_difference
             deltas = self._deltas(term, found[i], splits[0][basis], found[basis].estimate)
-            answer = self._answer(term, found[i], deltas)
+            answer = Answer(term, found[i], deltas)
             if self._asked.tipping and not term.descriptive and not term.after_difference:
                 answer = answer._replace(
                     grid=tuple(self._grid(answer, solved, float(np.mean(added))))
