@@ -42,6 +42,7 @@ class Drafts:
 
     def __init__(self, key: str) -> None:
         self._key, self._drafts = key, dict[str, Draft]()
+        self._newest: dict[str, int] = {}
         with suppress(OSError):
             for file in _folder().glob(f"{key}-*.json"):
                 with suppress(OSError, TypeError, ValueError):
@@ -60,8 +61,14 @@ class Drafts:
         in_order = sorted(self._drafts.values(), key=lambda draft: draft.time)
         return sorted({d.text: d for d in in_order}.values(), key=lambda draft: -draft.time)
 
-    def keep(self, tab: str, text: str, saved: str, revision: str) -> None:
-        """A tab's text. It takes the place of any equal draft whose own tab is gone."""
+    def keep(self, tab: str, text: str, saved: str, revision: str, number: int) -> None:
+        """A tab's text, unless a later one, with a higher number, has overtaken it.
+
+        It takes the place of any equal draft whose own tab is gone.
+        """
+        if number < self._newest.get(tab, 0):
+            return
+        self._newest[tab] = number
         if text == saved:
             self.discard(tab)
         else:

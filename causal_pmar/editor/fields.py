@@ -33,6 +33,9 @@ class Fields:
     def flag(self, key: str) -> bool:
         return self._get(key, bool, "true or false")
 
+    def count(self, key: str) -> int:
+        return self._get(key, int, "a whole number")
+
     def part(self, key: str) -> Fields:
         return Fields(self._get(key, dict, "an object"))
 

@@ -183,7 +183,8 @@ class _Api:
     async def _keep(self, given: Fields) -> None:
         session = self._session
         text = await session.quickly(_drafted, given)
-        session.drafts.keep(given.text("tab"), text, given.text("saved"), given.text("revision"))
+        saved, revision = given.text("saved"), given.text("revision")
+        session.drafts.keep(given.text("tab"), text, saved, revision, given.count("number"))
 
     async def leave(self, request: Request) -> None:
         if "text" in (given := await _fields(request)):

@@ -64,3 +64,24 @@ def test_save_as_and_then_a_download_when_the_server_is_gone(start_editor, page)
         page.get_by_role("alert").get_by_role("button", name="Download the text").click()
     assert download.value.suggested_filename == "mine.dag"
     assert Path(download.value.path()).read_text("utf-8") == later
+
+
+def test_a_draft_that_arrives_after_the_saving_is_not_called_unsaved(editor, page):
+    page = opened(page.context, editor)
+    delayed = []
+
+    def delay_the_unsaved(route):
+        draft = route.request.post_data_json
+        if draft["text"] == draft["saved"]:
+            route.continue_()
+        else:
+            delayed.append(draft)
+            route.fulfill(json=True)
+
+    page.route("**/api/draft", delay_the_unsaved)
+    with until_kept(page, "Loan approval"):
+        text(page).fill(LOAN)
+    button(page, "Save").click()
+    expect(page).to_have_title("study.dag · causal-pmar")
+    editor.ask("draft", delayed[-1])
+    assert editor.ask("drafts") == []

@@ -2,7 +2,7 @@
 
 import { ask, Gone } from "./api.js";
 import { byId, complain, input } from "./dom.js";
-import { edit, latestText, setup, state, watch } from "./store.js";
+import { edit, latestText, setup, state, update, watch } from "./store.js";
 
 const KEY = `causal-pmar ${setup.key}`;
 const STEPS_KEPT = 30;
@@ -40,7 +40,10 @@ function draft() {
   return { tab, text: latestText(), saved, revision, edit: pending, places: pending && now.places };
 }
 
-let [timer, sent, started, stranded] = [0, "", false, false];
+let [timer, sent, started, stranded, count] = [0, "", false, false, 0];
+
+/** Requests can overtake each other, so the server keeps the draft with the highest number. */
+const numbered = () => ({ ...draft(), number: ++count });
 
 export async function keep() {
   keepInTab();
@@ -48,12 +51,23 @@ export async function keep() {
   if (news === sent) return;
   sent = news;
   try {
-    await ask("draft", draft());
+    await ask("draft", numbered());
     stranded = false;
   } catch (error) {
     if (error instanceof Gone && !stranded) complain(error);
     [sent, stranded] = ["", true];
   }
+}
+
+/**
+ * The page says that the text is saved only once the server has dropped this tab's draft.
+ * @param {string} saved
+ * @param {string} revision
+ */
+export async function markSaved(saved, revision) {
+  Object.assign(state, { saved, revision });
+  await keep();
+  update({}, "file");
 }
 
 function keepSoon() {
@@ -67,8 +81,8 @@ export function startKeeping() {
   watch(keepSoon);
   addEventListener("pagehide", () => {
     keepInTab();
-    const whole = JSON.stringify(draft());
-    navigator.sendBeacon("api/leave", whole === sent ? JSON.stringify({ tab }) : whole);
+    const isSent = JSON.stringify(draft()) === sent;
+    navigator.sendBeacon("api/leave", JSON.stringify(isSent ? { tab } : numbered()));
   });
   addEventListener("beforeunload", (event) => {
     if (stranded && latestText() !== state.saved) event.preventDefault();

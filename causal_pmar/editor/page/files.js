@@ -14,7 +14,8 @@ import {
   offer,
   say,
 } from "./dom.js";
-import { inTurn, replace, setup, state, update } from "./store.js";
+import { markSaved } from "./drafts.js";
+import { inTurn, replace, setup, state } from "./store.js";
 
 /** @type {Record<string, string>} */
 const FORMATS = {
@@ -63,7 +64,7 @@ export function save(over) {
       const request = { text, revision: over ?? state.revision, shown_as: setup.name };
       const { revision } = await ask("save", request);
       say("");
-      update({ saved: text, revision }, "file");
+      await markSaved(text, revision);
     } catch (error) {
       if (!(error instanceof Refusal && error.status === 409)) throw error;
       askAboutConflict(error);
@@ -91,7 +92,7 @@ function askName() {
         setup.name = name;
         close();
         say("");
-        update({ saved: text, revision }, "file");
+        await markSaved(text, revision);
       } catch (error) {
         Object.assign(fault, { hidden: false, textContent: messageOf(error) });
       }
@@ -119,7 +120,7 @@ function askName() {
 export async function loadFromDisk() {
   const { text, revision } = await ask("file");
   await replace(text);
-  update({ saved: text, revision }, "file");
+  await markSaved(text, revision);
   say("This is the version on disk. Undo brings yours back.");
 }
 
