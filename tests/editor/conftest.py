@@ -104,8 +104,14 @@ def running(tmp_path_factory):
 
 
 @pytest.fixture
-def editor(running):
-    """That editor, with no file yet and no draft."""
+def editor(request):
+    """That editor, with no file yet and no draft.
+
+    A page gets one of its own, since the last page's draft may still be on its way.
+    """
+    if "page" in request.fixturenames:
+        return request.getfixturevalue("start_editor")("study.dag")
+    running = request.getfixturevalue("running")
     (running.folder / "study.dag").unlink(missing_ok=True)
     for draft in running.ask("drafts"):
         running.ask("discard", draft)
