@@ -38,7 +38,14 @@ class Sampling:
         self._stratum = np.unique(strata[first], return_inverse=True)[1]
         self._counts = np.bincount(self._stratum)
         self._sampled = np.zeros(len(first)) if design.sampled is None else design.sampled[first]
-        #: The units that are alone in their stratum, and so are compared with 0 in place of others.
+        #: For each stratum, how many units were drawn but lost with all their rows.
+        self._lost = np.zeros(len(self._counts))
+        if design.inclusion is not None and design.margins is None and not design.is_by_chances:
+            missed = np.ones(len(first))
+            np.multiply.at(missed, self._unit, 1 - design.inclusion)
+            missed[self._unit.max() + 1 :] = 0
+            self._lost = np.bincount(self._stratum, missed / (1 - missed))
+        #: The units that are alone in their stratum, and so are compared with the average of all.
         self.lonely = (self._counts[self._stratum] == 1) & (self._sampled < 1)
 
     def variance(self, influence: np.ndarray, *, finite: bool = True) -> tuple[float, float]:
@@ -51,9 +58,10 @@ class Sampling:
         if len(sums) == len(counts) and self.lonely.any():
             return np.nan, 1.0
         centres = np.where(counts > 1, np.bincount(self._stratum, sums) / counts, sums.mean())
-        terms = (sums - centres[self._stratum]) ** 2 * (counts / (counts - 1).clip(1))[
-            self._stratum
-        ]
+        # Lost units have sums of 0, and so lie apart from the centre of the others.
+        apart = (centres**2 * self._lost / (counts + self._lost))[self._stratum]
+        unbiased = (counts / (counts - 1).clip(1))[self._stratum]
+        terms = (sums - centres[self._stratum]) ** 2 * unbiased + apart
         terms = terms * (1 - self._sampled) if finite else terms
         variance, unevenness = terms.sum(), np.sum((terms - terms.mean()) ** 2)
         freedom = 2 * variance**2 / unevenness if unevenness > 0 else np.inf

@@ -18,6 +18,7 @@ from causal_pmar.errors import counted, warn
 from causal_pmar.inference import bounds, lee_bounds, reliability
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.asked import Asked
+from causal_pmar.inference.means import doubts_of_size
 from causal_pmar.inference.odds_ratios import Uncorrected
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.solving import Noise, solve
@@ -193,13 +194,8 @@ class Answers:
             known = data.weights_reach or method == "iw"
             if method in ("aipw", "iw") and (share := values.clipped_share(known=known)) > most:
                 yield data_checks.clipped(share)
-        cut = self._cut
-        if cut and data.design.weights is None and any(t.quantity == "total" for t in terms):
-            yield (
-                f"The table has no row with {cut[0]} = 0 and no weights, so the total is of its "
-                "own rows alone. For the population's, add the others, or pass --weights or "
-                "--totals."
-            )
+        if any(term.quantity == "total" for term in terms):
+            yield from doubts_of_size(data, self.analysis.study, self._cut)
         if data.design.strata is not None and self._sampling.lonely.all():
             yield (
                 "Every stratum has a single sampled unit, so there are no intervals. If the strata "

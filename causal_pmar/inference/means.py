@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError
-from causal_pmar.inference.quantity import Groups, Quantity, Term
+from causal_pmar.inference.quantity import Evidence, Groups, Quantity, Term
 from causal_pmar.study.data import Data
+from causal_pmar.study.study import Study
 
 
 def _takes_both_signs(data: Data) -> bool:
@@ -38,11 +41,25 @@ class Totals(Quantity):
                 "do not give. Pass --totals with counts, of at least as many as the table has rows."
             )
         self.groups, self._unit = groups, data.design.unit
-        plain, size = Signal.naive(data), self._unit * data.row_weights[data.population].sum()
-        naive = plain.total * size / plain.mass.sum()
+        self._people = self._unit * data.row_weights * data.population
+        naive = self._scaled(Signal.naive(data))
         self.terms = [
-            Term("total", name or response, naive @ rows, groups={name: rows})
-            for name, rows in groups.items()
+            Term("total", name or response, each.value, groups={name: rows})
+            for (name, rows), each in zip(groups.items(), naive, strict=True)
+        ]
+
+    def solve(self, evidence: Evidence) -> list[Linearised]:
+        return evidence.solved(self._scaled if evidence.weights_alone else self.of)
+
+    def _scaled(self, signal: Signal) -> list[Linearised]:
+        """The selected rows' average, times the size of the population that all rows give."""
+        size = self._people.sum()
+        averages = (ratio(signal.total * g, signal.mass, g) for g in self.groups.values())
+        return [
+            Linearised(
+                size * a.value, size * a.influence + a.value * self._people, size * a.leverage
+            )
+            for a in averages
         ]
 
     def of(self, signal: Signal) -> list[Linearised]:
@@ -50,3 +67,23 @@ class Totals(Quantity):
             (self._unit * rows, self._unit * rows * signal.total) for rows in self.groups.values()
         ]
         return [Linearised(float(part.sum()), part, leverage) for leverage, part in parts]
+
+
+def population_size(data: Data) -> float:
+    return float(data.design.unit * data.row_weights[data.population].sum())
+
+
+def doubts_of_size(data: Data, study: Study, cut: Sequence[str]) -> Iterator[str]:
+    """Where a total is evidently over too few. Nothing stands for the rows that `cut` lost."""
+    if cut and data.design.weights is None:
+        yield (
+            f"The table has no row with {cut[0]} = 0 and no weights, so the total is of its own "
+            "rows alone. For the population's, add the others, or pass --weights or --totals."
+        )
+    rows = int(data.population.sum())
+    unweighted = data.two_tables and np.isclose(population_size(data), len(study.external))
+    if unweighted and (data.design.weights is not None or len(data) - rows > rows):
+        yield (
+            f"The external table has no weights, so the total is over its {rows:,} rows. If those "
+            "are only a sample of the population, name their weights with --external-weights."
+        )

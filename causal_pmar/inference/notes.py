@@ -11,6 +11,7 @@ from causal_pmar.inference import lee_bounds
 from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.answers import Answer
 from causal_pmar.inference.bounds import Bound
+from causal_pmar.inference.means import population_size
 from causal_pmar.inference.result import METHOD_NAMES
 
 IN_A_MODEL = (
@@ -45,6 +46,9 @@ def notes(
             "The weights are raked to margins, which is right if either the log of the chance of "
             "selection or the response is additive in those columns."
         )
+    if "total" in present:
+        size = population_size((valid or analyses)[0].data)
+        yield f"Totals are over a population of {size:,.0f}."
     if adjustment is not None:
         yield adjustment.summary
     held = any(a.refusal and len(a.fit.spec.features) > 1 for a in analyses)

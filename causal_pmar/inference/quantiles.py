@@ -7,12 +7,13 @@ P(Y ≤ q) (Woodruff, "Confidence intervals for medians and other position measu
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from causal_pmar.correction.intervals import Interval
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError
@@ -30,6 +31,22 @@ def require_quantiles(given: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(map(float, shares)))
 
 
+@dataclass(frozen=True, eq=False)
+class _Quantile(Term):
+    #: The responses that were seen, in order.
+    values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def mended(self, found: Interval, level: float) -> Interval:
+        """An average over splits can fall between the values that the response takes."""
+        if np.isnan(found).any():
+            return found
+        values, slack = self.values, 1e-12 * np.abs(self.values).max()
+        estimate = values[np.abs(values - found.estimate).argmin()]
+        lower = values[values <= found.lower + slack][-1]
+        upper = values[values >= found.upper - slack][0]
+        return Interval(estimate, found.std_error, lower, upper)
+
+
 class Quantiles(Quantity):
     linear = False
 
@@ -45,13 +62,14 @@ class Quantiles(Quantity):
             for share in shares
         ]
         self.terms = [
-            Term(
+            _Quantile(
                 "quantile",
                 ", ".join(filter(None, [f"{100 * share:g}%", name])),
                 naive.reported(share) if naive.reported else np.nan,
                 groups={name: rows},
+                values=data.y[seen],
             )
-            for (name, rows, _, share), naive in zip(
+            for (name, rows, seen, share), naive in zip(
                 self._asked, self.of(Signal.naive(data)), strict=True
             )
         ]

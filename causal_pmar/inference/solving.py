@@ -92,7 +92,9 @@ class Noise:
             added = max(found.leverage**2 @ (self._expected - self._drawn**2), 0.0)
         if finite and sampled is not None:  # a census of rows is no census of their responses
             mass = self._split.nuisances.mass(len(data.stages), known=data.weights_reach)
-            own = np.divide(data.survey_weights, mass, out=np.ones(len(data)), where=mass > 0)
+            designed = data.design.is_by_chances and data.design.margins is None
+            drawn = data.row_weights if designed else data.survey_weights
+            own = np.divide(drawn, mass, out=np.ones(len(data)), where=mass > 0)
             if data.design.margins is not None or data.two_tables:
                 own = np.minimum(own / own[data.selected].max(), 1)
             plain = modelled and not data.leading

@@ -62,6 +62,15 @@ class Design:
     #: How many units of its stratum were drawn, but have weight 0 and so are not among the rows.
     weightless: np.ndarray | None = None
 
+    @property
+    def is_by_chances(self) -> bool:
+        """Whether `inclusion` is the design's own, in place of its weights.
+
+        It then drew a set number of units. Otherwise each row was kept or lost by itself.
+        """
+        designed = self.strata is not None or self.sampled is not None
+        return self.inclusion is not None and self.weights is None and designed
+
 
 @dataclass(frozen=True, eq=False)
 class Data:

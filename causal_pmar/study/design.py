@@ -18,8 +18,13 @@ from causal_pmar.tables.frames import as_pandas
 _LIKE_COUNTS = ("count", "counts", "freq", "frequency", "n")
 
 
-def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -> Design:
-    """From each design option's values. Labels are numbered in the order of their first rows."""
+def read_design(
+    given: Mapping[str, Any], size: int, table: str = "the table", *, by_chances: bool = False
+) -> Design:
+    """From each design option's values. Labels are numbered in the order of their first rows.
+
+    `by_chances` says that known chances of being in the table will weight its rows.
+    """
     weights, unit = None, 1.0
     if given.get("weights") is not None:
         weights = _weights(given["weights"], size, table)
@@ -31,7 +36,7 @@ def read_design(given: Mapping[str, Any], size: int, table: str = "the table") -
     if given.get("fpc") is not None:
         sampled = _sampled(given["fpc"], size, strata, clusters, table)
         # Without other word of the chances, each unit stands for its share of the stratum.
-        if weights is None and given.get("propensity") is None and sampled.all():
+        if weights is None and not by_chances and sampled.all():
             weights = 1 / sampled
     if weights is not None:
         weights = weights / (unit := float(weights[weights > 0].mean()))

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_pmar.errors import PmarError, warn
+from causal_pmar.errors import PmarError, counted, listing, warn
 from causal_pmar.study.data import Data
 from causal_pmar.study.design import read_design, stacked_design
 from causal_pmar.study.gap_policy import incomplete_rows
 from causal_pmar.study.roles import Roles
 from causal_pmar.tables.columns.likely_codes import question
-from causal_pmar.tables.columns.values import Columns, joined
+from causal_pmar.tables.columns.values import Columns, as_numbers, joined
 
 _EXTERNAL = "the external table"
 _LIKE_WEIGHTS = re.compile(
@@ -101,6 +101,20 @@ def _question_cells(read: Columns, weights: np.ndarray) -> None:
             f"as a sample of {len(weights)}, which makes the intervals far too wide. If these are "
             "the population's known counts, name their column count and pass the table as --totals "
             "(totals= in Python)."
+        )
+
+
+def question_domain(roles: Roles, weightless: int) -> None:
+    """Warn if weights of 0 cut a subgroup out of the table, but not out of the population."""
+    if not weightless or not (roles.margins or roles.external is not None):
+        return
+    theirs = roles.external_design.get("weights")
+    if theirs is None or as_numbers(pd.Series(theirs), "weights").all():
+        source = listing(margin.name for margin in roles.margins) or _EXTERNAL
+        warn(
+            f"With weight 0, {counted(weightless, 'selected row')} will be left out, and the "
+            f"others made to stand for everyone in {source}. For a subgroup that is biased: give "
+            "every row its weight and use --by (by= in Python)."
         )
 
 

@@ -14,10 +14,15 @@ from causal_pmar.analysis.options import Options
 from causal_pmar.errors import Mend, Message, PmarError, collected_warnings, counted, listing, warn
 from causal_pmar.study.data import Data, Stage
 from causal_pmar.study.design import check_weights, known_propensity, question_weights, read_design
-from causal_pmar.study.external import stacked, weights_in_words
+from causal_pmar.study.external import question_domain, stacked, weights_in_words
 from causal_pmar.study.gap_advice import GapAdvice, seen_if_line
 from causal_pmar.study.gap_policy import incomplete_rows, unpredictable_rows
-from causal_pmar.study.known_chances import question_chances, with_inclusion, with_known_stages
+from causal_pmar.study.known_chances import (
+    gives_inclusion,
+    question_chances,
+    with_inclusion,
+    with_known_stages,
+)
 from causal_pmar.study.responses import kind_of
 from causal_pmar.study.roles import Roles
 from causal_pmar.study.totals import calibrated
@@ -104,7 +109,7 @@ def read_data(
         **columns,
         **{column: further[column] for column in further if column in used - {*columns}},
     }
-    design = read_design(roles.design, size)
+    design = read_design(roles.design, size, by_chances=gives_inclusion(roles, marks))
     counts = np.ones(size, dtype=bool) if design.weights is None else design.weights > 0
     declared = field.type if field.declared else None
     meaningful = (
@@ -128,6 +133,7 @@ def read_data(
         check_weights(design.weights, stages)
     if training:
         question_weights(roles.design, design, data.propensity)
+        question_domain(roles, int((selected & ~counts).sum()))
     used_rows = counts & _inside(data)
     unusable = _incomplete(data, roles, marks, missing, used_rows, advised=like is None) | doubtful
     if unusable.any() or not counts.all():

@@ -37,6 +37,14 @@ def _misfit(data: Data, rows: np.ndarray, passed: np.ndarray) -> tuple[float, fl
     return float(parts.sum()), float(np.linalg.norm(parts))
 
 
+def gives_inclusion(roles: Roles, marks: Mapping[str, np.ndarray]) -> bool:
+    """Whether there is a known propensity, and the table lacks the rows that it lost."""
+    if roles.design.get("propensity") is None:
+        return False
+    chosen = marks if roles.plan is None else with_known_chance(roles.plan.verdict.problem)
+    return roles.included or all(marks[name].all() for name in chosen if name in marks)
+
+
 def with_known_stages(data: Data, roles: Roles, marks: Mapping[str, np.ndarray]) -> Data:
     """With just those stages marked `known` that the propensity describes."""
     if data.propensity is None or roles.plan is None or roles.included:

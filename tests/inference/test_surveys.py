@@ -208,3 +208,78 @@ def test_a_keyword_that_drops_a_part_of_the_graphs_list_is_told_of():
         pmar.estimate(problem, sample(), na_values=999)
     with warnings.catch_warnings(action="error"):
         pmar.estimate(problem, sample(), na_values=[999, -99])
+
+
+BY_K = pmar.parse("dag { features=none k [adjusted] Y [outcome] S [selected] k -> {Y S} }")
+
+
+def with_nonresponse():
+    table = sample().assign(p=lambda rows: rows.k.map({"a": 0.8, "b": 0.5, "c": 0.6}))
+    return table.assign(Y=table.Y.where(np.random.default_rng(1).random(240) < table.p))
+
+
+def test_a_total_of_selected_rows_alone_allows_for_their_number_being_random():
+    whole = with_nonresponse().assign(w=10.0)
+    table = whole.dropna()
+    found = pmar.estimate(BY_K, table, weights="w", propensity="p", total=True).table
+    lost_rows_as_zeros = (whole.w * whole.Y / whole.p).fillna(0)
+    assert found.std_error[1] == pytest.approx(lost_rows_as_zeros.std() * 240**0.5, rel=0.03)
+
+
+def test_chances_beside_strata_and_no_weights_are_the_designs_own():
+    table, design = sample(), {"total": True, "strata": "k", "fpc": "N"}
+    weighted = pmar.estimate(PLAIN, table, weights="w", **design).table
+    found = pmar.estimate(BY_K, table, propensity=1 / table.w, **design).table
+    assert list(found.estimate) == pytest.approx(list(weighted.estimate))
+    assert list(found.std_error) == pytest.approx(list(weighted.std_error))
+
+
+def test_the_sizes_of_the_strata_imply_the_weights_beside_known_chances_of_answering():
+    table, design = with_nonresponse(), {"total": True, "strata": "k", "fpc": "N"}
+    weighted = pmar.estimate(BY_K, table, weights="w", propensity="p", **design).table
+    found = pmar.estimate(BY_K, table, propensity="p", **design).table
+    pd.testing.assert_frame_equal(found, weighted)
+
+
+@pytest.mark.parametrize("method", ["iw", "naive"])
+def test_by_weights_alone_a_total_is_the_mean_times_the_number_of_rows(method):
+    found = pmar.estimate(BY_K, with_nonresponse(), propensity="p", method=method, total=True).table
+    assert found.estimate[1] == pytest.approx(240 * found.estimate[0])
+    assert found.std_error[1] == pytest.approx(240 * found.std_error[0])
+
+
+def test_a_total_says_how_many_it_is_over_and_doubts_an_unweighted_external_sample():
+    table = sample()
+    found = pmar.estimate(BY_K, table, totals=counts(SIZES, "k"), total=True)
+    assert any("population of 5,450" in note for note in found.notes)
+    with pytest.warns(pmar.PmarWarning, match="total is over its 720 rows"):
+        pmar.estimate(BY_K, table, weights="w", external=pd.concat([table[["k"]]] * 3), total=True)
+
+
+def test_a_subgroup_by_weights_of_0_is_not_passed_off_as_the_population():
+    table = sample().assign(w=lambda rows: rows.w * (rows.g == "f"))
+    for outside in ({"totals": counts(SIZES, "k")}, {"external": table[["k"]]}):
+        with pytest.warns(pmar.PmarWarning, match="For a subgroup.*--by"):
+            pmar.estimate(BY_K, table, weights="w", **outside)
+    found = pmar.estimate(BY_K, table, weights="w", external=table[["k", "w"]])
+    assert not any("subgroup" in text for text in found.warnings)
+
+
+def test_a_lonely_unit_is_compared_with_the_average_of_all():
+    table = sample()[:181]
+    with pytest.warns(pmar.PmarWarning, match="single sampled unit"):
+        found = pmar.estimate(PLAIN, table, weights="w", strata="k", total=True).table
+    parts = table.w * table.Y
+    variance = 120 * parts[:120].var() + 60 * parts[120:180].var()
+    variance += (parts[180] - parts.mean()) ** 2
+    assert found.std_error[1] == pytest.approx(variance**0.5)
+
+
+def test_a_quantile_of_whole_numbers_is_one_of_them():
+    problem = pmar.parse("dag { features=none Z [adjusted] Y [outcome] S [selected] Z -> {Y S} }")
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=400)
+    y = np.where(rng.random(400) < 1 / (1 + np.exp(-z)), rng.poisson(6 * np.exp(z / 3)), np.nan)
+    shares, table = np.arange(0.1, 0.9, 0.02), pd.DataFrame({"Z": z, "Y": y})
+    found = pmar.estimate(problem, table, quantiles=shares, learner="linear", repeats=3).table[1:]
+    assert np.isin(found[["estimate", "lower", "upper"]], y).all()
