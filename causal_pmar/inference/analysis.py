@@ -79,8 +79,8 @@ class Analysis:
     def groups(self, name: str) -> Groups:
         """The rows at each level of any column of the table, under the terms' names."""
         column = self.study.column(name)
-        values = self.data.columns.get(column or "")
-        values = self._read(column or name) if values is None else values
+        is_read = column is not None and column in self.data.columns
+        values = self.data.labelled(column or name) if is_read else self._read(column or name)
         if (count := pd.Series(values).nunique()) > MOST_GROUPS:
             raise PmarError(
                 f"{name!r} has {count:,} different values, too many to group by; cut it into at "

@@ -72,11 +72,13 @@ class LevelContrast(Quantity):
         self, data: Data, column: str, held: Names, quantity: str, reference: str | None
     ) -> None:
         self.data, self.column, self.held = data, column, held
-        values = data.columns[column][data.complete]
+        values = data.labelled(column)[data.complete]
         self.levels = {name: np.zeros(len(data), dtype=bool) for name in levels_of(values)}
         for name, rows in levels_of(values).items():
             self.levels[name][data.complete] = rows
-        names = {canonical(name).casefold(): name for name in self.levels}
+        # A date also goes by its number of days.
+        plain = zip(levels_of(data.columns[column][data.complete]), self.levels, strict=False)
+        names = dict(plain) | {canonical(name).casefold(): name for name in self.levels}
         wanted = label(default_reference(values) if reference is None else reference)
         if (first := names.get(canonical(wanted).casefold())) is None:
             raise unknown("level", reference, self.levels, where=f"of {column!r}")

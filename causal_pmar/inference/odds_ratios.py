@@ -14,10 +14,12 @@ import numpy as np
 
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
+from causal_pmar.errors import PmarError
 from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.formula import Formula
 from causal_pmar.inference.quantity import Quantity
+from causal_pmar.study.data import Data
 
 
 class Uncorrected(Quantity):
@@ -29,6 +31,21 @@ class Uncorrected(Quantity):
     def of(self, signal: Signal) -> list[Linearised]:
         found, unknown = self.quantity.of(signal), Linearised.unknown(len(signal.mass))
         return [each if right else unknown for each, right in zip(found, self.right, strict=True)]
+
+
+def unmoved(data: Data, matrix: np.ndarray, others: Sequence[str]) -> np.ndarray:
+    """Which terms stay as they are when the log odds gain a constant, or a term in `others`."""
+    held, rows = {name: name for name in others}, data.complete
+    gains = terms_of(data, Formula.plain(others), held, data.row_weights)[0][rows]
+    terms, gains = (m / np.linalg.norm(m, axis=0).clip(1e-300) for m in (matrix[rows], gains))
+    moves = np.linalg.lstsq(terms, gains, rcond=None)[0]
+    absorbed = np.linalg.norm(terms @ moves - gains, axis=0) < 1e-7
+    if not absorbed[0]:
+        raise PmarError(
+            "The selection shifts the log odds of every row, and a formula without an intercept "
+            "puts that shift into the odds ratios. Keep the intercept."
+        )
+    return np.abs(moves[:, absorbed]).max(axis=1) < 1e-7
 
 
 class OddsRatios(Uncorrected):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from causal_pmar.analysis.effects import Adjustment, adjustment, confounding_path
@@ -21,7 +22,7 @@ from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast, contrast_of
 from causal_pmar.inference.formula import Formula
 from causal_pmar.inference.means import Means, Totals
-from causal_pmar.inference.odds_ratios import OddsRatios, Uncorrected
+from causal_pmar.inference.odds_ratios import OddsRatios, Uncorrected, unmoved
 from causal_pmar.inference.quantiles import Quantiles
 from causal_pmar.inference.quantity import Groups, Quantity
 from causal_pmar.inference.shares import ShareContrast, Shares
@@ -42,6 +43,8 @@ class Questions:
         self.study, self.asked = study, asked
         self.adjustment: Adjustment | None = None
         self._refusal: Refusal | None = None
+        #: The study as the effect reads it.
+        self._trial = study
         cause = self._with_reference(asked.effect, self._cause)
         compared = self._with_reference(asked.contrast, self._feature)
         formula, columns = self._formula()
@@ -52,7 +55,8 @@ class Questions:
         if self.accuracy is not None:
             declared = study.problem.features + study.problem.privileged
             wanted += [node for node in self.accuracy.nodes if node in declared]
-        own = None if self.adjustment is None or self._refusal else self.adjustment.problem
+        apart = self._refusal or self._trial is not study
+        own = None if self.adjustment is None or apart else self.adjustment.problem
         alone = own is not None and not (wanted or parents or formula is not None or asked.judges)
         if self.adjustment is not None and (alone or own == study.problem):
             wanted.append(self.adjustment.node)
@@ -67,7 +71,7 @@ class Questions:
         if formula is not None:
             self.parts.append(self._coefficients(formula, columns))
         if cause is not None:
-            self.parts.append(self._contrast(self._for_effect(), "effect", *cause))
+            self.parts.append(self._contrast(self._for_effect(model), "effect", *cause))
         if self.accuracy is not None:
             scopes = {n: [study.owners[p]] if p else [] for n, p in parents.items()}
             for by, within in ((None, []), *scopes.items()):
@@ -127,12 +131,14 @@ class Questions:
                     f"--{name}. For that, make a yes/no column of the label that matters."
                 )
 
-    def _for_effect(self) -> Analysis:
+    def _for_effect(self, model: GraphRegressor) -> Analysis:
         assert self.adjustment is not None
         found, analyses = self.adjustment, self._analyses
         if self._refusal is not None:
             return analyses.refused(found.problem, self._refusal)
-        if analyses.problem == found.problem and analyses.regression is not None:
+        if self._trial is not self.study:
+            analyses = Analyses(self._trial, model, [found.node], bounded=self.asked.bounded)
+        elif analyses.problem == found.problem and analyses.regression is not None:
             return analyses.regression
         return analyses.of(found.problem, [found.node], joint=found.joint)
 
@@ -157,7 +163,10 @@ class Questions:
                 weights = analysis.splits(self.asked.repeats)[0].nuisances.mass(data.leading)
             matrix, names, reads = terms_of(data, formula, columns, weights)
             found = Coefficients(data, matrix, names)
-            return Uncorrected(found, [bool(right & read) for read in reads]) if right else found
+            if not right:
+                return found
+            steady = unmoved(data, matrix, [column for column in inputs if column not in right])
+            return Uncorrected(found, list(steady & [bool(right & read) for read in reads]))
 
         return Part(analysis, quantity) if data.leading else _ready(analysis, quantity())
 
@@ -198,6 +207,11 @@ class Questions:
                 f"The node {node!r} stands for {listing(columns, most=5)}, and the graph does not "
                 "say how those bear on each other. Give the cause a node of its own."
             )
+        if (trial := study.as_trial_of(node)) is not None:
+            with suppress(Refusal):
+                self.adjustment = adjustment(trial.problem, node, trial.recorded, sources_of(trial))
+                self._trial = trial
+                return columns[0]
         try:
             self.adjustment = adjustment(study.problem, node, study.recorded, sources_of(study))
         except Refusal as refusal:

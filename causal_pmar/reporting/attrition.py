@@ -67,7 +67,7 @@ def _groups(results: Results) -> Iterator[tuple[Working, Groups]]:
 
 
 def _levels(working: Working, column: str) -> dict[str, np.ndarray]:
-    levels = levels_of(working.data.columns[column])
+    levels = levels_of(working.data.labelled(column))
     if (empty := np.asarray(pd.isna(working.data.columns[column]))).any():
         levels |= {"(empty)": empty} if empty[working.data.selected].any() else {}
     return {f"{column} = {level}": rows for level, rows in levels.items()}

@@ -18,8 +18,9 @@ import pandas as pd
 from causal_pmar.errors import PmarError
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.responses import Binary, Number, Response
+from causal_pmar.tables.columns.levels import as_dates
 from causal_pmar.tables.columns.schema import Schema
-from causal_pmar.tables.columns.values import Columns
+from causal_pmar.tables.columns.values import Column, Columns
 
 #: The share of rows that may be left without their level's other rows by folds of whole clusters.
 _MOST_STRANDED = 0.05
@@ -206,6 +207,11 @@ class Data:
     def weights_reach(self) -> bool:
         """Whether the known propensities, if any, leave next to none of the population out."""
         return self.never_selected < 0.01
+
+    def labelled(self, name: str) -> Column:
+        """A column whose levels are to be named: as it is, or as text if it holds dates."""
+        values, read = self.columns[name], self.schema.inputs.get(name)
+        return as_dates(np.asarray(values)) if read and read.type == "date" else values
 
     def require_population(self, what: str) -> None:
         if self.is_uncorrected:

@@ -25,7 +25,7 @@ from causal_pmar.study.known_chances import (
 )
 from causal_pmar.study.responses import kind_of
 from causal_pmar.study.roles import Roles
-from causal_pmar.study.totals import calibrated
+from causal_pmar.study.totals import calibrated, question_margins
 from causal_pmar.tables.columns.codes import count_coded
 from causal_pmar.tables.columns.fields import Field
 from causal_pmar.tables.columns.indicators import Indicator, read_indicators
@@ -222,7 +222,12 @@ def _with_population(data: Data, roles: Roles, missing: str | None, like: Data |
         data = with_inclusion(data, roles)
     if like is None:
         question_chances(data)
-    return calibrated(data, roles.margins, str(roles.response.name)) if roles.margins else data
+    if not roles.margins:
+        return data
+    name = str(roles.response.name)
+    if like is None and data.entry is not None and len(roles.margins) > 1:
+        question_margins(roles.margins, name, roles.steps[data.entry].propensity)
+    return calibrated(data, roles.margins, name)
 
 
 def _selection_in_words(data: Data, roles: Roles, marks: Marks, weightless: int, gaps: bool) -> str:

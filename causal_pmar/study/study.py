@@ -126,6 +126,18 @@ class Study:
             return self._present(self.external, EXTERNAL)
         return frozenset(self.totalled) if self.margins else None
 
+    def as_trial_of(self, node: str) -> Study | None:
+        """Without the external table's treatment, if being in the first table changes who gets it.
+
+        How the population is treated has no bearing on the effect, and it may not be at all.
+        """
+        if self.external is None or node not in (self.outside or ()):
+            return None
+        if (self.entry, node) not in self.problem.graph.directed:
+            return None
+        theirs = pick(self.external, self.groups[node], where=EXTERNAL).values()
+        return replace(self, external=self.external.drop(columns=[each.name for each in theirs]))
+
     @cached_property
     def marks(self) -> dict[str, np.ndarray]:
         """Each indicator that the table shows, as 1, 0 or NaN."""

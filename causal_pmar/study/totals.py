@@ -6,7 +6,7 @@ margins, to which the weights are raked (Deming and Stephan 1940).
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,6 +75,20 @@ def calibrated(data: Data, margins: Sequence[Margin], response: str) -> Data:
         margins=np.column_stack(cells),
         unit=size / len(data) if size > 0.995 * len(data) and not percentages else np.nan,
     )
+
+
+def question_margins(margins: Sequence[Margin], response: str, causes: Collection[str]) -> None:
+    """Warn if the response and the selection's other `causes` are not counted together.
+
+    Raking keeps the table's own odds ratio between them, and no model of the response mends that.
+    """
+    if response in causes and not any(set(causes) <= set(m.levels) for m in margins):
+        others = listing(name for name in causes if name != response)
+        warn(
+            f"Selection depends on {response} and {others}, which are counted in separate margins. "
+            "That is right only if each multiplies the chance of selection by a factor of its own, "
+            "and not if controls were matched to cases. Pass one table of totals that has them all."
+        )
 
 
 def _keys(values: Column) -> list[str]:

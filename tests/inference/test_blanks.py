@@ -41,3 +41,34 @@ def test_selected_rows_alone_give_no_bounds():
     assert result.bounds.empty
     assert result.table.lower.notna().sum() == 1  # the odds ratio
     assert "There are no bounds" in result.warnings[0]
+
+
+def test_without_an_intercept_no_level_of_the_odds_is_passed_off_as_an_odds_ratio():
+    with pytest.warns(pmar.PmarWarning):
+        plain = pmar.estimate(CASES, cases(), coefficients="A + C").table.set_index("term")
+    with pytest.warns(pmar.PmarWarning):
+        cells = pmar.estimate(CASES, cases(), coefficients="0 + factor(A) + C").table
+    assert list(cells.dropna().term) == ["C"]
+    assert cells.dropna().estimate.item() == pytest.approx(plain.estimate["C"])
+    with pytest.raises(pmar.PmarError, match="Keep the intercept"):
+        pmar.estimate(CASES, cases(), coefficients="A + C - 1")
+
+
+def test_a_matching_variable_hidden_in_an_interaction_gets_no_coefficient():
+    matched = pmar.parse("dag { {A C} [exposure] Y [outcome] S [selected] C -> {A Y S} A->Y->S }")
+    table = cases().assign(C=lambda rows: np.where(rows.C > 0, "old", "young"))
+    with pytest.warns(pmar.PmarWarning):
+        nested = pmar.estimate(matched, table, coefficients="C / A").table.dropna()
+    with pytest.warns(pmar.PmarWarning):
+        cells = pmar.estimate(matched, table, coefficients="factor(A):C - 1").table
+    assert len(nested) == 2
+    assert cells.estimate.isna().all()
+
+
+def test_matched_controls_are_not_raked_to_separate_margins_in_silence():
+    table = cases().assign(C=lambda rows: np.where(rows.C > 0, "old", "young"))
+    known = {"prevalence": 0.1, "totals": pd.DataFrame({"C": ["old", "young"], "count": 5000})}
+    matched = pmar.parse("dag { {A C} [exposure] Y [outcome] S [selected] C -> {A Y S} A->Y->S }")
+    with pytest.warns(pmar.PmarWarning, match="matched"):
+        pmar.estimate(matched, table, learner="linear", **known)
+    assert pmar.estimate(CASES, table, learner="linear", **known).warnings == ()

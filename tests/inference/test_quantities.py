@@ -231,3 +231,17 @@ def test_a_number_whose_empty_cells_are_a_value_has_no_change_per_unit():
     table.loc[:49, "X"] = np.nan
     with pytest.raises(pmar.PmarError, match="'X' is empty in 50 rows, where one more unit"):
         pmar.estimate(problem, table, effect="X", empty_is_value="X", learner="linear")
+
+
+def test_levels_that_are_dates_are_named_as_dates():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"wave": ["31/01/2024", "15/03/2023"] * 50, "Y": rng.normal(size=100)})
+    problem = pmar.parse("wave [exposure] Y [outcome] S [selected] wave -> Y")
+    means = table.groupby("wave").Y.mean()
+    found = pmar.estimate(problem, table, by="wave", contrast="wave=2024-01-31", learner="linear")
+    assert list(found.table.term[1:]) == [
+        "wave = 2023-03-15",
+        "wave = 2024-01-31",
+        "wave: 2023-03-15 vs 2024-01-31",
+    ]
+    assert found.table.estimate[3] == pytest.approx(means["15/03/2023"] - means["31/01/2024"])

@@ -79,3 +79,19 @@ def test_a_curve_that_misses_an_arms_level_leaves_the_standard_error_right():
     problem = pmar.parse("dag { {A C} [exposure] Y [outcome] S [selected] {A C} -> Y }")
     found = pmar.estimate(problem, table, contrast="A", learner=DummyRegressor(), repeats=1).table
     assert found.std_error[1] == pytest.approx(np.sqrt(2 / 400), rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::causal_pmar.PmarWarning")
+@pytest.mark.parametrize("threshold", [1, np.inf])
+def test_how_the_target_population_is_treated_has_no_bearing_on_the_effect(threshold):
+    problem = pmar.parse("A [exposure] B [adjusted] Y [outcome] S [selected] B -> {S A Y} S->A->Y")
+    rng = np.random.default_rng(0)
+    b, arm = rng.normal(0.6, size=1000), np.arange(1000) % 2
+    table = pd.DataFrame({"B": b, "A": arm, "Y": arm * (2 + b) + 2 * b + rng.normal(size=1000)})
+    target = pd.DataFrame({"B": rng.normal(size=2000)})
+    in_care = target.assign(A=(target.B + rng.normal(size=2000) > threshold) * 1)
+    without, found = (
+        pmar.estimate(problem, table, external=rows, effect="A", learner="linear").table.iloc[-1]
+        for rows in (target, in_care)
+    )
+    assert found.estimate == without.estimate == pytest.approx(2, abs=0.25)

@@ -35,6 +35,12 @@ def levels_of(values: Column) -> dict[str, np.ndarray]:
     return {name: codes == place for place, name in enumerate(names)}
 
 
+def as_dates(days: np.ndarray) -> pd.Categorical:
+    """Days since 1970 as labels, which sort as they do."""
+    times = pd.Series(pd.to_datetime(np.round(days * 86_400), unit="s"))
+    return pd.Categorical(times.dt.strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(" 00:00:00"))
+
+
 def default_reference(values: Column) -> str | None:
     """The level that others are compared with: the first when sorted, whatever is declared."""
     return min(level_codes(values)[0], key=_natural, default=None)
