@@ -104,6 +104,14 @@ def rare(rng, n):
     return Draw(_PRIVILEGED, {"table": table}, lambda: {"mean Y": risk.mean()})
 
 
+def thin_audit(rng, n):
+    """A fifth of the rows have most of the events, and only 4% of those are followed up."""
+    z = _coin(rng, np.full(n, 0.2))
+    risk = np.where(z, 0.12, 0.02)
+    table = _one_table(rng, z, _coin(rng, risk), np.where(z, 0.04, 0.8))
+    return Draw(_PRIVILEGED, {"table": table}, lambda: {"mean Y": risk.mean()})
+
+
 def quantiles(rng, n):
     z = rng.normal(size=n)
     y = np.exp((z + rng.normal(size=n)) / 2)
@@ -293,7 +301,7 @@ def attrition(rng, n):
 
 REGULAR = ("linear", "nonlinear", "binary", "clusters", "stages", "counts")
 _OTHERS = (two_phase, case_control, trial_to_target, confounder_gaps, crossed_gaps, known_chances)
-_OTHERS += (quantiles, shares, survey, margins, attrition, skewed, rare, steep_gaps)
+_OTHERS += (quantiles, shares, survey, margins, attrition, skewed, rare, thin_audit, steep_gaps)
 DESIGNS = {kind: partial(regular, kind) for kind in REGULAR}
 DESIGNS |= {design.__name__: design for design in _OTHERS}
 DESIGNS["prevalence"] = partial(case_control, prevalence=True)

@@ -16,6 +16,8 @@ from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data
 
 _MOST_RARE = 0.05
+#: In standard errors of a risk.
+_MOST_HIDDEN = 4.0
 
 
 def thin_terms(
@@ -33,6 +35,8 @@ def thin_terms(
         )
         if fault is None and np.isnan(found.std_error):
             fault = "a risk of 0 or 1, or terms that separate the events from the others"
+        if fault is None and _hides_events(data, weights, term):
+            fault = "a large part of the population whose few selected rows all have one response"
         if fault and not (term.after_difference and faults.get(fault)):
             faults.setdefault(fault, {})[repr(term.name)] = None
     for fault, names in faults.items():
@@ -108,10 +112,64 @@ def _most_unseen(weights: np.ndarray, level: float) -> float:
     return 1 - ((1 - level) / 2) ** (1 / effective_size(weights))
 
 
+def _hidden(
+    data: Data, weights: np.ndarray, rows: np.ndarray, events: np.ndarray, level: float
+) -> tuple[float, float]:
+    """How far a risk may lie below and above its estimate, if the heaviest rows are all alike.
+
+    Where selection is rare, a few rows stand for many. If none of them happens to have the event,
+    neither their residuals nor a model of the risk shows how many events that part may hold.
+    """
+    seen, factors = rows & (weights > 0), weights / data.survey_weights
+    if not data.columns.keys().isdisjoint(data.schema.response):
+        return 0.0, 0.0  # selection follows the response, so they are alike by design
+
+    def reach(unseen: int) -> float:
+        heavy = weights[
+            seen & (factors > 1.001 * factors[seen & (events == unseen)].max(initial=0))
+        ]
+        return heavy.sum() / weights[seen].sum() * _most_unseen(heavy, level) if len(heavy) else 0.0
+
+    return reach(0), reach(1)
+
+
+def _is_risk(term: Term) -> bool:
+    """Whether, for an event, a term is a risk, its multiple, or the difference of two."""
+    compares = term.quantity in ("contrast", "effect") and len(term.groups) == 2
+    return term.quantity in ("mean", "share", "total") or (compares and term.scale != "ratio")
+
+
+def _hides_events(data: Data, weights: np.ndarray, term: Term) -> bool:
+    """Whether those rows may hide more than a ratio's or a coefficient's interval allows for."""
+    if not data.response.has_events or _is_risk(term) or term.quantity == "accuracy":
+        return False
+    for rows in term.groups.values():
+        own, y = weights[rows & (weights > 0)], data.y[rows & (weights > 0)]
+        error = np.linalg.norm(own * (y - np.average(y, weights=own))) / own.sum()
+        if max(_hidden(data, weights, rows, data.y, 0.95)) > _MOST_HIDDEN * error:
+            return True
+    return False
+
+
+def _allowing_for_hidden(
+    data: Data, weights: np.ndarray, term: Term, found: Interval, level: float
+) -> Interval:
+    events, ends = _events(data, term), [found.lower, found.upper]
+    if events is None or not _is_risk(term):
+        return found
+    for sign, rows in zip((1, -1), term.groups.values(), strict=False):
+        size = sign * (data.design.unit * weights @ rows if term.quantity == "total" else 1)
+        below, above = _hidden(data, weights, rows, events, level)
+        ends += [found.estimate - size * below, found.estimate + size * above]
+    span = (0, 1) if term.scale == "share" else (-np.inf, np.inf)
+    lower, upper = np.clip([np.min(ends), np.max(ends)], *span).tolist()
+    return found._replace(lower=lower, upper=upper)
+
+
 def made_honest(
     data: Data, weights: np.ndarray, term: Term, found: Interval, level: float
 ) -> Interval:
-    """No interval for a group in one cluster, and none of zero width for want of events."""
+    """No interval for a group in one cluster, and none too narrow for want of events."""
     groups = [rows & (weights > 0) for rows in term.groups.values()]
     if not all(rows.any() for rows in groups) and term.quantity != "coefficient":
         return Interval()
@@ -121,8 +179,10 @@ def made_honest(
     if _events(data, term) is None and alike and all(alike):
         return Interval(found.estimate)  # nothing says how far a rare other value could lie
     limits = [] if term.quantity == "coefficient" else eventless(data, weights, term, level)
-    if not limits or np.isnan(found.estimate):
+    if np.isnan(found.estimate):
         return found
+    if not limits:
+        return _allowing_for_hidden(data, weights, term, found, level)
     factor = norm.ppf((1 + level) / 2)
     if term.scale == "share":
         edge, reach = float(found.estimate > 0.5), max(limits[0], factor * found.std_error)

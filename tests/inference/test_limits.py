@@ -1,8 +1,10 @@
 """Bounds, tipping points, and the intervals that cannot be trusted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, logit
+from scipy.stats import beta
 
 import causal_pmar as pmar
 from tests.inference import cases
@@ -156,3 +158,21 @@ def test_a_bad_question_is_refused_before_any_fit(options, message):
 
     with pytest.raises(pmar.PmarError, match=message):
         pmar.estimate(PROBLEM, TABLE, learner=Unusable(), **options)
+
+
+def test_a_few_heavy_rows_without_an_event_get_their_exact_limit():
+    problem = pmar.parse("A [exposure] Z [adjusted] Y [outcome] S [selected] {A Z} -> Y Z -> S")
+    place = np.arange(3000)
+    table = pd.DataFrame({"A": place % 2, "Z": (place < 600) * 1, "Y": (place % 37 == 0) * 1.0})
+    table.loc[:599, "Y"] = np.where(place[:600] < 20, 0, np.nan)
+    chance = np.where(table.Z, 1 / 30, 1)
+    result = pmar.estimate(problem, table, propensity=chance, method="iw", contrast="A", **LINEAR)
+    found = row(result, "Y")
+    assert found.upper - found.estimate == pytest.approx(0.2 * beta.ppf(0.975, 1, 20), rel=0.01)
+    difference = result.table.iloc[1]
+    assert difference.lower < difference.estimate - 0.99 * 0.2 * beta.ppf(0.975, 1, 10)
+    assert any("risk ratio" in text and "one response" in text for text in result.warnings)
+
+    table.loc[[0, 1, 2, 3], "Y"] = 1
+    result = pmar.estimate(problem, table, propensity=chance, contrast="A", **LINEAR)
+    assert not any("one response" in text for text in result.warnings)
