@@ -18,6 +18,8 @@ from causal_pmar.tables.columns.values import Column, Columns
 _FEW_VALUES, _MOST_CELLS, _MOST_TERMS, _MOST_ENTRIES, _TUNING_ROWS = 7, 120, 400, 4e7, 4000
 #: The sizes tried for the further terms against the columns' own, and for the penalty.
 _SHARES, _PENALTIES = (0.0, 0.25, 1.0), 10.0 ** np.arange(-2, 5.1, 0.5)
+#: Only against rounding: any lower, and a fit through every row would pass for a good one.
+_MOST_LEVERAGE = 1 - 1e-9
 
 
 def terms_of(columns: Columns, rows: np.ndarray) -> tuple[np.ndarray, int]:
@@ -78,7 +80,7 @@ class Smoother:
         square = inside.T * self._weights @ inside + penalty * np.eye(inside.shape[1])
         #: The coefficients are this times the targets.
         self._solver = np.linalg.solve(square, inside.T * self._weights)
-        self._leverage = np.einsum("ij,ji->i", inside, self._solver).clip(max=0.95)
+        self._leverage = np.einsum("ij,ji->i", inside, self._solver).clip(max=_MOST_LEVERAGE)
 
     def predict(self, targets: np.ndarray) -> np.ndarray:
         """A column for each target, at every row. A fitted row is left out of its own value."""
@@ -114,6 +116,7 @@ def _tuned(
         along, squares = design.T @ targets, design**2
         for penalty in _PENALTIES[::-1]:
             shrunk = 1 / (np.maximum(sizes, 0) + penalty)
-            left = (targets - design * shrunk @ along) / (1 - squares @ shrunk).clip(0.05)[:, None]
+            leverage = (squares @ shrunk).clip(max=_MOST_LEVERAGE)
+            left = (targets - design * shrunk @ along) / (1 - leverage[:, None])
             losses[share, penalty] = np.log(np.sum(left**2, axis=0) + 1e-300).sum()
     return min(losses, key=losses.__getitem__)
