@@ -123,7 +123,8 @@ def allocation(
     scores = np.sqrt((variances / np.maximum(at_random, 1e-300)[:, None]).sum(axis=0))
     chances = proportional(_extended(stack, scores), budget)
     terms = [term for goal in stack.goals for term in goal.terms.values()]
-    sizes = [stack.weights.sum() if term.quantity == "total" else 1.0 for term in terms]
+    larger = stack.weights.sum() / stack.weights[stack.rows].sum()
+    sizes = [larger if term.quantity == "total" else 1.0 for term in terms]
     reach = 2 * norm.ppf((1 + asked.level) / 2) * factors * sizes
     widths = {
         "quantity": [term.quantity for term in terms],
@@ -161,11 +162,8 @@ def _per_candidate(stack: Stack, rate: float) -> tuple[np.ndarray, np.ndarray, n
         predicted = found.predicted[:, theirs]
         parts[0][:, data.origin[theirs]] = (predicted - predicted.mean(axis=1, keepdims=True)) ** 2
         parts[1][:, data.origin[theirs]] = found.variance[:, theirs]
-        # A total's influences do not shrink as rows are added; its size is restored with the width.
-        totals = np.array([term.quantity == "total" for term in goal.terms.values()])
-        scale = np.where(totals, 1 / data.design.unit, len(data))[:, None]
-        explained.append(parts[0] * scale**2)
-        variances.append(parts[1] * scale**2)
+        explained.append(parts[0] * size**2)
+        variances.append(parts[1] * size**2)
         factors.append(found.factors)
     return np.vstack(explained), np.vstack(variances), np.concatenate(factors)
 

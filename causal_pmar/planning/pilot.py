@@ -1,8 +1,11 @@
-"""A pilot's labelled rows below the candidates, as one study that `estimate` could answer."""
+"""A pilot's labelled rows below the candidates, as one study that `estimate` could answer.
+
+The candidates alone are its population. The pilot's rows weigh next to nothing in it, and their
+chances of being labelled are such that they stand for the candidates.
+"""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,6 +28,7 @@ from causal_pmar.graph.admg import as_names
 from causal_pmar.inference.asked import Asked
 from causal_pmar.inference.questions import Questions
 from causal_pmar.learners.encoding import take
+from causal_pmar.learners.regression import Regression
 from causal_pmar.planning.goals import Goal, columns_used, goals_of
 from causal_pmar.study.data import Data
 from causal_pmar.study.design import read_design
@@ -41,6 +45,8 @@ CANDIDATES = "the candidates"
 MOST_STACKED = 10_000
 #: The share of candidates without similar pilot rows that is told of.
 _UNLIKE = 0.05
+#: The pilot's weight over the candidates', and the most that one of its rows counts for.
+_SLIGHT, _HEAVIEST = 1e-3, 10
 
 
 def labelling_node(problem: Problem) -> str:
@@ -121,9 +127,10 @@ class Stack:
         #: The candidates' columns on which the probabilities may depend.
         self.names = [c for c in dict.fromkeys([*used, *named]) if c not in self.hidden]
         self._require_recorded()
-        study = self._stacked(labelled)
+        if (response := pilot.groups[pilot.problem.response][0]) not in self.hidden:
+            pick(candidates, [response], where=CANDIDATES)
         with collected_warnings(), _about("With the candidates and the pilot together"):
-            goals = goals_of(Questions(study, self._lenient, asked))
+            goals = goals_of(Questions(self._stacked(labelled), self._lenient, asked))
         self.goals = list(filter(self._needs_labels, goals))
         self._require_last()
 
@@ -146,26 +153,27 @@ class Stack:
     @property
     def _lenient(self) -> GraphRegressor:
         settings = self._model.get_params(deep=False)
-        changes = {"missing": "impute", "positive": self._positive}
-        return GraphRegressor(**settings | changes)
+        return GraphRegressor(**settings | self._reading)
 
-    @cached_property
-    def _positive(self) -> dict[str, str]:
-        return {n: v for n, v in stated_labels(self._pilot).items() if n != self._node}
+    @property
+    def _reading(self) -> dict[str, Any]:
+        """For the stack, whose gaps have been told of, and whose labelled rows are marked 1."""
+        positive = {n: v for n, v in stated_labels(self._pilot).items() if n != self._node}
+        dropped = self._pilot.options.missing == "drop"
+        return {"missing": "drop" if dropped else "impute", "positive": positive}
 
-    def _options(self, size: int, chance: float) -> Options:
+    def _options(self, chances: np.ndarray) -> Options:
         """Without the design, which is that of the candidates' sample and not of their labels."""
         plain: dict[str, Any] = dict.fromkeys(self._pilot.options.given("design"))
-        plain["propensity"] = np.full(size, chance)
-        return replace(self._pilot.options, **plain)
+        return replace(self._pilot.options, **plain | {"propensity": chances})
 
     def _pilot_goals(self) -> list[Goal]:
         """Reading the pilot by itself checks it, and the question."""
         pilot = self._pilot
-        study = replace(pilot, options=self._options(len(pilot.table), 1.0))
-        with _about("In the pilot"), warnings.catch_warnings():
-            # That chance only asks for the plan with known ones; it is not the pilot's own.
-            warnings.filterwarnings("ignore", "The known propensity does not fit")
+        # The plan is that for known chances, and in hindsight each row's is 1 or 0.
+        marks = pilot.marks.get(self._node, np.ones(len(pilot.table)))
+        study = replace(pilot, options=self._options(np.nan_to_num(marks)))
+        with _about("In the pilot"):
             goals = goals_of(Questions(study, self._model, self._asked))
         if any(goal.analysis.plan.needs_known for goal in goals):
             raise Refusal(
@@ -218,13 +226,16 @@ class Stack:
     @cached_property
     def columns(self) -> Columns:
         """The columns `names`, for every candidate."""
+        pick(self._candidates, self.names, where=CANDIDATES)
+        with _about("In the candidates"):
+            return self._read(self._candidates)
+
+    def _read(self, table: pd.DataFrame) -> Columns:
         pilot = self._pilot
         types = {c: kind for node, kind in pilot.problem.types.items() for c in pilot.groups[node]}
         types |= dict.fromkeys(self._named(pilot.options.categorical), "categorical")
         codes = MissingCodes.of(pilot.options.na_values).by_header(self.names, pilot.groups)
-        raw = pick(self._candidates, self.names, where=CANDIDATES)
-        with _about("In the candidates"):
-            return decide(raw, types, codes)[1]
+        return decide(pick(table, self.names), types, codes)[1]
 
     def _stacked(self, labelled: np.ndarray) -> Study:
         pilot, size = self._pilot, len(self.rows) + len(labelled)
@@ -233,8 +244,6 @@ class Stack:
         wanted = [c for c in dict.fromkeys([*pilot.owners, *others]) if c != flag]
         known = pick(self._candidates, (), optional=[c for c in wanted if c not in self.hidden])
         found = pick(pilot.table, (), optional=wanted)
-        if (response := pilot.groups[pilot.problem.response][0]) not in self.hidden:
-            pick(self._candidates, [response], where=CANDIDATES)
         table = {flag: pd.Series(np.arange(size) >= len(self.rows), dtype=int)}
         for name, values in found.items():
             values = values.iloc[labelled].set_axis(range(len(self.rows), size))
@@ -246,14 +255,20 @@ class Stack:
         for name in found.keys() - known.keys() - {*self.hidden}:
             if name in pilot.owners:
                 del table[name]
-        weights = self.weights[self.rows]
-        options = replace(
-            self._options(size, len(labelled) / size),
-            missing="impute",
-            positive=self._positive,
-            weights=np.append(weights, np.full(len(labelled), weights.mean())),
-        )
-        return Study(pilot.problem, options, pd.DataFrame(table))
+        frame, weights = pd.DataFrame(table), self.weights[self.rows]
+        odds = _SLIGHT * self._likeness(frame)
+        own = np.full(len(labelled), _SLIGHT * weights.sum() / len(labelled))
+        options = replace(self._options(odds / (1 + odds)), **self._reading)
+        return Study(pilot.problem, replace(options, weights=np.append(weights, own)), frame)
+
+    def _likeness(self, stacked: pd.DataFrame) -> np.ndarray:
+        """How much more common rows like each are in the pilot than among the candidates."""
+        theirs, size = self.weights[self.rows], len(stacked)
+        weights = np.append(theirs / theirs.mean(), np.ones(size - len(theirs)))
+        columns, labelled = self._read(stacked), (np.arange(size) >= len(theirs)) * 1.0
+        fit = Regression("auto", columns, labelled, kind="binary", weights=weights, seed=0)
+        share = fit.predict(columns, size).clip(max=0.999)
+        return np.maximum(share / (1 - share) * (1 - fit.mean) / fit.mean, 1 / _HEAVIEST)
 
     def unlike(self) -> np.ndarray:
         """Which of the `rows` have no similar labelled rows in the pilot; it warns of many."""

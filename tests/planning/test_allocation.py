@@ -201,3 +201,23 @@ def test_a_score_can_be_given_its_direction():
         pilot.assign(old=pilot.x), candidates.assign(old=candidates.x), accuracy="old"
     )
     assert allocated(pilot, candidates, accuracy="old=-") == pytest.approx(rising, rel=0.01)
+
+
+def test_the_widths_are_the_candidates_whatever_the_pilot_is_made_of():
+    pilot, candidates = rows(1500, 0, slope=0), rows(1000, 1, slope=0, treated=0.1)
+    found = allocation(PROBLEM, pilot, candidates, 500, {"by": "a", "quantiles": 0.5})
+    widths = found.widths.set_index("term").width_at_random
+    treated = candidates.a.sum()
+    assert widths["a = 1"] == pytest.approx(3.92 * ((2 + 2) / treated) ** 0.5, rel=0.15)
+    # Over the density at the median; the columns explain 46% of which side a row is on.
+    median = 3.92 * (0.25 * (0.46 + 0.54 * 2) / treated) ** 0.5 * (6 * np.pi) ** 0.5
+    assert widths["50%, a = 1"] == pytest.approx(median, rel=0.25)
+
+
+def test_few_labels_go_to_rows_that_will_be_dropped():
+    pilot, candidates = rows(300, 0, slope=0), rows(1000, 1, slope=0)
+    candidates.loc[::3, "z"] = np.nan
+    with collected_warnings() as said:
+        chances = allocated(pilot, candidates, missing="drop")
+    assert chances[::3] == pytest.approx(0.2 * 200 / 1000)
+    assert not any("unlike" in text for text in said)
