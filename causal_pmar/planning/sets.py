@@ -95,9 +95,24 @@ def compare_sets(
             f"The search stopped after {counted(len(search.found), 'set')}, so a better one may "
             "exist. Raise --limit (limit= in Python), or narrow it with --include or --exclude."
         )
-    result = _ranked(problem, search.cautioned())
-    result.attrs = {"terms": [*next(iter(search.found.values())).std_errors], "complete": complete}
+    found = _comparable(search.cautioned())
+    result = _ranked(problem, found)
+    result.attrs = {"terms": [*next(iter(found.values())).std_errors], "complete": complete}
     return result
+
+
+def _exact_terms(found: dict[Set, Precision]) -> list[str]:
+    pairs = (pair for each in found.values() for pair in each.std_errors.items())
+    return list(dict.fromkeys(term for term, error in pairs if error == 0))
+
+
+def _comparable(found: dict[Set, Precision]) -> dict[Set, Precision]:
+    """Without the terms whose 0 would hide all the others in a geometric mean."""
+    exact, kept = _exact_terms(found), {}
+    for z, each in found.items():
+        others = {term: error for term, error in each.std_errors.items() if term not in exact}
+        kept[z] = each._replace(std_errors=others or each.std_errors)
+    return kept
 
 
 def _rank(found: Precision) -> tuple[int, float]:
@@ -219,7 +234,7 @@ class _Search:
         yield from sorted(islice(minimal, limit), key=problem.cost)[: max(limit // 2, 1)]
         neighbours: dict[Set, Iterator[Set]] = {}
         while True:
-            marks = _unbeaten(problem, self.found)
+            marks = _unbeaten(problem, _comparable(self.found))
             front = [z for z in marks if marks[z]]
             for z in [*(front if len(marks) % 2 else reversed(front)), *marks]:
                 other = next(neighbours.setdefault(z, self._neighbours(z)), None)
@@ -244,6 +259,11 @@ class _Search:
 
     def notices(self) -> Iterator[str]:
         yield from dict.fromkeys(self._said)
+        if exact := _exact_terms(self.found):
+            yield (
+                f"The standard error of the {listing(exact, most=4)} can be 0, as among tied "
+                "values, and so says nothing about the sets. Only other terms can rank them."
+            )
         if self._absent:
             yield f"No set with {listing(sorted(self._absent))} was tried: the table has no values."
         if faults := {z: e for z, e in self._faults.items() if not isinstance(e, Refusal)}:

@@ -5,8 +5,9 @@ recorded columns predict. For a quantity that is linear in Y, h − m is the row
 known, times Y's residual. For any other, h is regressed on the columns.
 
 The residuals' variance is an average of several shapes: a constant, the one that the response's
-kind implies, and a learned one, each also flattened. They are weighted by how well they predict
-residuals that they have not seen, so a pilot that shows little gives little but the constant.
+kind implies, one learned from all the columns and one from each, all also flattened and sharpened.
+They are weighted by how well they predict residuals that they have not seen, so a pilot that shows
+little gives little but the constant.
 """
 
 from __future__ import annotations
@@ -32,9 +33,11 @@ _FOLDS = 5
 _POWERS, _REACH = (0.5, 1.0, 1.5), 30.0
 #: The least share of an event's variance that any row is thought to have.
 _DOUBT = 0.02
-#: Too low a spread costs far more than too high a one, and a pilot misses rare large residuals. So
-#: the spreads are pulled towards their average by so many rows over the pilot's, up to this share.
-_FLAT_ROWS, _MOST_FLAT = 50, 0.25
+#: Too low a variance costs far more than too high a one, and a pilot misses rare large residuals.
+#: So each is pulled towards the average, as if by this many rows, and by more with heavy tails.
+_FLAT_ROWS, _MOST_FLAT = 2.5, 0.15
+#: What a row counts for in weighing the shapes, and the most columns that are tried singly.
+_TRUST, _MOST_SINGLY = 0.7, 40
 
 
 class Spread(NamedTuple):
@@ -77,10 +80,8 @@ class Spreads:
 
     def _response_noise(self, analysis: Analysis) -> np.ndarray:
         """The variance of Y about its prediction."""
-        data, first = analysis.data, analysis.fit.first_stage
+        data, means = analysis.data, _expected(analysis)
         seen, kind = data.selected, analysis.fit.spec.response
-        means = np.where(seen, first.split().nuisances.outcomes[-1], first.in_sample.outcomes[-1])
-        means = np.where(np.isnan(means), data.y[seen].mean(), means)
         implied = kind.noise(means, np.where(seen, data.y, np.nan))
         squares = (data.y - means)[seen] ** 2
         return self._variance(analysis, squares, implied, exact=kind.has_events)
@@ -93,6 +94,9 @@ class Spreads:
         groups = [np.any([*term.groups.values()] or [seen], axis=0) for term in goal.terms.values()]
         inside = np.column_stack([rows | (not rows[~seen].any()) for rows in groups])
         inputs = self._inputs(goal.analysis)
+        if data.loses_responses and not data.response.labels:
+            expected = _expected(goal.analysis)
+            inputs = {"\0": expected, **goal.quantity.predictors(expected), **inputs}
         inputs |= {f"\0{i}": rows * 1.0 for i, rows in enumerate(np.unique(inside.T, axis=0))}
         terms, own = terms_of(inputs, np.ones(len(data), dtype=bool))
         means = Smoother(terms, own, seen, data.row_weights[seen], h).predict(h) * inside
@@ -127,21 +131,32 @@ class Spreads:
         seen = analysis.data.selected
         if not squares.any():
             return np.zeros(len(seen))
-        shapes = [] if implied is None else [implied]
+        # Squares would leave the choice to a few enormous values, but only they suit an event.
+        power = 1 if exact else 0.5
+        sizes, families = squares**power, [] if implied is None else [[implied]]
         if not exact:
-            shapes.append(self._learned(analysis, np.sqrt(squares)) ** 2)
-        tried = [np.ones(len(seen))]
-        for shape in (shape / shape[seen].mean() for shape in shapes if shape[seen].any()):
-            tried += [(shape + _DOUBT).clip(max=_REACH) ** power for power in _POWERS]
+            families += [[self._learned(analysis, sizes) ** 2], self._by_one(analysis, sizes)]
+        tried, priors = [np.ones(len(seen))], [1.0]
+        for family in families:
+            for shape in (each / each[~seen].mean() for each in family if each[~seen].any()):
+                tried += [(shape + _DOUBT).clip(max=_REACH) ** each for each in _POWERS]
+                priors += [1 / len(family)] * len(_POWERS)
         fits = np.array([shape * squares.mean() / shape[seen].mean() for shape in tried])
-        ratios = squares / fits[:, seen]
-        losses = np.log(fits[:, seen]).mean(axis=1) + np.log(ratios.mean(axis=1))
-        # Heavy tails make the normal likelihood too sure, by this factor.
-        dispersion = max(np.min(ratios.var(axis=1) / ratios.mean(axis=1) ** 2), 2.0)
-        variance = softmax(-len(squares) * losses / dispersion) @ fits
-        spread, pull = np.sqrt(variance), min(_FLAT_ROWS / len(squares), _MOST_FLAT)
-        flatter = ((1 - pull) * spread + pull * spread.mean()) ** 2
-        return flatter * variance.mean() / flatter.mean()
+        ratios = sizes / fits[:, seen] ** power
+        losses = power * np.log(fits[:, seen]).mean(axis=1) + np.log(ratios.mean(axis=1))
+        evidence = _TRUST * len(sizes) / _dispersion(ratios, 2 * power**2)
+        variance = softmax(np.log(priors) - evidence * losses) @ fits
+        pull = min(_FLAT_ROWS * _dispersion(squares / fits[:, seen], 2) / len(sizes), _MOST_FLAT)
+        return (1 - pull) * variance + pull * variance[~seen].mean()
+
+    def _by_one(self, analysis: Analysis, sizes: np.ndarray) -> list[np.ndarray]:
+        """The shape that each column gives by itself, which a small pilot shows best."""
+        columns, seen, found = self._inputs(analysis), analysis.data.selected, []
+        for name in columns if len(columns) <= _MOST_SINGLY else ():
+            terms, own = terms_of({name: columns[name]}, np.ones(len(seen), dtype=bool))
+            smoother = Smoother(terms, own, seen, np.ones(len(sizes)), sizes[:, None])
+            found.append(smoother.predict(sizes[:, None])[:, 0].clip(sizes.mean() / 10) ** 2)
+        return found
 
     def _learned(self, analysis: Analysis, sizes: np.ndarray) -> np.ndarray:
         """The regression of the residuals' sizes, which leaves each labelled row out."""
@@ -158,6 +173,19 @@ class Spreads:
             model, rows = fit(fold != k, first), places[fold == k]
             values[rows], first = model.predict(take(columns, rows), len(rows)), first or model
         return values
+
+
+def _expected(analysis: Analysis) -> np.ndarray:
+    """Y's prediction for every row, from labels other than its own."""
+    data, first = analysis.data, analysis.fit.first_stage
+    folded, whole = first.split().nuisances.outcomes[-1], first.in_sample.outcomes[-1]
+    means = np.where(data.selected, folded, whole)
+    return np.where(np.isnan(means), data.y[data.selected].mean(), means)
+
+
+def _dispersion(ratios: np.ndarray, least: float) -> float:
+    """The squared coefficient of variation in the best of some fits. Heavy tails raise it."""
+    return max(float(np.min(ratios.var(axis=1) / ratios.mean(axis=1) ** 2)), least)
 
 
 def _slope(reported: object, value: float, influence: np.ndarray) -> float:

@@ -104,8 +104,9 @@ def test_a_hidden_feature_is_measured_on_the_rare_events():
         return table.assign(y=(rng.random(size) < expit(table.a - 3)) * 1)
 
     candidates = cohort(3000, 1).drop(columns="a")
-    chances = pmar.allocate(TWO_PHASE, cohort(400, 0), candidates, 300, coefficients=True)
-    assert chances[candidates.y == 1].mean() > 5 * chances[candidates.y == 0].mean()
+    for pilot in (cohort(800, 0), cohort(4000, 0).groupby("y").head(200)):
+        chances = pmar.allocate(TWO_PHASE, pilot, candidates, 300, coefficients=True)
+        assert chances[candidates.y == 1].mean() > 5 * chances[candidates.y == 0].mean()
     with pytest.raises(pmar.PmarError, match="needs nothing that s hides"):
         pmar.allocate(TWO_PHASE, cohort(400, 0), candidates, 300)
 
@@ -221,3 +222,14 @@ def test_few_labels_go_to_rows_that_will_be_dropped():
         chances = allocated(pilot, candidates, missing="drop")
     assert chances[::3] == pytest.approx(0.2 * 200 / 1000)
     assert not any("unlike" in text for text in said)
+
+
+def test_a_small_pilot_finds_the_one_column_along_which_the_noise_changes():
+    def wide(size, seed):
+        table, rng = rows(size, seed), np.random.default_rng(seed + 9)
+        return table.assign(**{f"z{i}": rng.normal(size=size) for i in range(10)})
+
+    problem = pmar.parse(GRAPH.replace("[adjusted]", '[adjusted, columns="z*"]'))
+    candidates = wide(1000, 1)
+    chances = allocated(wide(150, 0), candidates, 100, problem)
+    assert excess(chances, np.exp(0.7 * candidates.x)) < 1.1

@@ -142,3 +142,12 @@ def test_a_set_is_not_preferred_for_dropping_the_noisy_rows():
     assert "extra" in ranked.privileged[ranked.std_error.idxmin()]
     assert ["extra" in z for z in ranked.privileged] == [False, False, True, True]
     assert f"leave out {noisy.sum()} rows" in ranked.caution.iloc[-1]
+
+
+def test_a_median_among_ties_does_not_hide_the_other_terms():
+    table = rows(1500)
+    table["y"] = (table.y - 700 * table.a - 2).clip(lower=0)
+    with pytest.warns(pmar.PmarWarning, match="quantile '50%' can be 0"):
+        ranked = compared(table, total=True, quantiles=0.5)
+    assert ranked.attrs["terms"] == ["total 'y'"]
+    assert ranked.equals(compared(table, total=True))

@@ -103,7 +103,8 @@ class FittedModel(Model):
         ):
             yield (
                 "The simulated rows are independent draws from the population, with no column "
-                f"for the pilot's {listing(design)}."
+                f"for the pilot's {listing(design)}. A study with clusters or uneven weights can "
+                "have far wider intervals, and less power, than they show."
             )
 
     def _misfits(self, pilot: Pilot, drawn: Columns) -> Iterator[str]:
