@@ -165,7 +165,8 @@ class Stack:
     def _options(self, chances: np.ndarray) -> Options:
         """Without the design, which is that of the candidates' sample and not of their labels."""
         plain: dict[str, Any] = dict.fromkeys(self._pilot.options.given("design"))
-        return replace(self._pilot.options, **plain | {"propensity": chances})
+        plain["propensity"] = chances
+        return replace(self._pilot.options, **plain)
 
     def _pilot_goals(self) -> list[Goal]:
         """Reading the pilot by itself checks it, and the question."""

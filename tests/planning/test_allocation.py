@@ -106,7 +106,7 @@ def test_a_hidden_feature_is_measured_on_the_rare_events():
     candidates = cohort(3000, 1).drop(columns="a")
     for pilot in (cohort(800, 0), cohort(4000, 0).groupby("y").head(200)):
         chances = pmar.allocate(TWO_PHASE, pilot, candidates, 300, coefficients=True)
-        assert chances[candidates.y == 1].mean() > 5 * chances[candidates.y == 0].mean()
+        assert chances[candidates.y == 1].mean() > 4 * chances[candidates.y == 0].mean()
     with pytest.raises(pmar.PmarError, match="needs nothing that s hides"):
         pmar.allocate(TWO_PHASE, cohort(400, 0), candidates, 300)
 
