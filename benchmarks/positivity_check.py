@@ -20,6 +20,8 @@ import causal_pmar as pmar
 SEED = int(os.environ.get("SEED", 2026))  # development used smaller seeds
 Rule = Callable[[pd.DataFrame], pd.Series]
 SHAPES = ("one table", "external", "later stage")
+#: For each table of the part that is running, whether `fit` itself warned.
+FITS_WARNED: list[bool] = []
 
 #: The rows that are never selected.
 CUT_OFFS: dict[str, Rule] = {
@@ -84,9 +86,10 @@ def judged(chance: Rule, shape: str, size: int, further: int, seed: list[int]) -
         seen &= table.R == 1
     table = table.assign(S=seen * 1, Y=(table.age + table.score + rng.normal(size=size))[seen])
     model = pmar.build_estimator(pmar.parse(graph), learner="linear")
-    if shape == "external":
-        return pmar.overlap(model.fit(table[seen], external=other)), np.mean(chance(other) == 0)
-    return pmar.overlap(model.fit(table)), np.mean(chance(table) == 0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.fit(table[seen], external=other) if shape == "external" else model.fit(table)
+    FITS_WARNED.append(any("Positivity" in str(each.message) for each in caught))
+    return pmar.overlap(model), np.mean(chance(other if shape == "external" else table) == 0)
 
 
 def tables(chance: Rule, number: int) -> Iterator[tuple]:
@@ -121,4 +124,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", pmar.PmarWarning)
     parts = {part.__name__: part for part in (cut_offs, sound)}
     for name in sys.argv[1:] or parts:
+        FITS_WARNED.clear()
         parts[name]()
+        show("fit's own quick look", f"{sum(FITS_WARNED)} of {len(FITS_WARNED)} warned")

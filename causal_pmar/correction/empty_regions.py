@@ -30,6 +30,8 @@ _RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
 _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
 #: A first look takes so many selected rows, and goes no further if boxes hold under this share.
 _SELECTED_ROWS, _FEW = 1000, 0.02
+#: A quick look tries all pairs of up to so many terms.
+_MOST_PAIRED = 50
 #: A quick look that finds this share of the rows needs no search to confirm it.
 _EVIDENT = 0.1
 #: Rows are hardly ever selected at this share of the average rate.
@@ -96,14 +98,15 @@ def evident_empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
     """A quick look, for rows beyond the selected ones in a column or along the trend of all.
 
     Where these are plainly many it stops, and so may find only some, or take in a stray selected
-    row. Where a few lie beyond a sharp edge, it searches.
+    row. Where a few lie beyond a sharp edge, or a box is empty, it searches.
     """
     some = _some(np.ones_like(selected))
     points = np.hstack([encoder_for(values)(values) for values in take(columns, some).values()])
     points = _standardised(points)
     if not _has_an_edge(points, selected[some]):
-        return np.zeros(len(selected), dtype=bool)
-    if len(some) == len(selected) and selected.any():
+        if not _has_a_hole(points, selected[some]):
+            return np.zeros(len(selected), dtype=bool)
+    elif len(some) == len(selected) and selected.any():
         chosen, found = selected[some], np.zeros(len(some), dtype=bool)
         for term in (*points.T, *-points.T):
             found[some] |= _beyond_the_top(term, chosen, 1.5 * _RANGE)
@@ -116,7 +119,7 @@ def evident_empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
             found[some] = _all_but_empty(trend, chosen, 3 * needs)
         terms = (*points.T, *-points.T, -trend)
         sharp = (_beyond_the_top(term, chosen, _RANGE / 2).any() for term in terms)
-        if found.mean() > _EVIDENT or not any(sharp):
+        if found.mean() > _EVIDENT or not (any(sharp) or _has_a_hole(points, chosen)):
             return found
     return empty_regions(columns, selected)
 
@@ -160,6 +163,24 @@ def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
     low, high = points[selected].min(axis=0), points[selected].max(axis=0)
     beyond = np.sum((points < low) | (points > high), axis=0).max()
     return bool(beyond > _FEW * len(some) and beyond * selected.mean() > _RANGE / 2)
+
+
+def _has_a_hole(points: np.ndarray, selected: np.ndarray) -> bool:
+    """Whether a band of one term, or a corner at two terms' quartiles, has no selected row, though
+    by the trend of all it should have many. The rows come in random order."""
+    if not points.size or selected.sum() < _BOX:
+        return False
+    chance, order = expit(_log_odds(points, selected)), np.argsort(points, axis=0, kind="stable")
+    least = max(_BOX, _FEW * selected.sum())
+    if any(np.diff(np.cumsum(chance[rows])[selected[rows]]).max() > least for rows in order.T):
+        return True
+    if points.shape[1] > _MOST_PAIRED:
+        return bool(chance @ _in_a_box(points, selected, np.ones_like(selected)) > least)
+    ends = np.take_along_axis(points, order[np.arange(1, 4) * len(points) // 4], axis=0)[:, None]
+    quarter = ((points > ends).sum(axis=0) + (points >= ends).sum(axis=0) + 1) // 2
+    cells = np.hstack([quarter == 0, quarter <= 1, quarter >= 2, quarter == 3]) * 1.0
+    seen, expected = cells[selected].T @ cells[selected], (cells.T * chance) @ cells
+    return bool(np.any((seen == 0) & (expected > least)))
 
 
 def _union(rows: np.ndarray, regions: list[_Region]) -> np.ndarray:

@@ -16,6 +16,7 @@ CUT_OFFS = {
     "ratio": lambda t: t.debt / t.income > 2,
     "product": lambda t: t.score * t.age < -0.3,
     "corner": lambda t: (t.score < 0) & (t.age > 0),
+    "band": lambda t: t.score.between(-0.2, 0.4),
     "category": lambda t: t.region == "b",
     "limit within a category": lambda t: (t.region == "a") & (t.score < 0.3),
 }
@@ -31,8 +32,13 @@ def population(size, further, rng):
     return table
 
 
-def judged(chance, shape, further=0, size=2000):
-    """The overlap, and the share of the population whose chance is 0."""
+def judged(*design):
+    model, share = fitted(*design)
+    return pmar.overlap(model), share
+
+
+def fitted(chance, shape, further=0, size=2000):
+    """The model, and the share of the population whose chance is 0."""
     rng = np.random.default_rng(0)
     table, other = population(size, further, rng), population(size, further, rng)
     z = ",".join(table.columns.drop("age"))
@@ -46,8 +52,8 @@ def judged(chance, shape, further=0, size=2000):
     table = table.assign(S=seen * 1, Y=(table.age + table.score + rng.normal(size=size))[seen])
     model = pmar.build_estimator(pmar.parse(graph), learner="linear")
     if shape == "external":
-        return pmar.overlap(model.fit(table[seen], external=other)), np.mean(chance(other) == 0)
-    return pmar.overlap(model.fit(table)), np.mean(chance(table) == 0)
+        return model.fit(table[seen], external=other), np.mean(chance(other) == 0)
+    return model.fit(table), np.mean(chance(table) == 0)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +88,12 @@ def test_sound_data_shows_no_extrapolation(chance, shape, further):
     result, _ = judged(chance, shape, further, 3000)
     assert result.extrapolated_share < 0.02
     assert not any("Positivity" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("rule", ["product", "corner", "band"])
+def test_fit_itself_warns_of_a_region_that_has_no_edge(rule):
+    with pytest.warns(pmar.PmarWarning, match="Positivity fails.* the curve is an extrapolation"):
+        fitted(lambda t: 0.7 * ~CUT_OFFS[rule](t), "one table")
 
 
 def selected_by(chance, size):
