@@ -92,6 +92,14 @@ def test_labels_that_differ_only_in_markup_are_pointed_out(dressed):
         decide({"city": pd.Series([*sound, dressed])}, {}, warn=True)
 
 
+@pytest.mark.parametrize("codes", [["AA", "Aa", "aa"], ["AAA", "Aaa"], ["B/B", "B/b"]])
+def test_codes_whose_letter_case_may_matter_are_pointed_out(codes):
+    sound = ["RENT", "rent", "NY", "ny", "M", "m", "Off", "off", "ALL", "all"]
+    decide({"kind": pd.Series(sound * 10)}, {}, warn=True)
+    with pytest.warns(pmar.PmarWarning, match="differ only in letter case"):
+        decide({"kind": pd.Series((sound + codes) * 10)}, {}, warn=True)
+
+
 def test_iso_dates_imply_no_order_of_day_and_month(read):
     table = read("since,x\n2021-05-21,1\n2020-01-02,2\n")
     assert decide({"since": table.since}, {})[0].inputs["since"].date_order is None

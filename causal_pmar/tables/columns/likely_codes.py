@@ -170,6 +170,10 @@ def question(
         )
 
 
+#: A short code made of repeated letters. Other words that differ in case are one word.
+_DOUBLED = re.compile(r"(?=.{2,6}$)(?:([a-z])[/|]?\1+)+[0-9+-]?")
+
+
 def question_labels(name: str, labels: Iterable[str]) -> None:
     """Warn of two labels that are one but for markup, the letters' width or a full stop."""
     first: dict[str, str] = {}
@@ -181,6 +185,23 @@ def question_labels(name: str, labels: Iterable[str]) -> None:
                 f"{name!r} has the labels {first[bare]!r:.60} and {word!r:.60}, which differ only "
                 "in markup, width or punctuation and were read as two. If they are one, spell "
                 "them alike."
+            )
+            return
+
+
+def question_cases(name: str, text: pd.Categorical) -> None:
+    """Warn of short codes that differ only in letter case, as the genotypes AA, Aa and aa do."""
+    spellings: dict[str, list[str]] = {}
+    for word, count in text.value_counts().items():
+        key = str(word).casefold()
+        if count >= 5 and _DOUBLED.fullmatch(key):
+            spellings.setdefault(key, []).append(str(word))
+    for words in spellings.values():
+        if len(words) > 1:
+            warn(
+                f"{name!r} has the labels {listing(map(repr, words))}, which differ only in letter "
+                "case and were read as one. If they differ, as genotypes and credit ratings do, "
+                "spell them differently, such as Aa as A-a."
             )
             return
 

@@ -14,7 +14,12 @@ from causal_pmar.analysis.problem import TYPES
 from causal_pmar.errors import PmarError, counted, listing, unknown
 from causal_pmar.tables.columns.codes import MissingCodes, stored_for
 from causal_pmar.tables.columns.fields import Field, decide_field
-from causal_pmar.tables.columns.likely_codes import question, question_labels, question_units
+from causal_pmar.tables.columns.likely_codes import (
+    question,
+    question_cases,
+    question_labels,
+    question_units,
+)
 from causal_pmar.tables.columns.values import Column, as_categories, kind_of, surveyed
 from causal_pmar.tables.text.cells import Survey, shown_styles
 from causal_pmar.tables.text.dates import DATE_ORDERS
@@ -118,6 +123,7 @@ def decide(
                 question_units(name, as_categories(values), column)
         elif warn and isinstance(column, pd.Categorical):
             question_labels(name, column.categories[:1000])
+            question_cases(name, column)
     return Schema(found), columns
 
 
