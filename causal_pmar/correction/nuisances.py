@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from causal_pmar.correction.specification import Specification
-from causal_pmar.correction.weights import importance_weights, moved_share
+from causal_pmar.correction.weights import hardly_ever, importance_weights, moved_share
 from causal_pmar.study.data import Data
 
 if TYPE_CHECKING:
@@ -131,7 +131,10 @@ class Nuisances:
         join = next(filter(data.is_join, block), None)
         start = data.reached[block[0]] if join is None else data.passed[join]
         rate = data.row_weights[rows].sum() / data.row_weights[start].sum() / self.ceiling(block)
-        return importance_weights(chances, rows, *how, rate=rate)
+        # Each row that reaches the last stage also stands for those lost before it.
+        before = self.propensities(block[-2], known=known) if block[:-1] else 1.0
+        population = np.where(data.standing(block[-1]), 1 / np.maximum(before, 1e-3), 0)
+        return importance_weights(chances, rows, *how, rate=rate, population=population)
 
     def clipped_share(self, *, known: bool = True) -> float:
         """The share of the selected rows' weight that clipping moved."""
@@ -159,7 +162,11 @@ class Nuisances:
         self, stage: int = -1, *, known: bool = True, within: np.ndarray | None = None
     ) -> np.ndarray:
         """w_k for the stage's block, scaled so that the rows that passed weigh what those at the
-        start of the block do. `within` restricts both to some of the rows."""
+        start of the block do. `within` restricts both to some of the rows.
+
+        They do not stand for rows that lack support, whose responses are only predicted. Scaling
+        up to those would multiply the noise wherever the responses are seen.
+        """
         data, factors, block = self.data, np.zeros(len(self.data)), self._block(stage)
         design = data.row_weights * (1 if within is None else within)
         if block[0] == data.leading:
@@ -168,7 +175,19 @@ class Nuisances:
             factors[data.passed[stage]] = self.weights(stage, known=known)
             after = (design * factors)[data.standing(block[-1] + 1)].sum()
             factors *= design[data.standing(block[0])].sum() / (after or 1.0)
+            if block[0] == data.leading:
+                given = self.given_chances(block, known)
+                factors *= np.prod([self._supported(k, design) for k in block if k not in given])
         return factors
+
+    def _supported(self, stage: int, design: np.ndarray) -> float:
+        """The share of those who reach a stage for whom the rows that pass it can stand."""
+        data, lacking = self.data, np.zeros(len(design), dtype=bool)
+        rows, weights = data.judged(stage), design * data.standing(stage)
+        if (passed := data.passed[stage][rows]).all() or not weights.any():
+            return 1.0
+        lacking[rows] = hardly_ever(self.chance(stage)[rows], passed, stacked=data.is_join(stage))
+        return 1 - float(np.average(lacking, weights=weights))
 
     def mass(self, stage: int, *, known: bool = True) -> np.ndarray:
         """How much of the population each row stands for on reaching a stage, or past the last."""

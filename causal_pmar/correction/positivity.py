@@ -12,13 +12,11 @@ from causal_pmar.correction.empty_regions import empty_regions, evident_empty_re
 from causal_pmar.correction.first_stage import FirstStage
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Names
+from causal_pmar.correction.weights import hardly_ever
 from causal_pmar.errors import listing
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
 
-#: A row counts as unsupported when its kind is selected this many times less often than average,
-#: unless `_NEIGHBOURS` selected rows are at most twice as likely.
-RARITY, _NEIGHBOURS = 20, 4
 _NEGLIGIBLE, _SERIOUS, _MANY_ROWS = 0.01, 0.1, 10_000
 
 
@@ -154,9 +152,7 @@ def _rare_rows(
         return models.chance_at(some, stage, inputs)
 
     def rare(chance: np.ndarray) -> np.ndarray:
-        average = chance[~passed].mean() if data.is_join(stage) else chance.mean()
-        least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
-        return chance < min(average / RARITY, least / 2)
+        return hardly_ever(chance, passed, stacked=data.is_join(stage))
 
     if values is not None and inputs == planned:
         lacking[rows] = rare(values.chance(stage)[rows])

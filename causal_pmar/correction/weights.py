@@ -9,6 +9,11 @@ from causal_pmar.errors import PmarError, unknown
 #: Each way to clip, with its default level.
 CLIPS = {"auto": 0.0, "quantile": 0.01, "linear": 1 / 20, "none": 0.0}
 
+#: A row counts as unsupported when its kind is selected this many times less often than average,
+#: unless `_NEIGHBOURS` selected rows are at most twice as likely.
+RARITY, _NEIGHBOURS = 20, 4
+#: A share of the population that a few heavy rows may stand for, uncapped.
+_LARGE = 0.02
 _TINY = 1e-12
 
 
@@ -26,13 +31,15 @@ def importance_weights(
     level: float | None = None,
     *,
     rate: float | None = None,
+    population: np.ndarray | None = None,
 ) -> np.ndarray:
     """The selected rows' weights, proportional to 1 / propensity and with mean 1.
 
     "auto" lets none of n selected rows weigh more than √n times the expected average, 1 / `rate`
     (Ionides, "Truncated importance sampling", 2008), nor more than the one of rank n^0.3.
     Both limits recede as n grows, so the bias vanishes. Known propensities come without a `rate`,
-    and stay as they are.
+    and stay as they are. The second limit gives way where a large part of the `population`, each
+    row's share of it, has fewer selected rows than that rank.
 
     "linear" first maps all rows' propensities linearly onto [level, 1], as the paper does, unless
     they are constant. "quantile", which a `level` alone asks for too, floors them at that quantile
@@ -44,7 +51,9 @@ def importance_weights(
     if clip == "auto" and rate is not None:
         # An estimate of 0 on a selected row is plainly wrong, and takes no place in the ranking.
         rank = min(int(len(kept) ** 0.3) + int(np.sum(kept == 0)), len(kept)) - 1
-        kept = np.maximum(kept, max(rate / np.sqrt(len(kept)), np.partition(kept, rank)[rank]))
+        lowest = np.sort(np.partition(kept, rank)[: rank + 1])
+        floor = _borne_out(lowest, propensity, population, rate / len(kept))
+        kept = np.maximum(kept, max(rate / np.sqrt(len(kept)), floor))
     elif clip == "quantile":
         kept = np.maximum(kept, np.quantile(kept, level))
     elif clip == "linear":
@@ -54,6 +63,30 @@ def importance_weights(
             kept = level + (1 - level) * (np.minimum(kept, 1) - low) / (high - low)
     weights = 1 / np.maximum(kept, _TINY)
     return weights / weights.mean()
+
+
+def _borne_out(
+    lowest: np.ndarray, propensity: np.ndarray, population: np.ndarray | None, each: float
+) -> float:
+    """The last of the selected rows' `lowest` chances, or the far lower rate that the rows show.
+
+    A selected row makes up the share `each` of the population.
+    """
+    population = np.isfinite(propensity) if population is None else population
+    near = (lowest[0] <= propensity) & (propensity < lowest[-1])
+    bands = np.searchsorted(lowest, propensity[near], side="right") - 1
+    shares = np.cumsum(np.bincount(bands, population[near], len(lowest)))
+    shares = shares / (population.sum() or 1.0)
+    seen = np.arange(1, len(lowest) + 1)
+    evident = (shares > _LARGE) & (shares * lowest[-1] / each > 3 * seen + 5)
+    return float(np.min(seen[evident] * each / shares[evident], initial=lowest[-1]))
+
+
+def hardly_ever(chance: np.ndarray, passed: np.ndarray, *, stacked: bool) -> np.ndarray:
+    """The rows that lack support. If two tables are `stacked`, the others are the population."""
+    average = chance[~passed].mean() if stacked else chance.mean()
+    least = np.sort(chance[passed])[:_NEIGHBOURS][-1]
+    return chance < min(average / RARITY, least / 2)
 
 
 def moved_share(raw: np.ndarray, clipped: np.ndarray) -> float:

@@ -21,9 +21,8 @@ from causal_pmar.correction.first_stage import FirstStage, Split, predicted
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.correction.positivity import RARITY
 from causal_pmar.correction.specification import Names
-from causal_pmar.correction.weights import importance_weights
+from causal_pmar.correction.weights import RARITY, importance_weights
 from causal_pmar.errors import PmarError, counted, listing, unknown
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.slopes import Slope

@@ -49,7 +49,12 @@ class Totals(Quantity):
         ]
 
     def solve(self, evidence: Evidence) -> list[Linearised]:
-        return evidence.solved(self._scaled if evidence.weights_alone else self.of)
+        if evidence.weights_alone:
+            return self._scaled(evidence.signal)
+        found = self.of(evidence.signal)
+        if evidence.plugged is None:
+            return found
+        return list(map(Linearised.with_value_of, found, self._scaled(evidence.plugged)))
 
     def _scaled(self, signal: Signal) -> list[Linearised]:
         """The selected rows' average, times the size of the population that all rows give."""

@@ -9,8 +9,7 @@ from scipy.stats import norm
 
 from causal_pmar.correction.intervals import FEWEST_CLUSTERS, FEWEST_EVENTS, FEWEST_ROWS, Interval
 from causal_pmar.correction.nuisances import Nuisances
-from causal_pmar.correction.positivity import RARITY
-from causal_pmar.correction.weights import effective_size
+from causal_pmar.correction.weights import RARITY, effective_size
 from causal_pmar.errors import listing
 from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data

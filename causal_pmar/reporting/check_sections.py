@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterable, Iterator
 
 from causal_pmar.correction.methods import WEIGHTING
-from causal_pmar.correction.positivity import RARITY
+from causal_pmar.correction.weights import RARITY
 from causal_pmar.diagnostics.attrition import Loss, is_restricted, losses
 from causal_pmar.diagnostics.balance import BALANCED
 from causal_pmar.diagnostics.independence import ImplicationTests

@@ -32,8 +32,8 @@ def population(size, further, rng):
     return table
 
 
-def judged(*design):
-    model, share = fitted(*design)
+def judged(*design, **sizes):
+    model, share = fitted(*design, **sizes)
     return pmar.overlap(model), share
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from causal_pmar._parallel import one_thread
 from causal_pmar.analysis.problem import Problem
-from causal_pmar.correction.positivity import RARITY
+from causal_pmar.correction.weights import RARITY
 from causal_pmar.errors import PmarError, listing, warn
 from causal_pmar.graph.admg import ADMG
 from causal_pmar.simulation.mechanisms import Columns, Push
