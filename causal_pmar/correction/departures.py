@@ -52,8 +52,7 @@ def lost_shares(values: Nuisances, selection_rate: float | None) -> np.ndarray:
     data = values.data
     own = own_shares(data, selection_rate, "the sensitivity analysis needs")
     weights, unseen = data.row_weights * values.recording_weights, np.isnan(data.y)
-    lost = (np.array(data.reached) & ~np.array(data.passed)) * own * data.row_weights
-    lost[: data.leading] *= unseen
+    lost = (np.array(data.reached) & ~np.array(data.passed) & unseen) * own * data.row_weights
     for k in range(data.leading):  # those rows lack features, so the rows like them take their part
         like = data.carriers * np.maximum(weights - own * data.row_weights, 1e-9 * weights)
         lost[k] = like * lost[k].sum() / like.sum()

@@ -11,8 +11,10 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from causal_pmar._random import Seed
+from causal_pmar.analysis.answers import prevalence_recovers
 from causal_pmar.analysis.options import OPTIONS
-from causal_pmar.analysis.plan import Plan, make_plan
+from causal_pmar.analysis.plan import Plan, Refusal, make_plan
+from causal_pmar.analysis.planning.request import OVERRIDE, Request
 from causal_pmar.analysis.problem import Problem
 from causal_pmar.correction.methods import Correction
 from causal_pmar.correction.specification import SETTINGS, Specification
@@ -269,7 +271,16 @@ def build_estimator(problem: Problem, **options: Any) -> GraphRegressor:
     """
     model = configured(problem, options)
     if problem.options.propensity is None and problem.options.prevalence is None:
-        _ = model.plan  # refuses now, before anyone prepares data
+        try:
+            _ = model.plan  # refuses now, before anyone prepares data
+        except Refusal as refusal:
+            if problem.features and prevalence_recovers(Request(problem)):
+                raise Refusal(
+                    f"{str(refusal).removesuffix(OVERRIDE).strip()} If you know the population's "
+                    "share of cases, or each row's chance, state prevalence= or propensity= in the "
+                    "graph."
+                ) from None
+            raise
     return model
 
 

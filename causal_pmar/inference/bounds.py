@@ -26,7 +26,7 @@ from causal_pmar.inference.analysis import Analysis
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.means import Means
 from causal_pmar.inference.odds_ratios import Uncorrected
-from causal_pmar.inference.quantity import Quantity
+from causal_pmar.inference.quantity import Quantity, Term
 from causal_pmar.study.data import Data
 
 Fill = Callable[[np.ndarray | float], Signal]
@@ -145,7 +145,7 @@ class Bounder:
         if isinstance(quantity, Means):
             least, most = (quantity.of(self.filled(fill)) for fill in self.limits)
             for i, term in enumerate(quantity.terms):
-                yield self._bound(term.name, least[i], most[i], low, high)
+                yield self._bound(term, least[i], most[i], low, high)
         elif isinstance(quantity, LevelContrast):
             differences = (term for term in quantity.terms if not term.after_difference)
             base, *_ = quantity.levels.values()
@@ -155,7 +155,7 @@ class Bounder:
             )
             for i, term in enumerate(differences, 1):
                 pair = least[i] - least[0], most[i] - most[0]
-                yield self._bound(term.name, *pair, low - high, high - low)
+                yield self._bound(term, *pair, low - high, high - low)
 
     def _means(self, contrast: LevelContrast, fill: np.ndarray) -> list[Linearised]:
         signal, curves = self.filled(fill), None
@@ -165,8 +165,11 @@ class Bounder:
         return contrast.means(self.split, signal, curves)
 
     def _bound(
-        self, term: str, least: Linearised, most: Linearised, floor: float, ceiling: float
+        self, term: Term, least: Linearised, most: Linearised, floor: float, ceiling: float
     ) -> Bound:
-        low, high = (self.sampling.interval([end], self.level) for end in (least, most))
+        low, high = (
+            self.sampling.interval([end], self.level, finite=term.descriptive)
+            for end in (least, most)
+        )
         ends = np.array([low.estimate, high.estimate, low.lower, high.upper]).clip(floor, ceiling)
-        return Bound(term, self.assumes, *ends.tolist())
+        return Bound(term.name, self.assumes, *ends.tolist())

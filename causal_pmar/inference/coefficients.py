@@ -15,10 +15,12 @@ from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import PmarError, counted, listing
 from causal_pmar.inference.formula import Formula
-from causal_pmar.inference.quantity import Groups, Quantity, Term
+from causal_pmar.inference.quantity import Evidence, Groups, Quantity, Term
 from causal_pmar.study.data import Data
 
 _STEPS, _FARTHEST_LOGIT, _MOST_SHIFTED = 50, 1e3, 5000
+#: What a logistic model needs for each coefficient.
+_EVENTS_EACH, _ROWS_EACH = 5, 10
 
 
 def terms_of(
@@ -119,6 +121,23 @@ class Coefficients(Quantity):
             if given
             else unknown
             for back, each, given in zip(self._back, leverages, self._given, strict=True)
+        ]
+
+    def cautions(self, evidence: Evidence) -> list[str]:
+        """A logistic fit is biased by about the share that its coefficients are of its rows."""
+        data, count = evidence.split.data, len(self._given)
+        y = data.y[data.selected]
+        if not self._kind.has_events or count <= 2:
+            return []
+        rarer = int(min(y.sum(), len(y) - y.sum()))
+        if rarer >= _EVENTS_EACH * count and len(y) >= _ROWS_EACH * count:
+            return []
+        return [
+            f"The logistic model has {count:,} coefficients for {len(y):,} selected rows, "
+            f"{rarer:,} of them with the rarer response. Its odds ratios then lie too far from 1, "
+            "and their intervals cannot be trusted; a term for each matched pair squares them. "
+            "Use fewer terms: for matched sets, the variables that they were matched on, or else "
+            "conditional logistic regression, which this toolkit does not fit."
         ]
 
     def _moved(

@@ -137,7 +137,8 @@ class Formula:
         if (bad := ~np.isfinite(matrix)).any():
             raise PmarError(
                 f"The term {names[bad.any(axis=0).argmax()]!r} is empty or infinite in "
-                f"{counted(bad.any(axis=1).sum(), 'row')}; fill the gaps, or change the formula."
+                f"{counted(bad.any(axis=1).sum(), 'row')}. Change the formula: for a column x "
+                "with gaps, fillna(x, 0) + is.na(x) gives them a level of their own."
             )
         return Design(matrix, names, reads)
 

@@ -43,8 +43,9 @@ def notes(
         )
     if any(len(a.study.margins) > 1 for a in valid):
         yield (
-            "The weights are raked to margins, which is right if either the log of the chance of "
-            "selection or the response is additive in those columns."
+            "The weights are raked to margins, which is right if the log of the chance of "
+            "selection is additive in those columns. For the overall mean and total alone, it is "
+            "enough that the response is."
         )
     if "total" in present:
         size = population_size((valid or analyses)[0].data)

@@ -18,7 +18,7 @@ from causal_pmar.errors import PmarError
 from causal_pmar.inference.coefficients import Coefficients, terms_of
 from causal_pmar.inference.contrasts import LevelContrast
 from causal_pmar.inference.formula import Formula
-from causal_pmar.inference.quantity import Quantity
+from causal_pmar.inference.quantity import Evidence, Quantity
 from causal_pmar.study.data import Data
 
 
@@ -31,6 +31,9 @@ class Uncorrected(Quantity):
     def of(self, signal: Signal) -> list[Linearised]:
         found, unknown = self.quantity.of(signal), Linearised.unknown(len(signal.mass))
         return [each if right else unknown for each, right in zip(found, self.right, strict=True)]
+
+    def cautions(self, evidence: Evidence) -> list[str]:
+        return self.quantity.cautions(evidence)
 
 
 def unmoved(data: Data, matrix: np.ndarray, others: Sequence[str]) -> np.ndarray:
@@ -65,3 +68,6 @@ class OddsRatios(Uncorrected):
         for slope in self._model.of(signal)[self._first :]:
             found += [unknown, unknown, slope.mapped(np.exp(slope.value), np.exp(slope.value))]
         return found
+
+    def cautions(self, evidence: Evidence) -> list[str]:
+        return self._model.cautions(evidence)

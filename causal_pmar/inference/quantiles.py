@@ -13,12 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from causal_pmar.correction.intervals import Interval
+from causal_pmar.correction.intervals import FEWEST_ROWS, Interval
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
-from causal_pmar.errors import PmarError
-from causal_pmar.inference.quantity import Groups, Quantity, Term
+from causal_pmar.correction.weights import effective_size
+from causal_pmar.errors import PmarError, listing
+from causal_pmar.inference.quantity import Evidence, Groups, Quantity, Term
 from causal_pmar.study.data import Data
+
+_TAIL = 5
 
 
 def require_quantiles(given: Any) -> tuple[float, ...]:
@@ -76,6 +79,21 @@ class Quantiles(Quantity):
 
     def of(self, signal: Signal) -> list[Linearised]:
         return [self._one(signal.mass * rows, order, p) for _, rows, order, p in self._asked]
+
+    def cautions(self, evidence: Evidence) -> list[str]:
+        """Where a quantile lies so far out that its interval would end beyond the rows."""
+        mass, thin = np.abs(evidence.signal.mass), []
+        for term, (_, rows, order, share) in zip(self.terms, self._asked, strict=True):
+            if (found := self._one(mass * rows, order, share).reported) is not None:
+                beyond = np.sign(share - 0.5) * (self._y[order] - found(share)) >= 0
+                if len(order) >= FEWEST_ROWS and effective_size(mass[order][beyond]) < _TAIL:
+                    thin.append(repr(term.name))
+        if not thin:
+            return []
+        return [
+            f"The interval{'s' if thin[1:] else ''} of {listing(thin, most=6)} cannot be trusted, "
+            f"for too few selected rows that far out (worth under {_TAIL})."
+        ]
 
     def _one(self, mass: np.ndarray, order: np.ndarray, share: float) -> Linearised:
         if not mass.sum() > 0:

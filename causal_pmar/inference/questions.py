@@ -184,7 +184,7 @@ class Questions:
                 f"Selection depends on {listing(given)} too, so the odds ratio of {column} is "
                 "right only if the model follows their bearing on the response closely: in "
                 "--coefficients give a number a spline, such as ns(age, 4), and a matching "
-                "variable its levels."
+                "variable its levels, if each has many rows."
             )
         return found.holds and (whole or (found.rule == "exposure" and not found.flexible))
 

@@ -100,5 +100,20 @@ class Noise:
             plain = modelled and not data.leading
             left = Sampling(data).unexplained(found.influence)
             part = found.leverage * self._drawn if plain else left
-            added += float(np.sum(sampled * (1 - own).clip(0) * part**2))
+            part = np.sqrt(sampled * (1 - own).clip(0)) * part
+            singly, together = part @ part, np.sum(np.bincount(data.units, part) ** 2)
+            added += float(singly + self._lost_together * (together - singly))
         return added
+
+    @cached_property
+    def _lost_together(self) -> float:
+        """How much the products of a cluster's residuals count: 1 if it answers or refuses as one.
+
+        That is (π₁₂ − π²) / (π₁₂ (1 − π)), for the chances of seeing a row, π, and two of them.
+        """
+        data = self._data
+        rows, seen = np.bincount(data.units), np.bincount(data.units, data.selected)
+        if data.two_tables or data.selected.all() or not (pairs := seen @ (seen - 1)):
+            return 1.0  # the table does not show how rows were lost
+        one, both = data.selected.mean(), pairs / (rows @ (rows - 1))
+        return float(np.clip((both - one**2) / (both * (1 - one)), 0, 1))

@@ -119,7 +119,10 @@ def _cells(data: Data, margin: Margin, response: str) -> tuple[np.ndarray, np.nd
             )
         ours.append(_keys(column))
         try:
-            theirs.append(_keys(_read_like(data, name, values, response)))
+            coded = margin.relative  # a prevalence is that of the event, whatever its label
+            theirs.append(
+                _keys(values.to_numpy() if coded else _read_like(data, name, values, response))
+            )
         except PmarError as error:
             if name == response or data.schema.inputs[name].type != "number":
                 raise PmarError(prefixed(f"In {margin.name}: ", error)) from None
@@ -166,6 +169,6 @@ def _read_like(data: Data, name: str, values: pd.Series, response: str) -> Colum
     field = data.schema.response[name]
     if data.response.labels:
         return read_labels(values, data.response.labels)
-    if pd.api.types.is_float_dtype(values) and set(values) == {0, 1}:
+    if field.positive is None and pd.api.types.is_float_dtype(values) and set(values) == {0, 1}:
         return values.to_numpy()
     return read_response(values, field.positive, field)

@@ -72,3 +72,27 @@ def test_matched_controls_are_not_raked_to_separate_margins_in_silence():
     with pytest.warns(pmar.PmarWarning, match="matched"):
         pmar.estimate(matched, table, learner="linear", **known)
     assert pmar.estimate(CASES, table, learner="linear", **known).warnings == ()
+
+
+def test_a_marker_is_not_judged_on_matched_controls_as_if_they_were_the_population():
+    graph = "dag { features=none C [adjusted] Y [outcome] S [selected] C -> Y -> S %s }"
+    table = cases().assign(marker=lambda rows: rows.C + rows.A)
+    with pytest.warns(pmar.PmarWarning):
+        found = pmar.estimate(pmar.parse(graph % ""), table, accuracy="marker").table
+    assert "auc" in set(found.dropna().term)
+    with pytest.raises(pmar.PmarError, match="not ignorable"):
+        pmar.estimate(pmar.parse(graph % "C -> S"), table, accuracy="marker")
+
+
+@pytest.mark.parametrize("codes", [[0, 1], [0.0, 1.0]])
+def test_totals_of_the_response_follow_its_named_event(codes):
+    totals = pd.DataFrame({"Y": codes, "count": [2000, 98_000]})
+    found = pmar.estimate(CASES, cases(), totals=totals, positive=0, learner="linear")
+    assert found.table.estimate[0] == pytest.approx(0.02)
+    found = pmar.estimate(CASES, cases(), prevalence=0.02, positive=0, learner="linear")
+    assert found.table.estimate[0] == pytest.approx(0.02)
+
+
+def test_an_estimator_for_cases_and_controls_says_where_the_prevalence_goes():
+    with pytest.raises(pmar.PmarError, match="state prevalence="):
+        pmar.build_estimator(CASES)

@@ -95,3 +95,23 @@ def test_how_the_target_population_is_treated_has_no_bearing_on_the_effect(thres
         for rows in (target, in_care)
     )
     assert found.estimate == without.estimate == pytest.approx(2, abs=0.25)
+
+
+def test_a_response_that_was_seen_is_not_shifted_for_a_gap_in_z():
+    table, rng = trial(), np.random.default_rng(1)
+    table["Z"] = np.where(rng.random(2000) < 0.5, rng.normal(size=2000), np.nan)
+    problem = pmar.parse(f"{ROLES} Z [adjusted, seen_if=R] Z -> {{Y S}} R")
+    grid = pmar.estimate(problem, table, effect="A", tipping=True, learner="linear").tipping
+    line = grid[grid.delta_reference == 0]
+    unseen = table.Y[table.A == 1].isna().mean()
+    assert np.polyfit(line.delta_level, line.estimate, 1)[0] == pytest.approx(unseen, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::causal_pmar.PmarWarning")
+def test_a_census_does_not_make_the_bounds_of_an_effect_exact():
+    table, settings = trial(400).assign(N=400), {"effect": "A", "bounds": True, "learner": "linear"}
+    census, sample = (
+        pmar.estimate(pmar.parse(ROLES), table, fpc=fpc, **settings).bounds for fpc in ("N", None)
+    )
+    effect = census.term.str.startswith("A")
+    pd.testing.assert_frame_equal(census[effect], sample[effect])

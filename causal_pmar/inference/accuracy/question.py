@@ -95,7 +95,11 @@ class AccuracyQuestion:
         problem, plan = self._study.problem, analysis.plan
         marks = {*problem.selections, *(stage.indicator for stage in plan.stages)} - {""}
         marks.update(plan.feature_gaps.indicators if plan.feature_gaps else ())
-        rest = sorted(set(self.nodes).difference(within))
+        nodes = set(self.nodes)
+        if any(source.outside for source in self.sources):  # it may go with any cause of selection
+            causes = problem.orientations.sure_ancestors(sorted(marks))
+            nodes |= causes.intersection(problem.features + problem.measurable)
+        rest = sorted(nodes.difference(within))
         given = [problem.response, *within]
         return not rest or problem.orientations.is_separated(rest, sorted(marks), given)
 
