@@ -39,7 +39,7 @@ class Sampling:
         self._counts = np.bincount(self._stratum)
         self._sampled = np.zeros(len(first)) if design.sampled is None else design.sampled[first]
         #: For each stratum, how many units were drawn but lost with all their rows.
-        self._lost = np.zeros(len(self._counts))
+        self._lost: np.ndarray = np.zeros(len(self._counts))
         if design.inclusion is not None and design.margins is None and not design.is_by_chances:
             missed = np.ones(len(first))
             np.multiply.at(missed, self._unit, 1 - design.inclusion)

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from causal_pmar.correction.specification import Specification
-from causal_pmar.correction.weights import hardly_ever, importance_weights, moved_share
+from causal_pmar.correction.weights import NEGLIGIBLE, hardly_ever, importance_weights, moved_share
 from causal_pmar.study.data import Data
 
 if TYPE_CHECKING:
@@ -187,7 +187,8 @@ class Nuisances:
         if (passed := data.passed[stage][rows]).all() or not weights.any():
             return 1.0
         lacking[rows] = hardly_ever(self.chance(stage)[rows], passed, stacked=data.is_join(stage))
-        return 1 - float(np.average(lacking, weights=weights))
+        share = float(np.average(lacking, weights=weights))
+        return 1 - share if share > NEGLIGIBLE else 1.0
 
     def mass(self, stage: int, *, known: bool = True) -> np.ndarray:
         """How much of the population each row stands for on reaching a stage, or past the last."""

@@ -12,12 +12,12 @@ from causal_pmar.correction.empty_regions import empty_regions, evident_empty_re
 from causal_pmar.correction.first_stage import FirstStage
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Names
-from causal_pmar.correction.weights import hardly_ever
+from causal_pmar.correction.weights import NEGLIGIBLE, hardly_ever
 from causal_pmar.errors import listing
 from causal_pmar.learners.encoding import take
 from causal_pmar.study.data import Data
 
-_NEGLIGIBLE, _SERIOUS, _MANY_ROWS = 0.01, 0.1, 10_000
+_SERIOUS, _MANY_ROWS = 0.1, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,7 @@ def _rare_rows(
         lacking[rows] = rare(values.chance(stage)[rows])
         return lacking
     lacking[rows] = rare(chance(first, data)[rows])
-    if (lacking & ~empty)[rows].mean() > _NEGLIGIBLE:
+    if (lacking & ~empty)[rows].mean() > NEGLIGIBLE:
         # A fit dips wherever its own rows happen not to pass, so ask fits that have not seen them.
         split = first.split(2 if len(data) > _MANY_ROWS and first.default_folds > 1 else None)
         lacking[rows] = rare(split.out_of_fold(chance)[rows])

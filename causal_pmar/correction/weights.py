@@ -12,6 +12,8 @@ CLIPS = {"auto": 0.0, "quantile": 0.01, "linear": 1 / 20, "none": 0.0}
 #: A row counts as unsupported when its kind is selected this many times less often than average,
 #: unless `_NEIGHBOURS` selected rows are at most twice as likely.
 RARITY, _NEIGHBOURS = 20, 4
+#: A share of the population that may lack support without effect.
+NEGLIGIBLE = 0.01
 #: A share of the population that a few heavy rows may stand for, uncapped.
 _LARGE = 0.02
 _TINY = 1e-12

@@ -183,6 +183,7 @@ class LevelContrast(Quantity):
     def means(self, split: Split, signal: Signal, curves: np.ndarray | None) -> list[Linearised]:
         """Each level's standardised mean; by weighting alone if there are no `curves`."""
         (mass, total), found = signal, []
+        clip = None if split.spec.clip in (None, "none") else "auto"
         for i, (rows, chance) in enumerate(
             zip(self.levels.values(), self.chances(split), strict=True)
         ):
@@ -193,7 +194,7 @@ class LevelContrast(Quantity):
                 found.append(Linearised.unknown(len(mass)))
                 continue
             inverse = np.zeros(len(mass))
-            inverse[rows] = importance_weights(chance, rows, "auto", rate=share)
+            inverse[rows] = importance_weights(chance, rows, clip, rate=share)
             inverse *= mass.sum() / (mass @ inverse)
             # With nothing held alike the curve is flat, and its folds would only add noise.
             curve = curves[i] if curves is not None and self.held else 0.0

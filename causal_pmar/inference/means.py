@@ -86,7 +86,8 @@ def doubts_of_size(data: Data, study: Study, cut: Sequence[str]) -> Iterator[str
             "rows alone. For the population's, add the others, or pass --weights or --totals."
         )
     rows = int(data.population.sum())
-    unweighted = data.two_tables and np.isclose(population_size(data), len(study.external))
+    external = study.external if data.two_tables else None
+    unweighted = external is not None and np.isclose(population_size(data), len(external))
     if unweighted and (data.design.weights is not None or len(data) - rows > rows):
         yield (
             f"The external table has no weights, so the total is over its {rows:,} rows. If those "
