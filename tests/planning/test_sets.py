@@ -53,9 +53,9 @@ def test_a_set_without_positivity_does_not_win_by_its_small_standard_error():
     )
     rng = np.random.default_rng(0)
     cut, noise, more = rng.normal(size=(3, 2000))
-    table = pd.DataFrame({"cut": cut, "mid": 0.6 * cut + noise})
+    table = pd.DataFrame({"cut": cut, "mid": cut + noise})
     table["y"] = (np.exp(table.mid) * more).where(cut < 0)
-    ranked = compared(table, problem, quantiles=0.9)
+    ranked = compared(table, problem)
     assert list(ranked.privileged) == [("mid",), ("cut",)]
     assert ranked.std_error[1] < ranked.std_error[0]
     assert list(ranked.unbeaten) == [True, False]
