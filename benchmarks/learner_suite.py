@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from learner_tables import REPORTED, THIN_REPORTED, THIN_TUNING, TUNING, Draw, Table
+from learner_tables import REPORTED, THIN_FRESH, THIN_REPORTED, THIN_TUNING, TUNING, Draw, Table
 from lightgbm import LGBMClassifier, LGBMRegressor
 from measure import show
 from sklearn.ensemble import RandomForestRegressor
@@ -39,14 +39,25 @@ MAKERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def fitted(name: str, target: str, X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
-    model = MAKERS[name](target).fit(X, y)
+def fitted(
+    name: str,
+    target: str,
+    X: np.ndarray,
+    y: np.ndarray,
+    new: np.ndarray,
+    privileged: range = range(0),
+) -> np.ndarray:
+    model = MAKERS[name](target)
+    if name == "default":  # as the estimators tell it
+        model.privileged = tuple(privileged)
+    model.fit(X, y)
     mean = model.predict_proba(new)[:, 1] if hasattr(model, "predict_proba") else model.predict(new)
     return mean.clip(0, 1) if target in ("binary", "probability") else mean
 
 
 def repeated(name: str, target: str, draw: Draw) -> np.ndarray:
-    labels = fitted(name, target, draw.XZ[draw.seen], draw.y[draw.seen], draw.XZ)
+    privileged = range(draw.X.shape[1], draw.XZ.shape[1])
+    labels = fitted(name, target, draw.XZ[draw.seen], draw.y[draw.seen], draw.XZ, privileged)
     return fitted(name, "probability" if target == "binary" else target, draw.X, labels, draw.new)
 
 
@@ -68,8 +79,11 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--tuning", action="store_true", help="run the tables used for tuning")
     parser.add_argument("--thin", action="store_true", help="select only 45 events or 100 rows")
+    parser.add_argument("--fresh", action="store_true", help="as --thin, on eight further tables")
     arguments = parser.parse_args()
     tuning, reported = (THIN_TUNING, THIN_REPORTED) if arguments.thin else (TUNING, REPORTED)
+    if arguments.fresh:
+        tuning, reported = THIN_TUNING, THIN_FRESH
     print("| table | response | training rows | columns | oracle | best rival | default | ratio |")
     print("|---" * 8 + "|")
     ratios, times = [], np.zeros(len(MAKERS))

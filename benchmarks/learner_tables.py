@@ -172,3 +172,21 @@ THIN_REPORTED = _thin(
         Table("carData/Wells", "binary", "switch", "arsenic"),
     ]
 )
+THIN_FRESH = _thin(
+    [
+        Table("AER/SwissLabor", "binary", "participation", "income youngkids"),
+        Table("AER/SmokeBan", "binary", "smoker", "age ban"),
+        Table("carData/TitanicSurvival", "binary", "survived", "sex"),
+        Table(
+            "wooldridge/alcohol",
+            "binary",
+            "abuse",
+            "famsize fathalc",
+            "agesq beertaxsq cigtaxsq ethanolsq educsq",
+        ),
+        Table("AER/PhDPublications", "count", "articles", "mentor"),
+        Table("AER/CPS1988", "positive", "wage", "education"),
+        Table("wooldridge/attend", "number", "final", "termGPA ACT", "atndrte missed stndfnl"),
+        Table("AER/TeachingRatings", "number", "eval", "beauty", "prof"),
+    ]
+)

@@ -95,8 +95,16 @@ class FirstStage:
             if stage + 1 < len(spec.stages):
                 target = predicted(self.outcome_model(stage + 1), data, rows)
                 kind = spec.response.derived
+            privileged = tuple(name for name in inputs if name not in spec.features)
             self.models[key] = self.regress(
-                key, spec.learner, inputs, rows, target, kind, role="the response"
+                key,
+                spec.learner,
+                inputs,
+                rows,
+                target,
+                kind,
+                role="the response",
+                privileged=privileged,
             )
         return self.models[key]
 

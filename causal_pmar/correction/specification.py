@@ -138,6 +138,7 @@ class Specification:
         role: str | None = "the final regression",
         own_rows: bool = True,
         final: bool = False,
+        privileged: Names = (),
         tuning: Any = None,
     ) -> Regression:
         """Regress `target`, which like `weights` has a value for each of `rows`, on some columns.
@@ -158,6 +159,7 @@ class Specification:
                 seed=self.seed,
                 dtypes=self.dtypes,
                 monotone=self.monotone if final else None,
+                privileged=privileged,
                 tuning=tuning,
             )
 

@@ -31,6 +31,8 @@ _SPLINE_SLACK = 3.0  # standard errors
 class _Adaptive(Learner):
     #: Those of a like fit, its `choices_`, which this one then does not make anew.
     choices: Choices | None = None
+    #: The places of the columns that a later regression averages over. They are shrunk less.
+    privileged: tuple[int, ...] = ()
     _formula: Step | None = None
     _spline: ThinPlateRegressor | None = None
 
@@ -42,8 +44,9 @@ class _Adaptive(Learner):
             used, chosen = self._used, None
             if self.choices is not None and self.choices.suit(len(rows)):
                 chosen = self.choices.at(np.flatnonzero(used))
+            privileged = np.isin(np.flatnonzero(used), self.privileged)
             self._formula, chosen = fit_wide(
-                rows, self._link, self._signs, chosen, binary=is_classifier(self)
+                rows, self._link, self._signs, privileged, chosen, binary=is_classifier(self)
             )
             self.choices_ = chosen and chosen.at(np.where(used, used.cumsum() - 1, -1))
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +53,8 @@ class Regression:
 
     The estimate only rises (1) or only falls (-1) along the `monotone` columns; names that are not
     among the columns are skipped. Given the `tuning` of a like fit, the default learner is several
-    times faster. A tuning of other columns, or of far more or fewer rows, is ignored.
+    times faster. A tuning of other columns, or of far more or fewer rows, is ignored. That learner
+    also shrinks the `privileged` columns less, since they carry the correction for selection.
     """
 
     __setstate__ = set_state
@@ -69,6 +70,7 @@ class Regression:
         seed: int,
         dtypes: Mapping[str, str] | None = None,
         monotone: Mapping[str, int] | None = None,
+        privileged: Container[str] = (),
         tuning: Tuning | None = None,
     ) -> None:
         self.kind = kind
@@ -91,6 +93,8 @@ class Regression:
         signs = signs_of(monotone, self.encoders) if monotone else None
         model = make_learner(learner, target=kind, random_state=seed, monotone=signs)
         task, inputs = (tuple(columns), kind, monotone), self._parts()
+        if isinstance(model, _TUNED):
+            model.privileged = tuple(k for k, (name, _) in enumerate(inputs) if name in privileged)
         if tuning is not None and tuning.task == task and isinstance(model, _TUNED):
             places = {part: place for place, part in enumerate(tuning.inputs)}
             model.choices = tuning.choices.at(np.array([places.get(part, -1) for part in inputs]))

@@ -208,3 +208,20 @@ def test_a_tuning_serves_where_a_level_or_a_column_has_gone():
     shrunk = fitted("auto", narrower, y[some], tuning=large.tuning)
     for fit in (grown, shrunk):
         assert np.mean((fit.predict(columns, 900) - mean)[some] ** 2) < 1.3
+
+
+@pytest.mark.parametrize("kind", ["number", "binary"])
+def test_a_privileged_column_keeps_most_of_its_slope_among_idle_ones(kind):
+    rng = np.random.default_rng(0)
+    slopes = np.zeros(3)
+    for _ in range(10):
+        columns = {f"x{k}": rng.normal(size=150) for k in range(12)}
+        target = 0.3 * columns["x5"] + rng.normal(size=150)
+        target = 1.0 * (target > 0) if kind == "binary" else target
+        columns["x0"] *= 0  # the learner drops it, which moves the others' places
+        models = [fitted("auto", columns, target, kind, privileged=z) for z in (["x5"], [])]
+        means = [target, *(model.predict(columns, 150) for model in models)]
+        slopes += np.polyfit(columns["x5"], np.transpose(means), 1)[0]
+    told, untold = slopes[1:] / slopes[0]
+    assert untold + 0.1 < told < 1
+    assert told > 0.75

@@ -42,10 +42,19 @@ _LEAST_SHARE = 0.03
 _WORTHWHILE_TREES = 0.2
 _SQUEEZE = 2.0
 _PRIOR_RESTRAINT = np.array([0.9, 0.1])
+#: Whatever a privileged column's slope is shrunk by stays behind as bias from the selection. So the
+#: slope has at least this prior variance; more than so many such columns share what those get.
+_PRIVILEGED_VARIANCE, _FEW_PRIVILEGED = 0.04, 3
 
 
 def fit_wide(
-    rows: Rows, link: Link, signs: np.ndarray, chosen: Choices | None, *, binary: bool
+    rows: Rows,
+    link: Link,
+    signs: np.ndarray,
+    privileged: np.ndarray,
+    chosen: Choices | None,
+    *,
+    binary: bool,
 ) -> tuple[Step, Choices | None]:
     """The formula of the mean, and the choices behind it: those `chosen`, or else its own."""
     many = takes_many_values(rows.X)
@@ -65,11 +74,12 @@ def fit_wide(
         rows = Rows(rows.X, steadied(rows), weight)
     folds = Folds() if chosen else Folds.of(len(rows))
     smoothing = chosen.smoothing if chosen else None
-    smoother = WideSmoother(rows, link, signs, folds, smoothing, binary=binary)
+    floors = privileged * _PRIVILEGED_VARIANCE / max(1, privileged.sum() / _FEW_PRIVILEGED)
+    smoother = WideSmoother(rows, link, signs, floors, folds, smoothing, binary=binary)
     if chosen:
-        mean = _blend_as_before(rows, link, signs, smoother, chosen.blending)
+        mean = _blend_as_before(rows, link, signs, floors, smoother, chosen.blending)
     elif folds.slices:
-        mean, blending = _tuned_blend(rows, link, signs, smoother, folds)
+        mean, blending = _tuned_blend(rows, link, signs, floors, smoother, folds)
         chosen = Choices(len(rows), smoother.chosen, blending)
     else:
         mean = chain(smoother.formula, inverse(link))
@@ -85,11 +95,11 @@ def _squeeze(width: int) -> Step:
 
 
 def _tuned_blend(
-    rows: Rows, link: Link, signs: np.ndarray, smoother: WideSmoother, folds: Folds
+    rows: Rows, link: Link, signs: np.ndarray, floors: Array, smoother: WideSmoother, folds: Folds
 ) -> tuple[Step, Blending]:
     held, own = rows[folds.held], folds.gather(smoother.left_out)
     trees, boosted, boosting = members.tuned_trees(rows, link, signs, folds, smoother.left_out, own)
-    plane, flat = members.plane(rows, link, signs, folds)
+    plane, flat = members.plane(rows, link, signs, floors, folds)
     means = np.column_stack([link.mean(own), link.mean(boosted), flat])
     prior = _PRIOR_SHARES + members.thinness(rows, link) * (_THIN_SHARES - _PRIOR_SHARES)
     chosen = Blending(_shares(held, means, prior), boosting)
@@ -102,7 +112,12 @@ def _tuned_blend(
 
 
 def _blend_as_before(
-    rows: Rows, link: Link, signs: np.ndarray, smoother: WideSmoother, chosen: Blending
+    rows: Rows,
+    link: Link,
+    signs: np.ndarray,
+    floors: Array,
+    smoother: WideSmoother,
+    chosen: Blending,
 ) -> Step:
     trees = plane = chain()
     if chosen.shares[1] < _WORTHWHILE_TREES:
@@ -111,7 +126,7 @@ def _blend_as_before(
     if chosen.shares[1]:
         trees = members.trees(rows, link, signs, smoother.terms, chosen.boosting)
     if chosen.shares[2]:
-        plane, _ = members.plane(rows, link, signs, Folds())
+        plane, _ = members.plane(rows, link, signs, floors, Folds())
     return _blend(rows, link, smoother, trees, plane, chosen)
 
 

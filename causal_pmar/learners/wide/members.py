@@ -107,8 +107,13 @@ def _on_top(forest: Step, share: float, carry: float, level: float, width: int) 
     return chain(both, Linear(np.array([carry, share]), level * (1 - carry)))
 
 
-def plane(rows: Rows, link: Link, signs: np.ndarray, folds: Folds) -> tuple[Step, Array]:
-    """Ridge regression without the link, kept in the mean's range; and its held-out means."""
+def plane(
+    rows: Rows, link: Link, signs: np.ndarray, floors: Array, folds: Folds
+) -> tuple[Step, Array]:
+    """Ridge regression without the link, kept in the mean's range; and its held-out means.
+
+    No slope is shrunk more than by a prior with its variance in `floors`.
+    """
 
     def basis(X: Array) -> Array:
         return np.column_stack([np.ones(len(X)), X])
@@ -117,7 +122,9 @@ def plane(rows: Rows, link: Link, signs: np.ndarray, folds: Folds) -> tuple[Step
     path = RidgePath(cross, 1)
     count = rows.weight.sum()
     index = int(np.argmin(path.error / np.maximum(count - 1.4 * path.freedom, 1e-9) ** 2))
-    penalty = np.diag(np.append(0, np.full(rows.X.shape[1], path.penalties[index])))
+    unit = 4 * rows.mean * (1 - rows.mean) if link is Link.LOGIT else 1.0
+    most = path.error[index] / count / np.maximum(unit**2 * floors, 1e-100)
+    penalty = np.diag(np.append(0, np.minimum(path.penalties[index], most)))
 
     def solve(cross: Array) -> Step:
         precision = cross[:-1, :-1] + penalty

@@ -65,16 +65,24 @@ class Posterior:
     """Coefficients and variances. At first there is only the level.
 
     The coefficients b keep to `rules @ b >= 0`, for as many of its columns as there are
-    coefficients. Variances that are `chosen` stay as they are.
+    coefficients. Variances that are `chosen` stay as they are. Otherwise each column's slope has at
+    least the variance in `floors`, for a response of unit variance.
     """
 
     def __init__(
-        self, rows: Rows, link: Link, rules: Array, chosen: Smoothing | None, *, binary: bool
+        self,
+        rows: Rows,
+        link: Link,
+        rules: Array,
+        floors: Array,
+        chosen: Smoothing | None,
+        *,
+        binary: bool,
     ) -> None:
         self._link, self._binary, self._rules, self._chosen = link, binary, rules, chosen
         self._pooling = np.interp(rows.weight.sum() / rows.X.shape[1], *_POOLING)
         unit = _LOGIT_UNIT**2 if link is Link.LOGIT else 1.0
-        self._least = unit * _LEAST_SLOPE_VARIANCE * (4 / rows.X.shape[1]) ** _FALL
+        self._least = unit * np.maximum(floors, _LEAST_SLOPE_VARIANCE * (4 / len(floors)) ** _FALL)
         self.pooled = self._prior = unit * np.array([_PRIOR[kind] for kind in Kind])
         self.coefficients = np.array([link.terms(rows.mean)])
         self._terms: list[Term] = [(Kind.LEVEL,)]

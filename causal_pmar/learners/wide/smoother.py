@@ -38,6 +38,7 @@ class WideSmoother:
         rows: Rows,
         link: Link,
         signs: np.ndarray,
+        floors: Array,
         folds: Folds,
         chosen: Smoothing | None,
         *,
@@ -54,7 +55,7 @@ class WideSmoother:
             paired = [chosen.pairs.first, chosen.pairs.second] if chosen.pairs else []
             joined &= np.isin(np.arange(width), paired)
         self._tame = additive.tamed(joined)
-        fit = Posterior(head, link, additive.rises(), chosen, binary=binary)
+        fit = Posterior(head, link, additive.rises(), floors, chosen, binary=binary)
         design, terms = additive(head.X), list(additive.terms.items())
         fit.extend(dict(terms[:width]))
         fit.fit([Rows(design[:, : 1 + width], head.y, head.weight)], 8)
