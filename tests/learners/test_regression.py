@@ -15,10 +15,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from causal_pmar import PmarError
+from causal_pmar import PmarError, RepeatedRegressor
 from causal_pmar.learners import boosted
 from causal_pmar.learners.encoding import take
 from causal_pmar.learners.regression import Regression
+from causal_pmar.learners.wide import blend
 
 rng = np.random.default_rng(0)
 x, home = rng.normal(size=300), rng.choice(["rent", "Rent", "own", "other"], 300)
@@ -225,3 +226,17 @@ def test_a_privileged_column_keeps_most_of_its_slope_among_idle_ones(kind):
     told, untold = slopes[1:] / slopes[0]
     assert untold + 0.1 < told < 1
     assert told > 0.75
+
+
+def test_the_estimators_name_the_privileged_columns(monkeypatch):
+    rng = np.random.default_rng(0)
+    X, z = rng.normal(size=(300, 8)), rng.normal(size=300)
+    response = 0.3 * z + rng.normal(size=300)
+    seen = np.where(rng.random(300) < expit(-1.5 * z), response, np.nan)
+
+    def mean():
+        return RepeatedRegressor().fit(X, seen, privileged=z[:, None]).predict(X).mean()
+
+    told = mean()
+    monkeypatch.setattr(blend, "_PRIVILEGED_VARIANCE", 0.0)
+    assert np.nanmean(seen) < mean() < told - 0.005
