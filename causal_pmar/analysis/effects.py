@@ -40,7 +40,7 @@ class Adjustment:
         held, z = self.adjustment_set, self.problem.privileged
         text = f"With {listing(held)} held alike" if held else "With no adjustment"
         text += f", the contrast of {self.node} is its effect on {self.problem.response}."
-        return text + f" Selection is corrected with Z = {braces(z)}." * bool(z)
+        return f"{text} Selection is corrected with Z = {braces(z)}." if z else text
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON."""

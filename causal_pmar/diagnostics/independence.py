@@ -82,8 +82,9 @@ class ImplicationTests:
         parts = list(self.warnings)
         untested = [test for test in self.tests if test.p_value is None]
         if minor := [test for test in self.tests if test.rejected and not test.critical]:
+            also = "also " if parts else ""
             parts.append(
-                f"The data {'also ' * bool(parts)}contradict {_statements(minor)}, but no single "
+                f"The data {also}contradict {_statements(minor)}, but no single "
                 f"edge that would explain that changes the verdict.{_gaps_caveat(minor)}"
             )
         if not parts:

@@ -122,9 +122,8 @@ def draw(
         shows_flow = verdict.route is not None or (len(verdict.staging.conditions) > 1)
         if shown := verdict.path or verdict.conditions.biased.path:
             edges = shown.edges + tuple(e for e in shown.turned if e[::-1] in shown.edges)
-            lines[_meaning_of_bold(verdict) + " with an edge reversed" * bool(shown.turned)] = (
-                Stroke(True)
-            )
+            turned = " with an edge reversed" if shown.turned else ""
+            lines[_meaning_of_bold(verdict) + turned] = Stroke(True)
     with house_style():
         stages = Flow(conditions) if flow and shows_flow else None
         figure = _with_key(Sketch(diagram, edges), lines, stages)
@@ -135,7 +134,9 @@ def draw(
 
 def _meaning_of_bold(verdict: Verdict) -> str:
     problem, failure = verdict.problem, verdict.staging.failure
-    given = ["X"] * bool(problem.features) + ["Z"] * bool(failure and failure.privileged)
+    given = ["X"] if problem.features else []
+    if failure and failure.privileged:
+        given.append("Z")
     text = f"open given {listing(given)}" if given else "open"
     return text if failure else f"{text}, blocked by Z"
 

@@ -73,11 +73,11 @@ def _not_estimated(results: Results, panels: Sequence[Panel]) -> list[Panel]:
 
 def _formula(plan: Plan) -> Formula:
     """The nested regressions, from the innermost outwards."""
-    x = ["X"] * bool(plan.verdict.problem.features)
+    x = ["X"] if plan.verdict.problem.features else []
     staged, ignorable = len(plan.stages) > 1, plan.verdict.status == "ignorable"
 
     def expected(inner: str, given: list[str]) -> str:
-        return f"E[{inner}{' | ' * bool(given)}{', '.join(given)}]".replace("[E", "[ E")
+        return f"E[{inner}{' | ' if given else ''}{', '.join(given)}]".replace("[E", "[ E")
 
     text = "Y"
     for k in range(len(plan.stages), 0, -1) if not ignorable else ():
@@ -100,12 +100,14 @@ def _plan_blocks(found: Findings) -> Iterator[Block]:
         yield Items(plan.steps, numbered=True)
         return
     yield _formula(plan)
-    roles = [f"X is {listing(p.features)}"] * bool(p.features) + [f"Y is {p.response}"]
+    roles = [f"X is {listing(p.features)}"] if p.features else []
+    roles.append(f"Y is {p.response}")
     if len(plan.stages) > 1:
         for k, stage in enumerate(plan.stages, 1):
             roles.append(f"S{k} is {stage.indicator}, W{k} is {braces(stage.privileged)}")
     else:
-        roles += [f"Z is {listing(plan.privileged)}"] * bool(plan.privileged)
+        if plan.privileged:
+            roles.append(f"Z is {listing(plan.privileged)}")
         roles.append(f"S is {listing(p.selections or p.recorded_if(p.features))}")
     plain = plan.method == "naive" and plan.verdict.status != "ignorable"
     yield Text(

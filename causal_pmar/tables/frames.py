@@ -147,7 +147,7 @@ def aligned(values: Any, index: pd.Index | None, name: str) -> Any:
     raise PmarError(
         f"The index of {name} disagrees with that of the table X: row {row + 1} is labelled "
         f"{own[row]} in one and {index[row]} in the other. Pass {name}.set_axis(X.index) to pair "
-        f"the rows as they stand{by_label * bool(same and own.is_unique)}."
+        f"the rows as they stand{by_label if same and own.is_unique else ''}."
     )
 
 

@@ -98,7 +98,8 @@ def _summary(problem: Problem, status: str, staging: Staging, mcar: bool) -> str
 
 
 def _fault(staging: Staging, failure: Separation) -> str:
-    differ = f"may {'still ' * bool(failure.given)}differ in {listing(failure.left, word='or')}"
+    may = "may still" if failure.given else "may"
+    differ = f"{may} differ in {listing(failure.left, word='or')}"
     if not isinstance(failure, StageCondition):
         return (
             f", because of the gaps in the features ({listing(failure.right)}): "
@@ -143,7 +144,7 @@ def order_in_words(stages: tuple[StageCondition, ...]) -> str:
     steps, before = [], set[str]()
     for stage in stages:
         if new := set(stage.privileged) - before:
-            steps.append(f"{stage.indicator} with {braces(new)}{' as well' * bool(before)}")
+            steps.append(f"{stage.indicator} with {braces(new)}{' as well' if before else ''}")
         else:
             steps.append(f"{stage.indicator} with {'the same' if before else 'no Z'}")
         before |= new

@@ -25,7 +25,7 @@ def ones(indicators: Iterable[str]) -> str:
 def among(alike: Iterable[str], passed: Iterable[str] = ()) -> str:
     """The rows that a condition compares: `among rows with S1 = 1 and the same X and Z`."""
     same, rows = listing(alike), ones(passed)
-    parts = [rows] * bool(rows) + [f"the same {same}"] * bool(same)
+    parts = [part for part in (rows, same and f"the same {same}") if part]
     return f"among rows with {' and '.join(parts)}" if parts else "among all rows"
 
 

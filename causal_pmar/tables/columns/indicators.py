@@ -96,7 +96,9 @@ def read_indicators(
             faults.insert(0, f"{item.name!r} is empty in {where(empty)}")
             doubtful = doubtful | empty
         later = [marks[other.name] == 1 for other in indicators if item.name in other.after]
-        seen = [_recorded(item, len(values))] * bool(item.reveals) + [has_response] * item.selects
+        seen = [_recorded(item, len(values))] if item.reveals else []
+        if item.selects:
+            seen.append(has_response)
         passed[item.name] = (values == 1) | (empty & np.any([*seen, *later, ~empty], axis=0))
         if not revealed and item.values is not None:
             _question_revealed(item, values)

@@ -149,7 +149,7 @@ def question(
         meaning = "an unlabelled row" if response and codes == [-1] else "a missing value"
         finding = (
             f"{name!r} has {listing(shown)} in {counted(found.sum(), 'row')} (first in data row "
-            f"{found.argmax() + 1}{f' of {table}' * bool(table)}){span}. That looks like a "
+            f"{found.argmax() + 1}{f' of {table}' if table else ''}){span}. That looks like a "
             f"code for {meaning}, but it was used as a number."
         )
         advice = (

@@ -82,7 +82,7 @@ class Schema:
         for name, found in listed:
             gaps = counted(found.gaps, "gap") if found.gaps else "no gaps"
             lines.append(
-                f"{name:{width}}  {found.type}, {gaps}{f'; {found.note}' * bool(found.note)}"
+                f"{name:{width}}  {found.type}, {gaps}{f'; {found.note}' if found.note else ''}"
             )
         wrap = textwrap.TextWrapper(100, "  ", "    ", break_on_hyphens=False).fill
         return "\n".join(
@@ -159,7 +159,9 @@ def _by_type(inputs: Mapping[str, Field]) -> list[str]:
     gaps = [f"{name} ({found.gaps:,})" for name, found in inputs.items() if found.gaps]
     lines.append(f"gaps: {listing(gaps, most=50) or 'none'}")
     codes = dict.fromkeys(code for found in inputs.values() for code in found.missing)
-    return lines + [f"read as missing: {listing(codes)}"] * bool(codes)
+    if codes:
+        lines.append(f"read as missing: {listing(codes)}")
+    return lines
 
 
 def _is_map(value: Any, valid: Callable[[Any], bool]) -> bool:

@@ -196,7 +196,7 @@ class Survey:
 
         Dates whose day and month could be swapped stay labels; `ambiguity` then says so.
         """
-        start = f"{source}: " * bool(source)
+        start = f"{source}: " if source else ""
         if self.holds == "categorical":
             return Spelling("categorical", codes=self.codes, kept=self._kept(start))
         style = self._mark(shown) if self.holds == "number" else self._order(shown)
