@@ -253,7 +253,8 @@ def test_the_ks_of_a_score_that_tells_nothing_may_be_zero():
     noise = np.random.default_rng(1).normal(size=1000)
     found, _ = judge(LOANS, hidden(loans(1000)).assign(noise=noise), accuracy=["noise", "a"])
     assert found.lower["noise: ks"] == 0 < found.estimate["noise: ks"]
-    assert found.lower["a: ks"] > 0.1
+    ks = found.loc["a: ks"]  # a maximum is too large, so its interval reaches further down
+    assert 0.1 < ks.lower < ks.estimate - 2.3 * ks.std_error
 
 
 @pytest.mark.parametrize(

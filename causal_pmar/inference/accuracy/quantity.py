@@ -19,6 +19,8 @@ from causal_pmar.tables.columns.values import Columns
 
 #: From so many standard errors on, the widest gap has a place, and its error is about normal.
 _CLEAR_KS = 6
+#: Even so it is a maximum, which in simulations is too large by about so many standard errors.
+_KS_BIAS = 0.6
 _CHIEF = ("auc", "mse", "sensitivity", "specificity")
 _WORDS = {"auc": "AUC", "ks": "KS", "mse": "mean squared error", "brier": "Brier score"}
 _WORDS |= {"ppv": "positive predictive value", "npv": "negative predictive value"}
@@ -47,11 +49,13 @@ class AccuracyTerm(Term):
         value, error, lower, upper = found
         if self.scale == "ratio" and value <= 0:
             return Interval(0.0, error, 0.0, norm.ppf((1 + level) / 2) * error)
-        if self.measure.name == "ks" and self.scale == "share" and value < _CLEAR_KS * error:
+        if self.measure.name != "ks" or self.scale != "share":
+            return found
+        lower -= _KS_BIAS * error
+        if value < _CLEAR_KS * error:
             # At the median a Brownian bridge has the standard deviation 1/2.
-            reach = 2 * kstwobign.ppf((1 + level) / 2) * error
-            return Interval(value, error, min(lower, max(value - reach, 0.0)), upper)
-        return found
+            lower = min(lower, value - 2 * kstwobign.ppf((1 + level) / 2) * error)
+        return Interval(value, error, max(lower, 0.0), upper)
 
 
 class Accuracy(Quantity):
