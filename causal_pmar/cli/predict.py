@@ -60,5 +60,6 @@ def _blocks(args: Namespace, model: SavedModel) -> Iterator[tuple[pd.DataFrame, 
     if os.path.isfile(file) and os.path.getsize(file) > _LONG_FILE:
         note(f"Checking {args.rows}...")  # the first of its two readings yields nothing to count
     reading = model.columns.reading() | inputs.format_from(args)
+    reading["habits"] = {name: model.columns.inputs[name].habits for name in model.features}
     # The model itself says which features it misses. With no name, every column would be converted.
     return read_blocks(args.rows, (), optional=[*model.features, "(none)"], **reading)

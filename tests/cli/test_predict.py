@@ -6,6 +6,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+import causal_pmar as pmar
 from causal_pmar.cli import predict
 from causal_pmar.tables.readers.blocks import read_blocks
 from tests.deployment.test_saving import GRAPH, table
@@ -153,3 +154,19 @@ def test_bad_paths_are_refused_before_any_work(saved):
         assert result.status == 2
         assert words in result.err
     assert before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_a_few_rows_are_read_as_the_training_file_was(run):
+    rng = np.random.default_rng(0)
+    amount, country = rng.integers(500, 5000, 300), rng.choice(["NA", "DE", "US"], 300)
+    table = pd.DataFrame({"amount": [f"{n:,}".replace(",", ".") for n in amount], "at": country})
+    table.assign(Y=amount + 1000 * (country == "NA")).to_csv("past.csv", sep=";", index=False)
+    Path("g.dag").write_text(
+        'dag { decimal="," {amount at} [exposure] Y [outcome] S [selected] {amount at} -> Y }'
+    )
+    run("fit g.dag past.csv --save m.pmar --learner linear")
+    Path("new.csv").write_text("amount,at\n3.992,NA\n")
+    run("predict m.pmar new.csv --out risks.csv")
+    assert pd.read_csv("risks.csv").prediction[0] == pytest.approx(4992, rel=0.01)
+    found = pmar.load_model("m.pmar").predict({"amount": "3.992", "at": "DE"})
+    assert found == pytest.approx([3992], rel=0.01)

@@ -25,7 +25,7 @@ from causal_pmar.tables.columns.values import (
     relabelled,
 )
 from causal_pmar.tables.frames import as_pandas
-from causal_pmar.tables.text.cells import Survey
+from causal_pmar.tables.text.cells import LIKE_GAPS, Survey
 
 _ALLOWED = {
     "binary": ("0 or 1", lambda x: (x == 0) | (x == 1)),
@@ -59,6 +59,11 @@ class Field:
     #: For people: the empty cells among the rows that it was decided from, and a remark.
     gaps: int = 0
     note: str = ""
+
+    @property
+    def habits(self) -> list[str]:
+        """What a reader of further rows should know, since a few may not show it."""
+        return [each for each in (self.decimal, *map(self.labels.get, LIKE_GAPS)) if each]
 
     def masked(self, values: Any) -> Any:
         """The values with gaps for the missing ones."""
@@ -140,6 +145,7 @@ def declared_field(values: Any, kind: str | None, codes: Iterable[str] = ()) -> 
         tuple(dict.fromkeys(missing)),
         ranges,
         labels,
+        decimal=stored.get("decimal"),
         date_order=stored.get("date_order"),
     )
 
@@ -188,12 +194,13 @@ def _two_labels(name: str, values: Any) -> bool:
 
 
 def _with_spellings(found: Field, text: pd.Categorical) -> Field:
-    """Remember labels such as 01, so that a 1 from another file finds them."""
+    """Remember labels such as 01, so that a 1 from another file finds them; and those like gaps."""
     keys = list(map(canonical, text.categories))
     found = replace(found, coded=not found.labels and all(map(is_plain, keys)))
     if len(set(keys)) < len(keys):
         return replace(found, exact=True, labels={})
     spelled = {key: word for key, word in zip(keys, text.categories, strict=True) if key != word}
+    spelled |= {word: word for word in LIKE_GAPS if word in text.categories}
     return replace(found, labels=spelled | dict(found.labels))
 
 

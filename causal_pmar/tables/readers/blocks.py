@@ -7,7 +7,8 @@ block has the values that it has in the whole, and a fault is found before any b
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,6 +18,7 @@ import pyarrow as pa
 from causal_pmar._files import PathLike, about
 from causal_pmar.errors import collected_warnings
 from causal_pmar.graph.admg import Names, as_names
+from causal_pmar.tables.columns.headers import match_columns
 from causal_pmar.tables.files import load_table, require_rows, tidy_headers
 from causal_pmar.tables.readers.columnar import parquet_blocks
 from causal_pmar.tables.readers.conversion import (
@@ -44,11 +46,13 @@ def read_blocks(
     categorical: Names = (),
     dates: Names = (),
     na_values: Any = None,
+    habits: Mapping[str, Collection[str]] | None = None,
     block_size: int = 2**23,
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """Yield each block as `read_table` would convert it, and as it is written.
 
-    The options are those of `read_table`, and `Schema.reading` gives the ones that a model needs.
+    The options are those of `read_table`, and `Schema.reading` gives the ones that a model needs;
+    `habits` settle what a few rows leave open, as `Survey.habits` says.
     The index runs on through the blocks, of which each is about `block_size` bytes of text. Other
     formats, pipes, and text whose encoding has to be guessed come as one block.
     """
@@ -56,7 +60,9 @@ def read_blocks(
     names, source = [*as_names(columns), *as_names(optional)], str(path)
 
     def choose(headers: list[str]) -> Request:
-        return Request.of(headers, columns, optional, categorical, dates, na_values)
+        request = Request.of(headers, columns, optional, categorical, dates, na_values)
+        found = match_columns(list(filter(None, headers)), (), optional=list(known := habits or {}))
+        return replace(request, habits={header: known[name] for name, header in found.items()})
 
     if (grids := _grids(path, names, encoding, block_size)) is None:
         styles: dict[str, Any] = {"decimal": decimal, "date_order": date_order}

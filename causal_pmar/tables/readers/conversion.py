@@ -36,6 +36,8 @@ class Request:
     codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: Columns in which a fault is only a warning, and leaves them as text.
     dispensable: Collection[str] = ()
+    #: See `Survey.habits`.
+    habits: Mapping[str, Collection[str]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -88,6 +90,7 @@ class Conversion:
                 date_order,
                 request.codes.get(header, ()),
                 first.continental,
+                request.habits.get(header, ()),
             )
             for i, header in enumerate(first.headers)
             if i in self._chosen and first.columns[i].type == pa.string()
@@ -166,6 +169,9 @@ class Conversion:
             written = written if i in self._dressed else column
             if spelling.kind == "date" and spelling.style:
                 facts["date_order"] = spelling.style
+            thousands = "." if spelling.style == "," else ","
+            if spelling.kind == "number" and thousands in self._surveys[i].first:
+                facts["decimal"] = spelling.style
             if spelling.kind == "number" and i in self._padded:
                 facts["padded"] = True
         if codes:

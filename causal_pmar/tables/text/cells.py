@@ -36,6 +36,8 @@ from causal_pmar.tables.text.spelling import (
 _DECIMAL = "--decimal (decimal= in read_table)"
 _ORDER = "--date-order dmy or mdy (date_order= in read_table)"
 _SAMPLE = 1000
+#: Gaps in most columns, but labels in some.
+LIKE_GAPS = ("NA", "-", "--")
 _has = pc.match_substring_regex
 
 
@@ -52,6 +54,8 @@ class Survey:
     codes: tuple[str, ...] = ()
     #: Whether the file comes from a place where 1.234 may be a thousand and more.
     continental: bool = False
+    #: What the column's earlier rows showed, and these may not: the decimal mark, or `LIKE_GAPS`.
+    habits: Collection[str] = ()
     #: For each thing that some cell shows, the first such cell and its place.
     first: dict[str, str] = field(default_factory=dict)
     _count: Counter[str] = field(default_factory=Counter)
@@ -253,6 +257,8 @@ class Survey:
         others = [mark for mark in marks if mark in shown]
         if len(marks) == 1 or len(others) == 1:
             return (others or marks)[0]
+        if usual := [mark for mark in marks if mark in self.habits]:
+            return usual[0]
         doubtful = "separator" if self.continental or others else ","
         if doubtful in first:
             raise PmarError(
@@ -289,7 +295,14 @@ class Survey:
         few = list(self._distinct["label"])[:_SAMPLE]
         kept = ["-", "--"] if "+" in few else []
         short = all(re.fullmatch("[A-Z]{2,4}", label) for label in few) and 2 in map(len, few)
-        if short and "YES" not in few and "NA" in self.first and "NA" not in self.codes:
+        kept += [w for w in LIKE_GAPS if w in self.habits and w not in (*kept, *self.codes)]
+        if (
+            short
+            and "NA" not in kept
+            and "YES" not in few
+            and "NA" in self.first
+            and "NA" not in self.codes
+        ):
             kept.append("NA")
             warn(
                 f"{start}{self._cell('NA')}, which was read as a code like the others. If those "
