@@ -1,7 +1,7 @@
 """Regions that hold no selected row, and are too large to be empty by chance.
 
 A smooth model of the propensity blurs a hard cut-off, and so understates it. Such regions are
-therefore sought directly: beyond a column's range, beyond a plane or a quadric, and inside a box.
+therefore sought directly: beyond a column's range, a ratio, a plane or a quadric, and in a box.
 But a search finds gaps wherever selected rows are sparse, as in an audit. So the propensity is then
 fitted to the other rows, and a region counts only if by that it should hold many selected rows: the
 more, the more freedom its shape had.
@@ -10,6 +10,7 @@ more, the more freedom its shape had.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
 _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
 #: A first look takes so many selected rows, and goes no further if boxes hold under this share.
 _SELECTED_ROWS, _FEW = 1000, 0.02
-#: A quick look tries all pairs of up to so many terms.
+#: All pairs are tried of up to so many terms.
 _MOST_PAIRED = 50
 #: A quick look that finds this share of the rows needs no search to confirm it.
 _EVIDENT = 0.1
@@ -62,6 +63,7 @@ def empty_regions(columns: Columns, selected: np.ndarray, least: float = 0.005) 
     if len(blocks) > _LEADING and points.size:  # among many terms a plane takes in rows by chance
         designs = [terms for terms in designs if _has_an_edge(terms, selected)]
         designs += _designs(_leading(blocks, points, selected))
+    regions += _beyond_a_ratio(columns, selected, _union(unseen, regions))
     for _ in range(_MOST_CUTS if points.size else 0):
         if selected[rest := ~_union(unseen, regions)].all():
             break
@@ -78,6 +80,25 @@ def empty_regions(columns: Columns, selected: np.ndarray, least: float = 0.005) 
         if len(regions) == before:
             break
     return _union(unseen, regions)
+
+
+def _beyond_a_ratio(columns: Columns, selected: np.ndarray, known: np.ndarray) -> list[_Region]:
+    """The most further rows in which one amount over another exceeds every selected row's."""
+    numbers = (v for v in columns.values() if isinstance(v, np.ndarray) and not np.any(v < 0))
+    amounts = [values for values in numbers if len(np.unique(values[:500])) > 10][:_MOST_PAIRED]
+    if len(amounts) < 2 or not selected[~known].any():
+        return []
+
+    def beyond(i: int, j: int, values: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:
+        usable = (values[i] > 0) & (values[j] > 0)
+        ratio = np.divide(values[i], values[j], out=np.zeros(len(chosen)), where=usable)
+        return ratio > ratio[chosen].max(initial=0)
+
+    some = _some(~known)
+    sample, pairs = [values[some] for values in amounts], permutations(range(len(amounts)), 2)
+    pair = max(pairs, key=lambda pair: beyond(*pair, sample, selected[some]).sum())
+    best = _Region(beyond(*pair, amounts, selected), _BOX)
+    return [best] if _excess(best, selected, ~known) > 0 else []
 
 
 def _unseen_levels(values: pd.Categorical, unseen: np.ndarray, rate: float) -> np.ndarray:
@@ -203,12 +224,13 @@ def _beyond_chance(
     learner = "auto" if boosted.available() else "linear"
     model = Regression(learner, take(columns, some), selected[some] * 1.0, kind="binary", seed=0)
     chance = model.predict(columns, len(selected))
-    sparse = ~inside & (chance < selected[~inside].mean() / 4)
+    sparse = ~inside & (chance < (rate := selected[~inside].mean()) / 4)
     kept: list[_Region] = []
     for region in sorted(regions, key=lambda region: region.needs - chance @ region.rows):
         rows = region.rows & ~_union(unseen, kept)
         expected = chance @ rows
-        if sparse.sum() > rows.sum() / 2 and selected[sparse].sum() >= 5:
+        alike = sparse.sum() > rows.sum() / 2 and expected < 0.75 * rate * rows.sum()
+        if alike and selected[sparse].sum() >= 5:
             expected = min(expected, rows.sum() * selected[sparse].mean())  # it may be more of that
         if expected * count / (expected + count) >= region.needs:  # the others would have had fewer
             kept.append(region)

@@ -92,7 +92,7 @@ class Coverage:
 
 
 def _is_serious(share: float, empty: float) -> bool:
-    return share > _SERIOUS or empty > _SERIOUS / 2
+    return share > _SERIOUS or empty > 2 * NEGLIGIBLE
 
 
 def coverage(first: FirstStage, method: str, values: Nuisances | None = None) -> Coverage:

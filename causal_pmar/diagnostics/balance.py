@@ -39,11 +39,16 @@ class Balance:
 
 
 def _terms(name: str, values: Column, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """A number as it is, a category as 0/1 for each of its commonest levels, and being empty."""
+    """A number as it is, a category as 0/1 for each of its levels, and being empty.
+
+    Of many levels it gives the commonest, and those whose shares differ most among the `rows`.
+    """
     if not isinstance(values, pd.Categorical):
         yield name, values
     else:
-        common = pd.Series(values).value_counts().index[:_MOST_LEVELS]
+        every, some = (pd.Series(v).value_counts(normalize=True) for v in (values, values[rows]))
+        gaps = ((some - every).abs() / np.sqrt(every * (1 - every))).sort_index()
+        common = {*every.index[:_MOST_LEVELS], *gaps[gaps > 0.05].nlargest(_MOST_LEVELS).index}
         levels = [level for level in values.categories if level in common]
         levels = levels if values.ordered else sorted(levels)
         for level in levels[1:] if len(levels) == 2 else levels:

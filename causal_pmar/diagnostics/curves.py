@@ -86,9 +86,10 @@ def _grid(values: Column, points: int) -> pd.Series:
         names, codes = level_codes(values)
         common = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_LEVELS]
         return pd.Series([names[place] for place in sorted(common)])
-    if present.nunique() <= _MOST_LEVELS:
-        return pd.Series(np.unique(present))
     ends = present.quantile([0.005, 0.995])
+    if present.nunique() <= _MOST_LEVELS:
+        usual = np.unique(present[present.between(*ends)])  # a stray value would decide the reach
+        return pd.Series(usual if len(usual) > 2 else np.unique(present))
     low, high = ends if np.ptp(ends) else present.agg(["min", "max"])
     return pd.Series(np.linspace(low, high, points))
 

@@ -96,6 +96,32 @@ def test_fit_itself_warns_of_a_region_that_has_no_edge(rule):
         fitted(lambda t: 0.7 * ~CUT_OFFS[rule](t), "one table")
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda t: t.debt / t.income > 8,
+        lambda t: t.score < -1.9,
+        lambda t: (t.score < -2.1) | (t.age > 2.1) | (t.debt > 8) | (t.income > 8),
+    ],
+    ids=["a ratio", "a small share", "several small shares"],
+)
+def test_knock_out_rules_are_found_in_a_wide_table(rule):
+    result, share = judged(lambda t: ~rule(t) * expit(1.5 + 1.5 * t.age), "one table", 12, 5000)
+    assert result.extrapolated_share == pytest.approx(share, abs=0.02)
+    assert result.warnings[0].startswith("Positivity fails")
+
+
+def test_balance_shows_a_rare_level_that_is_never_selected():
+    rng = np.random.default_rng(0)
+    grade = rng.choice(30, 3000, p=np.arange(45, 15, -1) / 915)
+    table = pd.DataFrame({"Z": [f"g{k}" for k in grade], "Y": rng.normal(size=3000)})
+    problem = pmar.parse("dag { features=none Z [adjusted] Y [outcome] S [selected] Z -> {Y S} }")
+    model = pmar.build_estimator(problem, learner="linear")
+    with pytest.warns(pmar.PmarWarning):
+        found = pmar.balance(model.fit(table.assign(Y=table.Y.where(grade < 29)))).table
+    assert found.set_index("variable").before["Z = g29"] < -0.1
+
+
 def selected_by(chance, size):
     table = cases.complete(size)
     table["chance"] = chance(table.Z)
