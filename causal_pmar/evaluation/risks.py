@@ -6,12 +6,12 @@ can count as an event with the weight `total`, and as a non-event with `mass - t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from causal_pmar.correction.intervals import Sampling
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 
@@ -96,12 +96,12 @@ def roc(score: np.ndarray, signal: Signal, points: int = 200) -> pd.DataFrame:
 
 def calibration_error(risk: np.ndarray, signal: Signal) -> Linearised:
     """The `calibration` curve's mean distance from the diagonal."""
-    group, excess = _tenths(risk, signal.mass), signal.total - signal.mass * risk
+    group, excess = tenths(risk, signal.mass), signal.total - signal.mass * risk
     signs = np.sign(np.bincount(group, excess))[group]
     return ratio(signs * excess, signal.mass, signs)
 
 
-def _tenths(risk: np.ndarray, mass: np.ndarray) -> np.ndarray:
+def tenths(risk: np.ndarray, mass: np.ndarray) -> np.ndarray:
     edges = np.quantile(risk, np.linspace(0, 1, 11)[1:-1], weights=mass, method="inverted_cdf")
     return np.searchsorted(np.unique(edges[edges < risk[mass > 0].max()]), risk)
 
@@ -110,21 +110,24 @@ def calibration(
     risk: np.ndarray,
     signal: Signal,
     limits: tuple[float, float] | None = (0, 1),
-    sampling: Sampling | None = None,
+    error: Callable[[Linearised], float] | None = None,
 ) -> pd.DataFrame:
-    """For ten groups of about equal mass: `predicted`, `observed`, its `std_error`, and `share`."""
-    (mass, events), group = signal, _tenths(risk, signal.mass)
+    """For ten groups of about equal mass: `predicted`, `observed`, its `std_error`, and `share`.
+
+    `error` gives a group's standard error, where the rows are not simply independent.
+    """
+    (mass, events), group = signal, tenths(risk, signal.mass)
     size = np.bincount(group, mass)
     observed = np.bincount(group, events) / size
-    spread = np.bincount(group, (events - mass * observed[group]) ** 2) ** 0.5
-    if sampling is not None:
-        parts = ((events - mass * mean) * (group == k) for k, mean in enumerate(observed))
-        spread = np.sqrt([sampling.variance(part, finite=False)[0] for part in parts])
+    errors = np.bincount(group, (events - mass * observed[group]) ** 2) ** 0.5 / size
+    if error is not None:
+        groups = (group == k for k in range(len(size)))
+        errors = np.array([error(ratio(events * rows, mass * rows, rows)) for rows in groups])
     return pd.DataFrame(
         {
             "predicted": np.bincount(group, mass * risk) / size,
             "observed": observed if limits is None else observed.clip(*limits),
-            "std_error": spread / size,
+            "std_error": errors,
             "share": size / size.sum(),
         }
     )

@@ -17,6 +17,9 @@ _STYLES = {
     "population": ("population (corrected)", BLUE, "-", "o"),
 }
 
+#: A point with more than this share unsupported is drawn hollow, and has no interval.
+_MOST_EXTRAPOLATED = 0.1
+
 
 def _axes(x_label: str, y_label: str, low: float, high: float) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(4.6, 4.0), layout="constrained")
@@ -51,7 +54,11 @@ def calibration_figure(table: pd.DataFrame, level: float = 0.95, *, risks: bool 
             x, y = curve["predicted"], curve["observed"]
             reach = norm.ppf((1 + level) / 2) * curve["std_error"]
             ends = (end.clip(0, 1) if risks else end for end in (y - reach, y + reach))
-            axes.vlines(x, *ends, color=colour)
-            axes.plot(x, y, marker, color=colour, label=label)
+            seen = curve.get("extrapolated", 0 * x) <= _MOST_EXTRAPOLATED
+            axes.vlines(x[seen], *(end[seen] for end in ends), color=colour)
+            axes.plot(x[seen], y[seen], marker, color=colour, label=label)
+            if not seen.all():
+                hollow = {"color": colour, "markerfacecolor": "none", "label": "extrapolated"}
+                axes.plot(x[~seen], y[~seen], marker, **hollow)
         figure.legend(loc="outside upper center", ncols=2)
     return figure

@@ -214,7 +214,10 @@ def _risk_blocks(fitting: Fitting) -> Iterator[Block]:
     rows_scored = "rows outside the sample"
     if not fitting.sampled_from:
         rows_scored = f"{folds} folds, each scored by a model that has not seen it"
-    yield Text(f"These are over {rows_scored}. The population's rely on the graph and on overlap.")
+    yield Text(
+        f"These are over {rows_scored}. The population's rely on the graph and on overlap. Noise "
+        "alone keeps the distance from perfect calibration above 0, so it is not a test."
+    )
     caption = "Observed against predicted risk, by tenths of the prediction, with 95% intervals."
     yield Pictures({"calibration": calibration_figure(result.calibration)}, caption)
 

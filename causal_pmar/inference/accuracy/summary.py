@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.correction.intervals import Interval, Sampling
+from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.errors import listing, warn
 from causal_pmar.evaluation import risks
@@ -17,6 +18,7 @@ from causal_pmar.inference.accuracy.question import AccuracyQuestion
 from causal_pmar.inference.accuracy.scores import Score
 from causal_pmar.inference.answers import Answer, Answers
 from causal_pmar.inference.quantity import Evidence
+from causal_pmar.inference.solving import Noise
 
 COLUMNS = ("score", "group", "measure", "cutoff", *Interval._fields, "naive", "extrapolated")
 
@@ -136,10 +138,30 @@ def _extrapolated(solver: Answers, term: AccuracyTerm) -> float:
     if measure.response is not None:
         risk = np.nan_to_num(analysis.splits(1)[0].nuisances.best_guesses).clip(0, 1)
         weights *= risk if measure.response else 1 - risk
-    shares = solver.coverage.shares_in(weights)[0]
+    return _share(solver, weights)
+
+
+def _share(solver: Answers, weights: np.ndarray) -> float:
+    data, shares = solver.analysis.data, solver.coverage.shares_in(weights)[0]
     # Before every feature is recorded, no row's score is known.
     shares[: data.leading] = solver.coverage.shares_in()[0][: data.leading]
     return float(1 - np.prod(1 - shares))
+
+
+def _calibration(solver: Answers, score: Score, signal: Signal, corrected: bool) -> pd.DataFrame:
+    """With the standard errors of the table, and the share of each tenth that is extrapolated."""
+    analysis, data = solver.analysis, solver.analysis.data
+    sampling, noise = Sampling(data), Noise(analysis.splits(1)[0], analysis.plan.method)
+
+    def error(found: Linearised) -> float:
+        added = noise.added(found, linear=True, finite=False) if corrected else 0.0
+        return sampling.interval([found], 0.95, finite=False, added=added).std_error
+
+    curve = risks.calibration(score.values, signal, data.response.span, error)
+    if not corrected or analysis.refusal is not None or data.selected.all():
+        return curve.assign(extrapolated=0.0)
+    tenth = risks.tenths(score.values, signal.mass)
+    return curve.assign(extrapolated=[_share(solver, tenth == k) for k in range(len(curve))])
 
 
 def _judged(solver: Answers, score: Score, ranked: bool, calibrated: bool) -> Judged:
@@ -158,9 +180,9 @@ def _judged(solver: Answers, score: Score, ranked: bool, calibrated: bool) -> Ju
         signals = both if ranked else naive
         roc = stacked({rows: risks.roc(score.rising, each) for rows, each in signals.items()})
     if score.kind in ("risk", "prediction"):
-        signals, design = both if calibrated else naive, (data.response.span, Sampling(data))
+        signals = both if calibrated else naive
         calibration = stacked(
-            {r: risks.calibration(score.values, each, *design) for r, each in signals.items()}
+            {r: _calibration(solver, score, each, r == "population") for r, each in signals.items()}
         )
     (response,) = data.schema.response.items()
     event = f"{response[0]} = {response[1].positive or 1}"
