@@ -42,10 +42,16 @@ class Augmentation:
     """For the stages before `depth`, whose `inputs` are given by stage.
 
     `influences` are those of a first solution by the plain weights, a column for each term.
+    Only the rows `within` are made up for, if those are given.
     """
 
     def __init__(
-        self, values: Nuisances, depth: int, inputs: Mapping[int, Columns], influences: np.ndarray
+        self,
+        values: Nuisances,
+        depth: int,
+        inputs: Mapping[int, Columns],
+        influences: np.ndarray,
+        within: np.ndarray | None = None,
     ) -> None:
         data, known = values.data, values.data.weights_reach
         #: The plain weights, which are 0 but on the rows that stand for the population at `depth`.
@@ -55,6 +61,8 @@ class Augmentation:
         targets = self._own(influences, self.plain)
         for first, last in reversed(values.steps(range(depth), known=known)):
             before, after = (values.mass(k, known=known) for k in (first, last + 1))
+            if within is not None and first >= data.leading:
+                before = before * (within | (after > 0))
             rows, fitted = (before > 0) | (after > 0), after > 0
             factors, weights = before - after, np.maximum(after - before, _LEAST_PART * after)
             if not self._nested:

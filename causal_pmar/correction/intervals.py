@@ -40,11 +40,11 @@ class Sampling:
         self._sampled = np.zeros(len(first)) if design.sampled is None else design.sampled[first]
         #: For each stratum, how many units were drawn but lost with all their rows.
         self._lost: np.ndarray = np.zeros(len(self._counts))
-        if design.inclusion is not None and design.margins is None and not design.is_by_chances:
-            missed = np.ones(len(first))
-            np.multiply.at(missed, self._unit, 1 - design.inclusion)
-            missed[self._unit.max() + 1 :] = 0
-            self._lost = np.bincount(self._stratum, missed / (1 - missed))
+        if design.inclusion is not None and design.has_random_size:
+            # Clusters may have been drawn whole, and are at least as likely as their likeliest row.
+            chance = np.zeros(self._unit.max() + 1)
+            np.maximum.at(chance, self._unit, design.inclusion)
+            self._lost = np.bincount(self._stratum[: len(chance)], 1 / chance - 1, len(self._lost))
         #: The units that are alone in their stratum, and so are compared with the average of all.
         self.lonely = (self._counts[self._stratum] == 1) & (self._sampled < 1)
 

@@ -19,7 +19,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from causal_pmar.correction.specification import Specification
-from causal_pmar.correction.weights import NEGLIGIBLE, hardly_ever, importance_weights, moved_share
+from causal_pmar.correction.weights import (
+    NEGLIGIBLE,
+    hardly_ever,
+    importance_weights,
+    level_factors,
+    moved_share,
+)
 from causal_pmar.study.data import Data
 
 if TYPE_CHECKING:
@@ -175,20 +181,45 @@ class Nuisances:
             factors[data.passed[stage]] = self.weights(stage, known=known)
             after = (design * factors)[data.standing(block[-1] + 1)].sum()
             factors *= design[data.standing(block[0])].sum() / (after or 1.0)
+            given = self.given_chances(block, known)
             if block[0] == data.leading:
-                given = self.given_chances(block, known)
                 factors *= np.prod([self._supported(k, design) for k in block if k not in given])
+            if block[0] not in given and data.stages[block[0]].among is None:
+                factors *= self._raking(block, design, factors)
         return factors
+
+    def _raking(self, block: range, design: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """To the levels of the block's first inputs, without a change in the weights' sum."""
+        data, first = self.data, block[0]
+        columns = [data.columns[name] for name in self.spec.stages[first].propensity]
+        mass, target = (
+            design * factors * data.standing(block[-1] + 1),
+            design * data.standing(first),
+        )
+        found = level_factors(columns, mass, target * ~self._lacking(first))
+        return found * mass.sum() / (mass @ found or 1.0)
+
+    def _lacking(self, stage: int) -> np.ndarray:
+        """The rows that reach a stage and lack support there, unless they are next to none."""
+        data, lacking = self.data, np.zeros(len(self.data), dtype=bool)
+        rows = data.judged(stage)
+        if (passed := data.passed[stage][rows]).any() and not passed.all():
+            stacked = data.is_join(stage)
+            lacking[rows] = hardly_ever(self.chance(stage)[rows], passed, stacked=stacked)
+        standing = data.standing(stage)
+        return lacking & (np.sum(lacking & standing) > NEGLIGIBLE * standing.sum())
 
     def _supported(self, stage: int, design: np.ndarray) -> float:
         """The share of those who reach a stage for whom the rows that pass it can stand."""
-        data, lacking = self.data, np.zeros(len(design), dtype=bool)
-        rows, weights = data.judged(stage), design * data.standing(stage)
-        if (passed := data.passed[stage][rows]).all() or not weights.any():
-            return 1.0
-        lacking[rows] = hardly_ever(self.chance(stage)[rows], passed, stacked=data.is_join(stage))
-        share = float(np.average(lacking, weights=weights))
-        return 1 - share if share > NEGLIGIBLE else 1.0
+        weights = design * self.data.standing(stage)
+        return 1 - float(weights @ self._lacking(stage) / (weights.sum() or 1.0))
+
+    @cached_property
+    def lacking(self) -> np.ndarray:
+        """The rows that lack support at any later stage whose chance is estimated."""
+        given = self.given_chances(self.data.later, self.data.weights_reach)
+        each = [self._lacking(k) for k in self.data.later if k not in given]
+        return np.any([np.zeros(len(self.data), dtype=bool), *each], axis=0)
 
     def mass(self, stage: int, *, known: bool = True) -> np.ndarray:
         """How much of the population each row stands for on reaching a stage, or past the last."""

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
+import pandas as pd
 
 from causal_pmar.errors import PmarError, unknown
+from causal_pmar.tables.columns.values import Column
 
 #: Each way to clip, with its default level.
 CLIPS = {"auto": 0.0, "quantile": 0.01, "linear": 1 / 20, "none": 0.0}
@@ -14,8 +18,8 @@ CLIPS = {"auto": 0.0, "quantile": 0.01, "linear": 1 / 20, "none": 0.0}
 RARITY, _NEIGHBOURS = 20, 4
 #: A share of the population that may lack support without effect.
 NEGLIGIBLE = 0.01
-#: A share of the population that a few heavy rows may stand for, uncapped.
-_LARGE = 0.02
+#: Beyond so many levels weights are raked to a column, so often, and by at most this factor.
+_MANY, _RAKINGS, _FARTHEST = 15, 5, 4.0
 _TINY = 1e-12
 
 
@@ -40,8 +44,8 @@ def importance_weights(
     "auto" lets none of n selected rows weigh more than √n times the expected average, 1 / `rate`
     (Ionides, "Truncated importance sampling", 2008), nor more than the one of rank n^0.3.
     Both limits recede as n grows, so the bias vanishes. Known propensities come without a `rate`,
-    and stay as they are. The second limit gives way where a large part of the `population`, each
-    row's share of it, has fewer selected rows than that rank.
+    and stay as they are. The second limit gives way where a part of the `population`, each row's
+    share of it, has far fewer selected rows than the limit implies.
 
     "linear" first maps all rows' propensities linearly onto [level, 1], as the paper does, unless
     they are constant. "quantile", which a `level` alone asks for too, floors them at that quantile
@@ -80,8 +84,24 @@ def _borne_out(
     shares = np.cumsum(np.bincount(bands, population[near], len(lowest)))
     shares = shares / (population.sum() or 1.0)
     seen = np.arange(1, len(lowest) + 1)
-    evident = (shares > _LARGE) & (shares * lowest[-1] / each > 3 * seen + 5)
+    evident = shares * lowest[-1] / each > 3 * seen + 15  # what that chance would have selected
     return float(np.min(seen[evident] * each / shares[evident], initial=lowest[-1]))
+
+
+def level_factors(columns: Iterable[Column], mass: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """For each row, a factor that brings the `mass` at its level to the `target` there.
+
+    That is done for each column with many levels. A learner shrinks those towards each other, in
+    the model of the chance as in that of the response, and the two errors leave a bias that does
+    not fall as levels are added. Weights that reproduce the levels leave none.
+    """
+    many = (c for c in columns if isinstance(c, pd.Categorical) and len(c.categories) > _MANY)
+    levels, factors = [column.codes.astype(int) + 1 for column in many], np.ones(len(mass))
+    for level in levels * (_RAKINGS if levels[1:] else 1):
+        wanted, found = np.bincount(level, target), np.bincount(level, mass * factors)
+        steps = np.divide(wanted, found, out=np.ones(len(found)), where=found > 0)
+        factors = np.clip(factors * steps[level], 1 / _FARTHEST, _FARTHEST)
+    return factors
 
 
 def hardly_ever(chance: np.ndarray, passed: np.ndarray, *, stacked: bool) -> np.ndarray:

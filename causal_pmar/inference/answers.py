@@ -187,6 +187,9 @@ class Answers:
             groups = {name: rows for term in terms for name, rows in term.groups.items() if name}
             yield from self.coverage.warnings("estimate", groups)
             yield from reliability.thin_stages(values, [t for t in terms if t.quantity in _POOLED])
+            if method != "naive" and data.propensity is None:
+                found = {answer.term: answer.interval for answer in answers}
+                yield from reliability.wide_tables(values.spec, data, found)
             if method == "iw" and not data.weights_reach:
                 yield data_checks.unreachable(data)
             # With a model of the response, clipping costs only that model's error on those rows.

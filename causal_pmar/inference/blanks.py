@@ -59,7 +59,8 @@ def _reason(works: Sequence[Answers], path: str) -> str:
             f"no estimates of {names}. {analysis.plan.verdict.summary}"
         )
     elif any(work.solved for work in works):
-        why = f"The path {path} biases such numbers, but not the odds ratios that are given."
+        cause = "The selection" if path == str(analysis.refusal) else f"The path {path}"
+        why = f"{cause} biases such numbers, but not the odds ratios that are given."
     else:
         why = str(analysis.refusal).removesuffix(OVERRIDE).strip()
     return f"There is no estimate of {names}, which these rules cannot recover. {why}"

@@ -22,7 +22,7 @@ from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.methods import Correction, Curve
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.specification import Names
-from causal_pmar.correction.weights import RARITY, importance_weights
+from causal_pmar.correction.weights import RARITY, importance_weights, level_factors
 from causal_pmar.errors import PmarError, counted, listing, unknown
 from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.inference.slopes import Slope
@@ -183,6 +183,7 @@ class LevelContrast(Quantity):
     def means(self, split: Split, signal: Signal, curves: np.ndarray | None) -> list[Linearised]:
         """Each level's standardised mean; by weighting alone if there are no `curves`."""
         (mass, total), found = signal, []
+        held = [self.data.columns[name] for name in self.held]
         clip = None if split.spec.clip in (None, "none") else "auto"
         for i, (rows, chance) in enumerate(
             zip(self.levels.values(), self.chances(split), strict=True)
@@ -195,6 +196,8 @@ class LevelContrast(Quantity):
                 continue
             inverse = np.zeros(len(mass))
             inverse[rows] = importance_weights(chance, rows, clip, rate=share)
+            inverse *= mass.sum() / (mass @ inverse)
+            inverse *= level_factors(held, mass * inverse, mass)
             inverse *= mass.sum() / (mass @ inverse)
             # With nothing held alike the curve is flat, and its folds would only add noise.
             curve = curves[i] if curves is not None and self.held else 0.0

@@ -54,7 +54,11 @@ class Totals(Quantity):
         found = self.of(evidence.signal)
         if evidence.plugged is None:
             return found
-        return list(map(Linearised.with_value_of, found, self._scaled(evidence.plugged)))
+        (mass, total), people = evidence.plugged, self._unit * evidence.signal.mass
+        return [
+            each.with_value(people @ rows * ratio(total * rows, mass * rows).value)
+            for each, rows in zip(found, self.groups.values(), strict=True)
+        ]
 
     def _scaled(self, signal: Signal) -> list[Linearised]:
         """The selected rows' average, times the size of the population that all rows give."""

@@ -50,6 +50,11 @@ def notes(
     if "total" in present:
         size = population_size((valid or analyses)[0].data)
         yield f"Totals are over a population of {size:,.0f}."
+        if any(a.data.design.has_random_size for a in valid):
+            yield (
+                "Their intervals allow for the number of rows being random. If a set number was "
+                "drawn, they are too wide; give each stratum's size with --fpc."
+            )
     if adjustment is not None:
         yield adjustment.summary
     held = any(a.refusal and len(a.fit.spec.features) > 1 for a in analyses)

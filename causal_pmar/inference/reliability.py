@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.stats import norm
 
 from causal_pmar.correction.intervals import FEWEST_CLUSTERS, FEWEST_EVENTS, FEWEST_ROWS, Interval
 from causal_pmar.correction.nuisances import Nuisances
+from causal_pmar.correction.specification import Specification
 from causal_pmar.correction.weights import RARITY, effective_size
 from causal_pmar.errors import listing
 from causal_pmar.inference.quantity import Term
 from causal_pmar.study.data import Data
 
-_MOST_RARE = 0.05
+_MOST_RARE, _ROWS_EACH = 0.05, 10
 #: In standard errors of a risk.
 _MOST_HIDDEN = 4.0
 
@@ -63,6 +64,24 @@ def thin_stages(values: Nuisances, terms: Sequence[Term]) -> Iterator[str]:
                 f"The intervals of {names} cannot be trusted: {share:.0%} of the population hardly "
                 f"ever has {data.stages[k].name} = 1, and only {seen} such rows do."
             )
+
+
+def wide_tables(spec: Specification, data: Data, found: Mapping[Term, Interval]) -> Iterator[str]:
+    """Warn where a large correction rests on models with few selected rows for each column.
+
+    A flexible model then shrinks, both models err the same way, and some of the bias stays.
+    """
+    inputs = spec.stages[-1]
+    columns, seen = len({*inputs.imputation, *inputs.propensity}), int(data.selected.sum())
+    if spec.learner == "linear" or not data.loses_responses or seen >= _ROWS_EACH * columns:
+        return
+    moved = [repr(t.name) for t, f in found.items() if abs(f.estimate - t.naive) > 2 * f.std_error]
+    if moved and seen >= FEWEST_ROWS:
+        yield (
+            f"The interval{'s' if moved[1:] else ''} of {listing(dict.fromkeys(moved), most=6)} "
+            f"cannot be trusted: with {seen:,} selected rows for {columns:,} columns, the models "
+            "tend to correct too little. If straight lines are plausible, compare --learner linear."
+        )
 
 
 def _events(data: Data, term: Term) -> np.ndarray | None:

@@ -12,7 +12,8 @@ from causal_pmar.correction.first_stage import Split
 from causal_pmar.correction.intervals import Sampling
 from causal_pmar.correction.linearised import Linearised
 from causal_pmar.correction.residuals import drawn_residuals, expected_squares
-from causal_pmar.inference.quantity import Evidence, Quantity
+from causal_pmar.correction.weights import NEGLIGIBLE
+from causal_pmar.inference.quantity import Evidence, Quantity, Term
 from causal_pmar.tables.columns.values import Columns
 
 _MOST_GROUPS = 30
@@ -23,15 +24,43 @@ def solve(quantity: Quantity, split: Split, method: str) -> list[Linearised]:
     data, evidence = split.data, Evidence(split, method, quantity.linear)
     found = quantity.solve(evidence)
     depth = data.leading if quantity.linear else len(data.stages)
-    solved = [i for i, each in enumerate(found) if np.isfinite(each.influence).all()]
+    solved = any(np.isfinite(each.influence).all() for each in found)
     if evidence.weights_alone or not solved or not depth or data.passed[depth - 1].all():
         return found
+    again = _augmented(quantity, evidence, found, depth)
+    if depth > data.leading and (lacking := split.nuisances.lacking).any():
+        # Weights that reach out to rows without support would distort a group that has none.
+        whole = [_is_supported(term, lacking) for term in quantity.terms]
+        if any(whole):
+            inside = _augmented(quantity, evidence, found, depth, ~lacking)
+            again = [a if alone else b for a, b, alone in zip(inside, again, whole, strict=True)]
+    return again
+
+
+def _is_supported(term: Term, lacking: np.ndarray) -> bool:
+    groups = list(term.groups.values())
+    return (
+        term.descriptive
+        and len(groups) == 1
+        and np.sum(lacking & groups[0]) <= NEGLIGIBLE * groups[0].sum()
+    )
+
+
+def _augmented(
+    quantity: Quantity,
+    evidence: Evidence,
+    found: list[Linearised],
+    depth: int,
+    within: np.ndarray | None = None,
+) -> list[Linearised]:
+    split, data = evidence.split, evidence.split.data
+    solved = [i for i, each in enumerate(found) if np.isfinite(each.influence).all()]
 
     def influences(found: list[Linearised]) -> np.ndarray:
         return np.nan_to_num(np.column_stack([found[i].influence for i in solved]))
 
     inputs = {k: _inputs(quantity, split, k) for k in range(depth)}
-    augmented = Augmentation(split.nuisances, depth, inputs, influences(found))
+    augmented = Augmentation(split.nuisances, depth, inputs, influences(found), within)
     plain = augmented.plain
     factors = np.divide(augmented.weights, plain, out=np.ones(len(data)), where=plain > 0)
     again = quantity.solve(replace(evidence, factors=factors))
@@ -109,11 +138,13 @@ class Noise:
     def _lost_together(self) -> float:
         """How much the products of a cluster's residuals count: 1 if it answers or refuses as one.
 
-        That is (π₁₂ − π²) / (π₁₂ (1 − π)), for the chances of seeing a row, π, and two of them.
+        That is ρ / (π + ρ (1 − π)), if rows are seen at the rate π, with the correlation ρ.
         """
         data = self._data
         rows, seen = np.bincount(data.units), np.bincount(data.units, data.selected)
-        if data.two_tables or data.selected.all() or not (pairs := seen @ (seen - 1)):
+        rows, seen = rows[rows > 1], seen[rows > 1]
+        if data.two_tables or not 0 < seen.sum() < rows.sum():
             return 1.0  # the table does not show how rows were lost
-        one, both = data.selected.mean(), pairs / (rows @ (rows - 1))
-        return float(np.clip((both - one**2) / (both * (1 - one)), 0, 1))
+        rate, within = seen.sum() / rows.sum(), np.sum(seen * (rows - seen) / (rows - 1))
+        alike = max(1 - within / (rows.sum() * rate * (1 - rate)), 0)
+        return float(alike / (rate + alike * (1 - rate)))

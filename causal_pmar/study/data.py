@@ -65,12 +65,13 @@ class Design:
 
     @property
     def is_by_chances(self) -> bool:
-        """Whether `inclusion` is the design's own, in place of its weights.
+        """Whether `inclusion` is the design's own, in place of its weights."""
+        return self.inclusion is not None and self.weights is None and self.sampled is not None
 
-        It then drew a set number of units. Otherwise each row was kept or lost by itself.
-        """
-        designed = self.strata is not None or self.sampled is not None
-        return self.inclusion is not None and self.weights is None and designed
+    @property
+    def has_random_size(self) -> bool:
+        """Whether known chances kept or lost each unit by itself."""
+        return self.inclusion is not None and self.margins is None and not self.is_by_chances
 
 
 @dataclass(frozen=True, eq=False)

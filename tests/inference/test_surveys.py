@@ -226,7 +226,14 @@ def test_a_total_of_selected_rows_alone_allows_for_their_number_being_random():
     assert found.std_error[1] == pytest.approx(lost_rows_as_zeros.std() * 240**0.5, rel=0.03)
 
 
-def test_chances_beside_strata_and_no_weights_are_the_designs_own():
+def test_clusters_that_were_drawn_whole_by_known_chances_have_the_poisson_variance():
+    table = sample().assign(psu=np.arange(240) // 4, p=0.02)
+    found = pmar.estimate(BY_K, table, propensity="p", cluster="psu", total=True).table
+    sums = table.groupby("psu").Y.sum() / 0.02
+    assert found.std_error[1] == pytest.approx(np.sqrt(0.98 * (sums**2).sum()), rel=0.02)
+
+
+def test_chances_beside_an_fpc_and_no_weights_are_the_designs_own():
     table, design = sample(), {"total": True, "strata": "k", "fpc": "N"}
     weighted = pmar.estimate(PLAIN, table, weights="w", **design).table
     found = pmar.estimate(BY_K, table, propensity=1 / table.w, **design).table
