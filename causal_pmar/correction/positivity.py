@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from causal_pmar.correction.culprits import culprits
 from causal_pmar.correction.empty_regions import empty_regions, evident_empty_regions
@@ -131,8 +132,17 @@ def _empty(data: Data, stage: int, inputs: Names, *, quick: bool = False) -> np.
     """The rows in a region where none passes the stage."""
     rows, empty = data.judged(stage), np.zeros(len(data), dtype=bool)
     columns, passed = take(data.columns, rows, inputs), data.passed[stage][rows]
-    if inputs and not passed.all():
-        empty[rows] = (evident_empty_regions if quick else empty_regions)(columns, passed)
+    if not inputs or passed.all():
+        return empty
+    search = evident_empty_regions if quick else empty_regions
+    if data.design.clusters is None:
+        empty[rows] = search(columns, passed)
+        return empty
+    # Rows of a cluster that are alike may have passed or failed as one, and so count once.
+    keys = pd.DataFrame(dict(enumerate([data.units[rows], passed, *columns.values()])))
+    kind = keys.groupby([*keys], dropna=False, observed=True, sort=False).ngroup().to_numpy()
+    first = np.unique(kind, return_index=True)[1]
+    empty[rows] = search(take(columns, first), passed[first])[kind]
     return empty
 
 

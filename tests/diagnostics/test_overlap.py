@@ -111,6 +111,15 @@ def test_knock_out_rules_are_found_in_a_wide_table(rule):
     assert result.warnings[0].startswith("Positivity fails")
 
 
+def test_clusters_that_refuse_as_one_leave_no_empty_region_by_chance():
+    rng = np.random.default_rng(0)
+    school = np.repeat(np.arange(150), 30)
+    table = pd.DataFrame({"school": school, "Z": rng.normal(size=150)[school]})
+    table["Y"] = np.where((rng.random(150) < 0.5)[school], rng.normal(size=4500), np.nan)
+    problem = pmar.parse("dag { features=none Z [adjusted] Y [outcome] S [selected] Z -> {Y S} }")
+    assert pmar.estimate(problem, table, cluster="school", learner="linear").warnings == ()
+
+
 def test_balance_shows_a_rare_level_that_is_never_selected():
     rng = np.random.default_rng(0)
     grade = rng.choice(30, 3000, p=np.arange(45, 15, -1) / 915)
