@@ -112,6 +112,22 @@ def thin_audit(rng, n):
     return Draw(_PRIVILEGED, {"table": table}, lambda: {"mean Y": risk.mean()})
 
 
+def hard_to_reach(rng, n):
+    """A tenth of the rows have other responses, and 5% of them answer, against 90% of the rest."""
+    z = _coin(rng, np.full(n, 0.1))
+    table = _one_table(rng, z, 3 * z + rng.normal(size=n), np.where(z, 0.05, 0.9))
+    return Draw(_PRIVILEGED, {"table": table}, lambda: {"mean Y": 0.3})
+
+
+def many_levels(rng, n):
+    """A hundred branches, which differ both in their responses and in who is selected."""
+    branch = rng.integers(100, size=n)
+    level = np.linspace(-1.5, 1.5, 100)[branch * 37 % 100]
+    y = level / 2 + rng.normal(size=n)
+    table = _one_table(rng, np.char.add("b", branch.astype(str)), y, expit(0.5 + 0.8 * level))
+    return Draw(_PRIVILEGED, {"table": table}, lambda: {"mean Y": 0.0})
+
+
 def quantiles(rng, n):
     z = rng.normal(size=n)
     y = np.exp((z + rng.normal(size=n)) / 2)
@@ -301,7 +317,8 @@ def attrition(rng, n):
 
 REGULAR = ("linear", "nonlinear", "binary", "clusters", "stages", "counts")
 _OTHERS = (two_phase, case_control, trial_to_target, confounder_gaps, crossed_gaps, known_chances)
-_OTHERS += (quantiles, shares, survey, margins, attrition, skewed, rare, thin_audit, steep_gaps)
+_OTHERS += (quantiles, shares, survey, margins, attrition, skewed, rare, steep_gaps)
+_OTHERS += (thin_audit, hard_to_reach, many_levels)
 DESIGNS = {kind: partial(regular, kind) for kind in REGULAR}
 DESIGNS |= {design.__name__: design for design in _OTHERS}
 DESIGNS["prevalence"] = partial(case_control, prevalence=True)
