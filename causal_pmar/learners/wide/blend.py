@@ -43,7 +43,8 @@ _WORTHWHILE_TREES = 0.2
 _SQUEEZE = 2.0
 _PRIOR_RESTRAINT = np.array([0.9, 0.1])
 #: Whatever a privileged column's slope is shrunk by stays behind as bias from the selection. So the
-#: slope has at least this prior variance; more than so many such columns share what those get.
+#: slope has at least this prior variance; it falls fast beyond so many such columns, where
+#: most are idle and their noise would cost more than that bias.
 _PRIVILEGED_VARIANCE, _FEW_PRIVILEGED = 0.04, 3
 
 
@@ -74,7 +75,7 @@ def fit_wide(
         rows = Rows(rows.X, steadied(rows), weight)
     folds = Folds() if chosen else Folds.of(len(rows))
     smoothing = chosen.smoothing if chosen else None
-    floors = privileged * _PRIVILEGED_VARIANCE / max(1, privileged.sum() / _FEW_PRIVILEGED)
+    floors = privileged * _PRIVILEGED_VARIANCE / max(1, privileged.sum() / _FEW_PRIVILEGED) ** 3
     smoother = WideSmoother(rows, link, signs, floors, folds, smoothing, binary=binary)
     if chosen:
         mean = _blend_as_before(rows, link, signs, floors, smoother, chosen.blending)
