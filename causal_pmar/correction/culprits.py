@@ -37,10 +37,18 @@ def culprits(columns: Columns, lacking: np.ndarray) -> tuple[list[str], str]:
     names = list(gains[gains > 0.02].sort_values(ascending=False, kind="stable").index)
     nodes = tree.tree_
 
+    def all_lack(node: int) -> bool:
+        children = nodes.children_left[node], nodes.children_right[node]
+        return (
+            all(map(all_lack, children)) if children[0] >= 0 else nodes.value[node, 0].argmax() > 0
+        )
+
     def paths(node: int, conditions: dict[tuple[int, int], str]) -> list[str]:
         """A later condition on the same side of a term replaces the earlier."""
+        if all_lack(node):
+            return [" and ".join(conditions.values())]
         if (left := nodes.children_left[node]) < 0:
-            return [" and ".join(conditions.values())] if nodes.value[node, 0].argmax() else []
+            return []
         (name, level), column = keys[nodes.feature[node]], nodes.feature[node]
         below = ranks[:, column] <= nodes.threshold[node]
         low, high = points[below, column].max(), points[~below, column].min()

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit
 
 import causal_pmar as pmar
+from causal_pmar.correction.culprits import culprits
 from tests.estimation import cases
 from tests.estimation.cases import PROBLEM
 
@@ -118,6 +119,14 @@ def test_clusters_that_refuse_as_one_leave_no_empty_region_by_chance():
     table["Y"] = np.where((rng.random(150) < 0.5)[school], rng.normal(size=4500), np.nan)
     problem = pmar.parse("dag { features=none Z [adjusted] Y [outcome] S [selected] Z -> {Y S} }")
     assert pmar.estimate(problem, table, cluster="school", learner="linear").warnings == ()
+
+
+def test_a_place_is_named_without_splits_that_change_nothing():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 4000))
+    lacking = (z > 0) & (rng.random(4000) < np.where(x > 0, 1, 0.8))
+    assert culprits({"x": x, "z": z}, lacking)[1] == "z > 0"
+    assert culprits({"x": x}, rng.random(4000) < np.where(x > 0, 1, 0.8))[1] == ""
 
 
 def test_balance_shows_a_rare_level_that_is_never_selected():
