@@ -27,16 +27,12 @@ from causal_pmar.learners.regression import Regression
 from causal_pmar.tables.columns.values import Columns
 
 #: How many selected rows a region should have held, by its shape. A plane needs more for each term.
-_RANGE, _BOX, _PLANE, _PER_TERM = 10, 20, 10, 2.5
+RANGE, BOX, PLANE, PER_TERM = 10, 20, 10, 2.5
 _SEARCH_ROWS, _MOST_CUTS, _MOST_SQUARED, _ROUNDS, _LEADING = 8000, 8, 6, 3, 4
 #: A first look takes so many selected rows, and goes no further if boxes hold under this share.
-_SELECTED_ROWS, _FEW = 1000, 0.02
+_SELECTED_ROWS, FEW = 1000, 0.02
 #: All pairs are tried of up to so many terms.
-_MOST_PAIRED = 50
-#: A quick look that finds this share of the rows needs no search to confirm it.
-_EVIDENT = 0.1
-#: Rows are hardly ever selected at this share of the average rate.
-_HARDLY = 0.025
+MOST_PAIRED = 50
 
 
 class _Region(NamedTuple):
@@ -55,20 +51,20 @@ def empty_regions(columns: Columns, selected: np.ndarray, least: float = 0.005) 
         beyond = encoder_for(values[selected]).unseen(values)
         if isinstance(values, pd.Categorical):
             unseen |= _unseen_levels(values, beyond, selected.mean())
-        elif _excess(region := _Region(beyond, _RANGE), selected, np.ones_like(selected)) > 0:
+        elif _excess(region := _Region(beyond, RANGE), selected, np.ones_like(selected)) > 0:
             regions.append(region)
-    blocks = [_standardised(encoder_for(values)(values)) for values in columns.values()]
+    blocks = [standardised(encoder_for(values)(values)) for values in columns.values()]
     points = np.hstack(blocks)
     designs = list(_designs(points))
     if len(blocks) > _LEADING and points.size:  # among many terms a plane takes in rows by chance
-        designs = [terms for terms in designs if _has_an_edge(terms, selected)]
+        designs = [terms for terms in designs if has_an_edge(terms, selected)]
         designs += _designs(_leading(blocks, points, selected))
     regions += _beyond_a_ratio(columns, selected, _union(unseen, regions))
     for _ in range(_MOST_CUTS if points.size else 0):
         if selected[rest := ~_union(unseen, regions)].all():
             break
-        found = [_Region(_in_a_box(points, selected, rest), _BOX)] + [
-            _Region(_beyond_a_plane(terms, selected, rest), _PLANE + _PER_TERM * terms.shape[1])
+        found = [_Region(in_a_box(points, selected, rest), BOX)] + [
+            _Region(_beyond_a_plane(terms, selected, rest), PLANE + PER_TERM * terms.shape[1])
             for terms in designs
         ]
         best = max(found, key=lambda region: _excess(region, selected, rest))
@@ -85,7 +81,7 @@ def empty_regions(columns: Columns, selected: np.ndarray, least: float = 0.005) 
 def _beyond_a_ratio(columns: Columns, selected: np.ndarray, known: np.ndarray) -> list[_Region]:
     """The most further rows in which one amount over another exceeds every selected row's."""
     numbers = (v for v in columns.values() if isinstance(v, np.ndarray) and not np.any(v < 0))
-    amounts = [values for values in numbers if len(np.unique(values[:500])) > 10][:_MOST_PAIRED]
+    amounts = [values for values in numbers if len(np.unique(values[:500])) > 10][:MOST_PAIRED]
     if len(amounts) < 2 or not selected[~known].any():
         return []
 
@@ -94,10 +90,12 @@ def _beyond_a_ratio(columns: Columns, selected: np.ndarray, known: np.ndarray) -
         ratio = np.divide(values[i], values[j], out=np.zeros(len(chosen)), where=usable)
         return ratio > ratio[chosen].max(initial=0)
 
-    some = _some(~known)
+    some = sample_of(~known)
     sample, pairs = [values[some] for values in amounts], permutations(range(len(amounts)), 2)
-    pair = max(pairs, key=lambda pair: beyond(*pair, sample, selected[some]).sum())
-    best = _Region(beyond(*pair, amounts, selected), _BOX)
+    above, below = max(
+        pairs, key=lambda pair: beyond(pair[0], pair[1], sample, selected[some]).sum()
+    )
+    best = _Region(beyond(above, below, amounts, selected), BOX)
     return [best] if _excess(best, selected, ~known) > 0 else []
 
 
@@ -115,67 +113,9 @@ def _unseen_levels(values: pd.Categorical, unseen: np.ndarray, rate: float) -> n
     return evident[level]
 
 
-def evident_empty_regions(columns: Columns, selected: np.ndarray) -> np.ndarray:
-    """A quick look, for rows beyond the selected ones in a column or along the trend of all.
-
-    Where these are plainly many it stops, and so may find only some, or take in a stray selected
-    row. Where a few lie beyond a sharp edge, or a box is empty, it searches.
-    """
-    some = _some(np.ones_like(selected))
-    points = np.hstack([encoder_for(values)(values) for values in take(columns, some).values()])
-    points = _standardised(points)
-    if not _has_an_edge(points, selected[some]):
-        if not _has_a_hole(points, selected[some]):
-            return np.zeros(len(selected), dtype=bool)
-    elif len(some) == len(selected) and selected.any():
-        chosen, found = selected[some], np.zeros(len(some), dtype=bool)
-        for term in (*points.T, *-points.T):
-            found[some] |= _beyond_the_top(term, chosen, 1.5 * _RANGE)
-        needs = _PLANE + _PER_TERM * points.shape[1]
-        trend = _log_odds(points, chosen)
-        tilted = _beyond_the_top(-trend, chosen, needs)
-        if tilted.sum() > 1.1 * found.sum():
-            found[some] |= tilted
-        if found.mean() <= _EVIDENT:
-            found[some] = _all_but_empty(trend, chosen, 3 * needs)
-        terms = (*points.T, *-points.T, -trend)
-        sharp = (_beyond_the_top(term, chosen, _RANGE / 2).any() for term in terms)
-        if found.mean() > _EVIDENT or not (any(sharp) or _has_a_hole(points, chosen)):
-            return found
-    return empty_regions(columns, selected)
-
-
-def _all_but_empty(trend: np.ndarray, selected: np.ndarray, needs: float) -> np.ndarray:
-    """The lowest rows along a trend, as far as hardly any of them is selected."""
-    order = np.argsort(trend, kind="stable")
-    expected = np.arange(1, len(order) + 1) * selected.mean()
-    ends = (np.cumsum(selected[order]) <= _HARDLY * expected) & (expected >= needs)
-    return trend < trend[order][ends].max(initial=-np.inf)
-
-
-def _log_odds(points: np.ndarray, selected: np.ndarray) -> np.ndarray:
-    design = np.column_stack([np.ones(len(points)), points])
-    plane, ridge = np.zeros(design.shape[1]), np.eye(design.shape[1])
-    for _ in range(6):
-        chance = expit(design @ plane)
-        curvature = (design.T * chance * (1 - chance)) @ design + ridge
-        plane += np.linalg.solve(curvature, (selected - chance) @ design - plane)
-    return design @ plane
-
-
-def _beyond_the_top(values: np.ndarray, selected: np.ndarray, needs: float) -> np.ndarray:
-    """The rows above every selected one, if as many rows just below hold enough selected rows."""
-    beyond = values > values[selected].max()
-    if (count := beyond.sum()) >= needs:
-        nearest = ~beyond & (values >= np.sort(values[~beyond])[-count:][0])
-        if count * selected[nearest].mean() >= needs:
-            return beyond
-    return np.zeros(len(values), dtype=bool)
-
-
-def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
+def has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
     """Whether many rows lie beyond the selected ones, in a term or along the trend of all."""
-    some = _some(np.ones_like(selected))
+    some = sample_of(np.ones_like(selected))
     points, selected = points[some], selected[some]
     if not selected.any():
         return True
@@ -183,25 +123,7 @@ def _has_an_edge(points: np.ndarray, selected: np.ndarray) -> bool:
     points = np.column_stack([points, points @ slopes])
     low, high = points[selected].min(axis=0), points[selected].max(axis=0)
     beyond = np.sum((points < low) | (points > high), axis=0).max()
-    return bool(beyond > _FEW * len(some) and beyond * selected.mean() > _RANGE / 2)
-
-
-def _has_a_hole(points: np.ndarray, selected: np.ndarray) -> bool:
-    """Whether a band of one term, or a corner at two terms' quartiles, has no selected row, though
-    by the trend of all it should have many. The rows come in random order."""
-    if not points.size or selected.sum() < _BOX:
-        return False
-    chance, order = expit(_log_odds(points, selected)), np.argsort(points, axis=0, kind="stable")
-    least = max(_BOX, _FEW * selected.sum())
-    if any(np.diff(np.cumsum(chance[rows])[selected[rows]]).max() > least for rows in order.T):
-        return True
-    if points.shape[1] > _MOST_PAIRED:
-        return bool(chance @ _in_a_box(points, selected, np.ones_like(selected)) > least)
-    ends = np.take_along_axis(points, order[np.arange(1, 4) * len(points) // 4], axis=0)[:, None]
-    quarter = ((points > ends).sum(axis=0) + (points >= ends).sum(axis=0) + 1) // 2
-    cells = np.hstack([quarter == 0, quarter <= 1, quarter >= 2, quarter == 3]) * 1.0
-    seen, expected = cells[selected].T @ cells[selected], (cells.T * chance) @ cells
-    return bool(np.any((seen == 0) & (expected > least)))
+    return bool(beyond > FEW * len(some) and beyond * selected.mean() > RANGE / 2)
 
 
 def _union(rows: np.ndarray, regions: list[_Region]) -> np.ndarray:
@@ -220,7 +142,7 @@ def _beyond_chance(
     if not regions:
         return []
     inside = _union(unseen, regions)
-    some, count = _some(~inside), selected.sum()
+    some, count = sample_of(~inside), selected.sum()
     learner = "auto" if boosted.available() else "linear"
     model = Regression(learner, take(columns, some), selected[some] * 1.0, kind="binary", seed=0)
     chance = model.predict(columns, len(selected))
@@ -237,11 +159,11 @@ def _beyond_chance(
     return kept
 
 
-def _some(rows: np.ndarray, most: int = _SEARCH_ROWS) -> np.ndarray:
+def sample_of(rows: np.ndarray, most: int = _SEARCH_ROWS) -> np.ndarray:
     return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:most]
 
 
-def _standardised(points: np.ndarray) -> np.ndarray:
+def standardised(points: np.ndarray) -> np.ndarray:
     points = points[:, np.ptp(points, axis=0) > 0]
     return (points - points.mean(axis=0)) / points.std(axis=0)
 
@@ -249,7 +171,7 @@ def _standardised(points: np.ndarray) -> np.ndarray:
 def _leading(blocks: list[np.ndarray], points: np.ndarray, selected: np.ndarray) -> np.ndarray:
     """The terms of the few columns that say the most about selection."""
     forest = ExtraTreesClassifier(10, max_features=0.5, max_leaf_nodes=24, random_state=0)
-    some = _some(np.ones_like(selected))
+    some = sample_of(np.ones_like(selected))
     gains = forest.fit(points[some], selected[some]).feature_importances_
     owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     return points[:, np.isin(owner, np.argsort(-np.bincount(owner, gains))[:_LEADING])]
@@ -264,10 +186,10 @@ def _designs(points: np.ndarray) -> Iterator[np.ndarray]:
     if (skewed := varied & (skew(points) > 1)).any():
         above = points - points.min(axis=0)
         offset = [np.quantile(column[column > 0], 0.01) for column in above.T]
-        yield _standardised(np.where(skewed, np.log(above + offset), points))
+        yield standardised(np.where(skewed, np.log(above + offset), points))
     bent = points[:, varied]
     i, j = np.triu_indices(bent.shape[1]) if bent.shape[1] <= _MOST_SQUARED else 2 * [slice(None)]
-    yield np.hstack([points, _standardised(bent[:, i] * bent[:, j])])
+    yield np.hstack([points, standardised(bent[:, i] * bent[:, j])])
 
 
 def _beyond_a_plane(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
@@ -277,7 +199,7 @@ def _beyond_a_plane(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) 
     with a low one an unselected row on the near side costs little, so the plane turns sharp and
     follows the edge of the selected rows, not the trend among them.
     """
-    some = _some(rest)
+    some = sample_of(rest)
     design, chosen = np.column_stack([np.ones(len(some)), points[some]]), selected[some]
     balance = np.where(chosen, max(1.0, (~chosen).sum() / max(chosen.sum(), 1)), 1.0)
 
@@ -298,15 +220,15 @@ def _beyond_a_plane(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) 
     return best
 
 
-def _in_a_box(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
+def in_a_box(points: np.ndarray, selected: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """The leaf without a selected row that holds the most of `rest`."""
     tree = DecisionTreeClassifier(criterion="entropy", max_leaf_nodes=16, random_state=0)
-    few = _some(rest, int(_SELECTED_ROWS / max(selected[rest].mean(), 1e-3)))
+    few = sample_of(rest, int(_SELECTED_ROWS / max(selected[rest].mean(), 1e-3)))
     if len(few) < rest.sum() / 2:
         leaf = tree.fit(points[few], selected[few]).apply(points[few])
-        if np.mean((np.bincount(leaf, selected[few]) == 0)[leaf]) < _FEW:
+        if np.mean((np.bincount(leaf, selected[few]) == 0)[leaf]) < FEW:
             return np.zeros(len(rest), dtype=bool)
-    some = _some(rest, 4 * _SEARCH_ROWS)
+    some = sample_of(rest, 4 * _SEARCH_ROWS)
     leaf = tree.fit(points[some], selected[some]).apply(points)
     sizes = np.bincount(leaf, rest) * (np.bincount(leaf, selected) == 0)
     return (leaf == sizes.argmax()) & sizes.any()

@@ -192,22 +192,26 @@ class Nuisances:
         """To the levels of the block's first inputs, without a change in the weights' sum."""
         data, first = self.data, block[0]
         columns = [data.columns[name] for name in self.spec.stages[first].propensity]
-        mass, target = (
-            design * factors * data.standing(block[-1] + 1),
-            design * data.standing(first),
-        )
-        found = level_factors(columns, mass, target * ~self._lacking(first))
+        mass = design * factors * data.standing(block[-1] + 1)
+        found = level_factors(columns, mass, design * data.standing(first) * ~self._lacking(first))
         return found * mass.sum() / (mass @ found or 1.0)
 
     def _lacking(self, stage: int) -> np.ndarray:
         """The rows that reach a stage and lack support there, unless they are next to none."""
+        if stage in self._without_support:
+            return self._without_support[stage]
         data, lacking = self.data, np.zeros(len(self.data), dtype=bool)
         rows = data.judged(stage)
         if (passed := data.passed[stage][rows]).any() and not passed.all():
             stacked = data.is_join(stage)
             lacking[rows] = hardly_ever(self.chance(stage)[rows], passed, stacked=stacked)
         standing = data.standing(stage)
-        return lacking & (np.sum(lacking & standing) > NEGLIGIBLE * standing.sum())
+        lacking &= np.sum(lacking & standing) > NEGLIGIBLE * standing.sum()
+        return self._without_support.setdefault(stage, lacking)
+
+    @cached_property
+    def _without_support(self) -> dict[int, np.ndarray]:
+        return {}
 
     def _supported(self, stage: int, design: np.ndarray) -> float:
         """The share of those who reach a stage for whom the rows that pass it can stand."""

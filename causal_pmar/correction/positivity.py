@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from causal_pmar.correction.culprits import culprits
-from causal_pmar.correction.empty_regions import empty_regions, evident_empty_regions
+from causal_pmar.correction.empty_regions import empty_regions
+from causal_pmar.correction.evident_regions import evident_empty_regions
 from causal_pmar.correction.first_stage import FirstStage
 from causal_pmar.correction.nuisances import Nuisances
 from causal_pmar.correction.specification import Names

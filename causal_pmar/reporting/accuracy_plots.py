@@ -58,7 +58,8 @@ def calibration_figure(table: pd.DataFrame, level: float = 0.95, *, risks: bool 
             axes.vlines(x[seen], *(end[seen] for end in ends), color=colour)
             axes.plot(x[seen], y[seen], marker, color=colour, label=label)
             if not seen.all():
-                hollow = {"color": colour, "markerfacecolor": "none", "label": "extrapolated"}
-                axes.plot(x[~seen], y[~seen], marker, **hollow)
+                axes.plot(
+                    x[~seen], y[~seen], marker, color=colour, mfc="none", label="extrapolated"
+                )
         figure.legend(loc="outside upper center", ncols=2)
     return figure
