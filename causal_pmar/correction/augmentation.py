@@ -69,6 +69,10 @@ class Augmentation:
                 rows, fitted = data.judged(first), data.judged(first) & data.passed[last]
                 given = last in values.given_chances(range(depth), known)
                 chance = data.propensity if given else values.chance(last)
+                if data.is_join(first):  # the external rows foretell the first table's
+                    fitted = rows & data.passed[first]
+                    chance = np.where(rows & data.population, values.chance(first), 0)
+                    chance = chance * (data.row_weights @ fitted) / (data.row_weights @ chance)
                 factors = np.where(rows, data.row_weights * (chance - fitted), 0)
                 weights, targets = data.row_weights, self._weighted(influences, data.row_weights)
             if not np.any(np.abs(factors) > 1e-9 * data.row_weights):
