@@ -66,12 +66,12 @@ class Augmentation:
             rows, fitted = (before > 0) | (after > 0), after > 0
             factors, weights = before - after, np.maximum(after - before, _LEAST_PART * after)
             if not self._nested:
-                rows, fitted = data.judged(first), data.judged(first) & data.passed[last]
-                given = last in values.given_chances(range(depth), known)
-                chance = data.propensity if given else values.chance(last)
-                if data.is_join(first):  # the external rows foretell the first table's
-                    fitted = rows & data.passed[first]
-                    chance = np.where(rows & data.population, values.chance(first), 0)
+                if last in values.given_chances(range(depth), known):
+                    continue  # a known chance has no error to allow for
+                rows, fitted = data.judged(last), data.judged(last) & data.passed[last]
+                chance = values.chance(last)
+                if data.is_join(last):  # the external rows foretell the first table's
+                    chance = np.where(rows & data.population, chance, 0)
                     chance = chance * (data.row_weights @ fitted) / (data.row_weights @ chance)
                 factors = np.where(rows, data.row_weights * (chance - fitted), 0)
                 weights, targets = data.row_weights, self._weighted(influences, data.row_weights)

@@ -172,7 +172,8 @@ def _leading(blocks: list[np.ndarray], points: np.ndarray, selected: np.ndarray)
     """The terms of the few columns that say the most about selection."""
     forest = ExtraTreesClassifier(10, max_features=0.5, max_leaf_nodes=24, random_state=0)
     some = sample_of(np.ones_like(selected))
-    gains = forest.fit(points[some], selected[some]).feature_importances_
+    trees = forest.fit(points[some], selected[some]).estimators_
+    gains = sum(tree.feature_importances_ for tree in trees)  # all 0 where no split helps
     owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     return points[:, np.isin(owner, np.argsort(-np.bincount(owner, gains))[:_LEADING])]
 

@@ -29,6 +29,7 @@ RARE = {
     "a stage before the external table's": (502, "external table", "rr", "coefficients"),
     "an indicator as an input of the entry": (600, "external table", "aipw", "total"),
     "an external table under the weighting rule": (20987, "external table", "aipw", "total"),
+    "known chances under the weighting rule": (31745, "known chances", "aipw", "accuracy"),
     "totals that the plan does not recover": (226, "totals", "aipw", "total"),
     "totals across the groups": (147, "prevalence", "aipw", "bounds by group"),
     "Lee's bounds past a leading stage": (330, "known chances", "aipw", "bounds of an effect"),
