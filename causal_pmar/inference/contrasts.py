@@ -72,8 +72,9 @@ class LevelContrast(Quantity):
     ) -> None:
         self.data, self.column, self.held = data, column, held
         values = data.labelled(column)[data.complete]
-        self.levels = {name: np.zeros(len(data), dtype=bool) for name in levels_of(values)}
+        self.levels: dict[str, np.ndarray] = {}
         for name, rows in levels_of(values).items():
+            self.levels[name] = np.zeros(len(data), dtype=bool)
             self.levels[name][data.complete] = rows
         # A date also goes by its number of days.
         plain = zip(levels_of(data.columns[column][data.complete]), self.levels, strict=False)

@@ -41,7 +41,7 @@ class Totals(Quantity):
                 "do not give. Pass --totals with counts, of at least as many as the table has rows."
             )
         self.groups, self._unit = groups, data.design.unit
-        self._people = self._unit * data.row_weights * data.population
+        self._people = _people(data)
         naive = self._scaled(Signal.naive(data))
         self.terms = [
             Term("total", name or response, each.value, groups={name: rows})
@@ -78,8 +78,13 @@ class Totals(Quantity):
         return [Linearised(float(part.sum()), part, leverage) for leverage, part in parts]
 
 
+def _people(data: Data) -> np.ndarray:
+    """How many members of the population each row stands for."""
+    return data.design.unit * data.row_weights * data.population
+
+
 def population_size(data: Data) -> float:
-    return float(data.design.unit * data.row_weights[data.population].sum())
+    return float(_people(data).sum())
 
 
 def doubts_of_size(data: Data, study: Study, cut: Sequence[str]) -> Iterator[str]:

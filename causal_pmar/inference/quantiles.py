@@ -17,8 +17,9 @@ from causal_pmar.correction.intervals import FEWEST_ROWS, Interval
 from causal_pmar.correction.linearised import Linearised, ratio
 from causal_pmar.correction.nuisances import Signal
 from causal_pmar.correction.weights import effective_size
-from causal_pmar.errors import PmarError, listing
+from causal_pmar.errors import PmarError
 from causal_pmar.inference.quantity import Evidence, Groups, Quantity, Term
+from causal_pmar.inference.reliability import untrusted
 from causal_pmar.study.data import Data
 
 _TAIL = 5
@@ -90,10 +91,7 @@ class Quantiles(Quantity):
                     thin.append(repr(term.name))
         if not thin:
             return []
-        return [
-            f"The interval{'s' if thin[1:] else ''} of {listing(thin, most=6)} cannot be trusted, "
-            f"for too few selected rows that far out (worth under {_TAIL})."
-        ]
+        return [f"{untrusted(thin)}, for too few selected rows that far out (worth under {_TAIL})."]
 
     def _one(self, mass: np.ndarray, order: np.ndarray, share: float) -> Linearised:
         if not mass.sum() > 0:

@@ -40,8 +40,13 @@ def thin_terms(
         if fault and not (term.after_difference and faults.get(fault)):
             faults.setdefault(fault, {})[repr(term.name)] = None
     for fault, names in faults.items():
-        subject = "interval" if len(names) == 1 else "intervals"
-        yield f"The {subject} of {listing(names, most=6)} cannot be trusted, for {fault}."
+        yield f"{untrusted(list(names))}, for {fault}."
+
+
+def untrusted(names: Sequence[str]) -> str:
+    """The start of a warning about the intervals of these terms."""
+    subject = "interval" if len(names) == 1 else "intervals"
+    return f"The {subject} of {listing(names, most=6)} cannot be trusted"
 
 
 def thin_stages(values: Nuisances, terms: Sequence[Term]) -> Iterator[str]:
@@ -78,9 +83,9 @@ def wide_tables(spec: Specification, data: Data, found: Mapping[Term, Interval])
     moved = [repr(t.name) for t, f in found.items() if abs(f.estimate - t.naive) > 2 * f.std_error]
     if moved and seen >= FEWEST_ROWS:
         yield (
-            f"The interval{'s' if moved[1:] else ''} of {listing(dict.fromkeys(moved), most=6)} "
-            f"cannot be trusted: with {seen:,} selected rows for {columns:,} columns, the models "
-            "tend to correct too little. If straight lines are plausible, compare --learner linear."
+            f"{untrusted(list(dict.fromkeys(moved)))}: with {seen:,} selected rows for {columns:,} "
+            "columns, the models tend to correct too little. If straight lines are plausible, "
+            "compare --learner linear."
         )
 
 
